@@ -1,0 +1,249 @@
+//! Files and modules: reading them, declaring them, and what they let others see.
+
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+use super::header::Item;
+use super::search::{self, Location};
+use super::{Body, Declarations, Group, MODULES, Mode, PRELUDE, Sequence};
+use crate::source::{Diagnostic, SourceId, Span};
+use crate::stack::guarded;
+use crate::syntax::{self, Parse, Word};
+use crate::tree::{Tree, lower};
+use crate::value::{Frame, ScopeId};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct FileId(pub usize);
+
+pub struct File {
+    pub tree: Tree,
+    pub progress: Progress,
+    /// Its variables.
+    pub frame: Option<Rc<Frame>>,
+    /// The scope whose own groups other files see.
+    pub exports: ScopeId,
+    /// Its `.xs` file, which runs after it.
+    pub interface: Option<FileId>,
+    pub location: Option<Location>,
+    /// The folder in which it looks for modules first.
+    folder: Option<PathBuf>,
+    sequence: Option<Rc<Sequence>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Progress {
+    Declaring,
+    Declared,
+    Run,
+}
+
+type Errors = Vec<Diagnostic>;
+
+impl File {
+    pub fn sequence(&self) -> Rc<Sequence> {
+        self.sequence.clone().expect("a file is used only once it is declared")
+    }
+
+    pub fn path(&self) -> Option<&Path> {
+        if let Some(Location::Disk(path)) = &self.location { Some(path) } else { None }
+    }
+}
+
+impl Declarations {
+    pub(super) fn declare_prelude(&mut self) {
+        let read = |(name, text): &(&str, &str)| {
+            let source = self.sources.add(name, text, true);
+            lower(&syntax::parse(text, source, &self.table, &mut |_| None), source, None)
+        };
+        let trees: Vec<Tree> = PRELUDE.iter().map(read).collect();
+        let file = self.add_file(&trees[0], None, None);
+        let items: Vec<&Tree> = trees.iter().flat_map(Tree::items).collect();
+        let sequence = self.declare_items(&trees[0], &items, ScopeId::default(), Mode::File(file));
+        (self.prelude, self.base) = (sequence.scope, sequence.scope);
+        self.finish_file(file, Rc::new(sequence));
+        self.files[file.0].progress = Progress::Run;
+    }
+
+    pub fn add_file(&mut self, tree: &Tree, location: Option<Location>, folder: Option<PathBuf>) -> FileId {
+        let (progress, exports) = (Progress::Declaring, ScopeId::default());
+        self.files.push(File {
+            tree: tree.clone(),
+            progress,
+            frame: None,
+            exports,
+            interface: None,
+            location,
+            folder,
+            sequence: None,
+        });
+        FileId(self.files.len() - 1)
+    }
+
+    pub fn finish_file(&mut self, file: FileId, sequence: Rc<Sequence>) {
+        let scope = sequence.scope;
+        let frame = Rc::new(self.scope(scope).new_frame(None));
+        let done = &mut self.files[file.0];
+        (done.progress, done.frame, done.exports, done.sequence) =
+            (Progress::Declared, Some(frame), scope, Some(sequence));
+        if self.scope(scope).is_library {
+            return;
+        }
+        for group in self.scope(scope).own.clone() {
+            let extends = |id: &_| {
+                let rule = self.rule(*id);
+                rule.names_own_type && !matches!(rule.body, Body::Constructor)
+            };
+            let rules: Vec<_> = group.rules.iter().copied().filter(extends).collect();
+            if !rules.is_empty() {
+                let extension = Group { rules, keys: Default::default(), ..Group::clone(&group) };
+                self.extensions.entry(group.head).or_default().insert(0, Rc::new(extension));
+            }
+        }
+    }
+
+    /// Parses a source, with the syntax file beside `path` and those of the modules that it uses.
+    pub fn parse(&mut self, source: SourceId, path: Option<&Path>) -> Parse {
+        let location = path.map(|path| Location::Disk(path.to_owned()));
+        self.parse_at(source, location.as_ref(), Some(path.and_then(Path::parent).unwrap_or(Path::new(""))))
+    }
+
+    fn parse_at(&mut self, source: SourceId, location: Option<&Location>, folder: Option<&Path>) -> Parse {
+        let (mut table, mut errors) = (std::borrow::Cow::Borrowed(&self.table), Vec::new());
+        match location.and_then(|location| self.search.beside(location, "syntax")) {
+            Some((path, Ok(text))) => {
+                if let Err((range, message)) = table.to_mut().extend(&text) {
+                    let span = Span::new(self.sources.add(&path.to_string_lossy(), &text, false), range);
+                    errors.push(Diagnostic::error(span, message));
+                }
+            }
+            Some((_, Err(cause))) => errors.push(Diagnostic::unplaced(cause)),
+            None => {}
+        }
+        let mut modules = |path: &[Word]| self.search.beside(&self.search.find(path, folder)?, "syntax")?.1.ok();
+        let mut parse = syntax::parse(&self.sources.get(source).text, source, &table, &mut modules);
+        parse.errors.splice(0..0, errors);
+        parse
+    }
+
+    /// Reads and declares a program in front of `parent`. It gives its errors, and a file that is whole without them.
+    pub fn program(&mut self, source: SourceId, path: Option<&Path>, parent: ScopeId) -> (FileId, Errors) {
+        let location = path.map(|path| Location::Disk(path.to_owned()));
+        self.load(source, location, Some(path.and_then(Path::parent).unwrap_or(Path::new("")).to_owned()), parent)
+    }
+
+    fn load(
+        &mut self,
+        source: SourceId,
+        location: Option<Location>,
+        folder: Option<PathBuf>,
+        parent: ScopeId,
+    ) -> (FileId, Errors) {
+        let parse = self.parse_at(source, location.as_ref(), folder.as_deref());
+        let tree = lower(&parse, source, None);
+        let file = self.add_file(&tree, location, folder);
+        let errors = self.declare_file(file, parent);
+        (file, if parse.errors.is_empty() { errors } else { parse.errors })
+    }
+
+    pub fn declare_file(&mut self, file: FileId, parent: ScopeId) -> Errors {
+        let tree = self.files[file.0].tree.clone();
+        let sequence = self.declare(&tree, parent, Mode::File(file));
+        // A module that an inner block uses may extend the library, which must be known before anything is compiled.
+        for node in tree.nodes().filter(|node| matches!(node.kind, crate::tree::Kind::Prefix(..))) {
+            if let Item::Use { path, .. } = Item::of(node) {
+                let _ = self.module(&path, node.span);
+            }
+        }
+        self.finish_file(file, sequence.clone());
+        sequence.errors.clone()
+    }
+
+    /// Finds, reads and declares the module that the `use` at `span` names, unless that is done.
+    pub(super) fn module(&mut self, path: &[Word], span: Span) -> Result<FileId, Errors> {
+        let name = path.iter().map(|word| word.spelling).collect::<Vec<_>>().join(".");
+        let importer = self.files.iter().rev().find(|file| file.tree.span.source == span.source);
+        let Some(location) = self.search.find(path, importer.and_then(|file| file.folder.as_deref())) else {
+            return Err(vec![self.missing_module(&name, span)]);
+        };
+        let real = |location: &Location| match location {
+            Location::Disk(path) => Location::Disk(path.canonicalize().unwrap_or(path.clone())),
+            other => other.clone(),
+        };
+        let wanted = Some(real(&location));
+        match self.files.iter().position(|file| file.location.as_ref().map(real) == wanted) {
+            Some(known) if self.files[known].progress == Progress::Declaring => Err(vec![self.cycle(known, span)]),
+            Some(known) => Ok(FileId(known)),
+            None => guarded(|| self.load_module(location, &name, span)),
+        }
+    }
+
+    fn load_module(&mut self, location: Location, name: &str, span: Span) -> Result<FileId, Errors> {
+        let (source, folder) = match &location {
+            Location::Disk(path) => {
+                let decoded = search::read(path).map_err(|cause| vec![Diagnostic::error(span, cause)])?;
+                (self.add_decoded(&path.to_string_lossy(), &decoded), path.parent().map(Path::to_owned))
+            }
+            Location::Library(file) => (
+                self.sources.add(file, MODULES.iter().find(|known| known.0 == *file).map_or("", |known| known.1), true),
+                None,
+            ),
+            Location::Supplied(path) => {
+                let text = self.search.supplied.iter().rfind(|known| known.0 == *path).map_or("", |known| &known.1);
+                (self.sources.add(name, text, false), None)
+            }
+        };
+        let (file, mut errors) = self.load(source, Some(location.clone()), folder.clone(), self.base);
+        match self.search.beside(&location, "xs").filter(|_| errors.is_empty()) {
+            Some((path, Ok(text))) => {
+                let source = self.sources.add(&path.to_string_lossy(), &text, false);
+                let parse = self.parse_at(source, Some(&location), folder.as_deref());
+                let tree = lower(&parse, source, None);
+                errors = if parse.errors.is_empty() { self.apply_interface(file, &tree, folder) } else { parse.errors };
+            }
+            Some((_, Err(cause))) => errors.push(Diagnostic::error(span, cause)),
+            None => {}
+        }
+        if errors.is_empty() {
+            return Ok(file);
+        }
+        self.files[file.0].location = None;
+        Err(errors.into_iter().map(|error| error.label(span, "used here")).collect())
+    }
+
+    pub fn add_decoded(&mut self, name: &str, decoded: &crate::source::Decoded) -> SourceId {
+        if decoded.is_windows_1252() {
+            let message = format!("{name} is neither UTF-8 nor UTF-16, so it is read as Windows-1252");
+            let warning = Diagnostic { severity: crate::source::Severity::Warning, ..Diagnostic::unplaced(message) };
+            self.warnings
+                .extend(Some(warning.help("save it as UTF-8")).filter(|warning| !self.warnings.contains(warning)));
+        }
+        self.sources.add(name, &decoded.text, false)
+    }
+
+    fn missing_module(&self, name: &str, span: Span) -> Diagnostic {
+        let file = name.to_lowercase().replace('.', "/");
+        let places = match self.search.is_open {
+            true => "beside this file, under the -I folders and XL_PATH, and in the library",
+            false => "under the -I folders and in the library, which is all that a sandbox allows",
+        };
+        Diagnostic::error(span, format!("there is no module {name}")).help(format!("{file}.xl was looked for {places}"))
+    }
+
+    fn cycle(&self, first: usize, span: Span) -> Diagnostic {
+        let open =
+            self.files[first..].iter().filter(|file| file.progress == Progress::Declaring).chain([&self.files[first]]);
+        let names: Vec<&str> = open.map(|file| self.sources.get(file.tree.span.source).name.as_str()).collect();
+        Diagnostic::error(span, format!("modules cannot use each other: {}", names.join(" uses ")))
+    }
+
+    /// Makes what `file` exports visible in `scope`.
+    pub(super) fn import(&mut self, file: FileId, scope: ScopeId) {
+        for group in self.scope(self.files[file.0].exports).own.clone() {
+            let is_alias = group.rules.iter().any(|&id| matches!(self.declared(id).body, Body::Module(_)));
+            let level = self.scope(scope).level - 1;
+            if !is_alias {
+                self.scope_mut(scope).prepend(Rc::new(Group { is_imported: true, level, ..Group::clone(&group) }));
+            }
+        }
+    }
+}

@@ -1,0 +1,279 @@
+//! Scopes: a persistent map from a form's head to its candidates, innermost first.
+
+use std::rc::Rc;
+
+use rpds::{HashTrieMap, List};
+use smallvec::SmallVec;
+
+use super::keys::Keys;
+use super::{Declarations, FileId, Typed};
+use crate::source::{Diagnostic, Span};
+use crate::syntax::{Name, Word};
+use crate::tree::{Head, Tree};
+use crate::value::{Frame, RuleId, ScopeId, Types, Value, Variable};
+
+type Heads = HashTrieMap<Head, List<Rc<Group>>, archery::RcK, rustc_hash::FxBuildHasher>;
+pub type Groups = SmallVec<[Rc<Group>; 4]>;
+
+pub struct Scope {
+    pub id: ScopeId,
+    pub parent: Option<ScopeId>,
+    pub level: u32,
+    pub kind: ScopeKind,
+    pub slots: Vec<Slot>,
+    /// The groups that this scope itself declares.
+    pub own: Vec<Rc<Group>>,
+    /// The declarations as they were written.
+    pub written: Vec<Tree>,
+    /// The rule that this scope is written in.
+    pub rule: Option<RuleId>,
+    pub is_library: bool,
+    heads: Heads,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ScopeKind {
+    File(FileId),
+    Sequence,
+    Parameters(RuleId),
+    /// The names that `bind` or `escape` gives to an argument.
+    Binder,
+    /// A map's declarations, put in front of the place where it is applied. Its one slot holds the map's frame.
+    Front,
+}
+
+#[derive(Clone)]
+pub struct Slot {
+    pub word: Word,
+    pub span: Span,
+    pub kind: SlotKind,
+}
+
+#[derive(Clone)]
+pub enum SlotKind {
+    /// With all that it may hold.
+    Parameter(Types),
+    /// A `var` parameter.
+    Reference,
+    Variable {
+        declared_type: Option<Typed>,
+        initial: Option<Tree>,
+        /// Declared by its first `:=`.
+        is_implicit: bool,
+    },
+    /// `Name is Variable`, which keeps that variable's value.
+    Constant(Tree),
+    Exit,
+}
+
+impl Slot {
+    pub fn initial(&self) -> Option<&Tree> {
+        match &self.kind {
+            SlotKind::Variable { initial, .. } => initial.as_ref(),
+            SlotKind::Constant(initial) => Some(initial),
+            _ => None,
+        }
+    }
+
+    pub fn declared_type(&self) -> Option<&Typed> {
+        match &self.kind {
+            SlotKind::Variable { declared_type, .. } => declared_type.as_ref(),
+            _ => None,
+        }
+    }
+
+    pub fn is_assignable(&self) -> bool {
+        matches!(self.kind, SlotKind::Variable { .. } | SlotKind::Reference)
+    }
+}
+
+/// What one scope declares under one head: a slot, or rules in source order.
+#[derive(Clone)]
+pub struct Group {
+    pub head: Head,
+    pub scope: ScopeId,
+    pub level: u32,
+    pub home: Home,
+    /// Whether `use` brought it here.
+    pub is_imported: bool,
+    pub slot: Option<u32>,
+    pub rules: Vec<RuleId>,
+    pub keys: std::cell::OnceCell<Rc<Keys>>,
+}
+
+/// Where a group's frame is found.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Home {
+    File(FileId),
+    /// Along the static links.
+    Local,
+    /// Along the links of the frame that the `Front` scope at this level holds.
+    Behind(u32),
+}
+
+/// What a scope that has no sequence of its own is remembered by.
+#[derive(PartialEq, Eq, Hash)]
+pub(super) enum Inner {
+    Binder(Vec<Name>, Option<Types>),
+    Front(ScopeId, u32),
+}
+
+impl Scope {
+    pub(super) fn root() -> Self {
+        Self {
+            id: ScopeId(0),
+            parent: None,
+            level: 0,
+            kind: ScopeKind::Sequence,
+            slots: Vec::new(),
+            own: Vec::new(),
+            written: Vec::new(),
+            rule: None,
+            is_library: true,
+            heads: Heads::default(),
+        }
+    }
+
+    pub fn prepend(&mut self, group: Rc<Group>) {
+        let earlier = self.heads.get(&group.head).cloned().unwrap_or_default();
+        self.heads.insert_mut(group.head, earlier.push_front(group));
+    }
+
+    pub fn home(&self) -> Home {
+        if let ScopeKind::File(file) = self.kind { Home::File(file) } else { Home::Local }
+    }
+
+    pub fn add_group(&mut self, head: Head, slot: Option<u32>, rules: Vec<RuleId>) {
+        let (scope, level, home, keys) = (self.id, self.level, self.home(), Default::default());
+        let group = Rc::new(Group { head, scope, level, home, is_imported: false, slot, rules, keys });
+        self.own.push(group.clone());
+        self.prepend(group);
+    }
+
+    pub fn add_slot(&mut self, slot: Slot) -> u32 {
+        let index = self.slots.len() as u32;
+        self.add_group(Head::Name(slot.word.name), Some(index), Vec::new());
+        self.slots.push(slot);
+        index
+    }
+
+    /// The visible groups with that head, innermost first.
+    pub fn visible(&self, head: Head) -> impl Iterator<Item = &Rc<Group>> {
+        self.heads.get(&head).into_iter().flatten()
+    }
+
+    pub fn nearest(&self, head: Head) -> Option<&Rc<Group>> {
+        self.heads.get(&head)?.first()
+    }
+
+    pub fn all_visible(&self) -> impl Iterator<Item = &Rc<Group>> {
+        self.heads.values().flatten()
+    }
+
+    /// A frame with this scope's variables, none of them set.
+    pub fn new_frame(&self, parent: Option<Rc<Frame>>) -> Frame {
+        let unset = |(slot, index): (&Slot, u32)| {
+            Value::Variable(Variable::new((self.id, index), slot.declared_type().is_some(), Value::Unset))
+        };
+        Frame::new(self.id, self.level, parent, self.slots.iter().zip(0..).map(unset).collect())
+    }
+}
+
+impl Declarations {
+    /// A new scope that shares all of `parent`.
+    pub fn open_scope(&mut self, parent: ScopeId, kind: ScopeKind) -> &mut Scope {
+        let outer = self.scope(parent);
+        let scope = Scope {
+            id: ScopeId(self.scopes.len() as u32),
+            parent: Some(parent),
+            level: outer.level + 1,
+            kind,
+            rule: outer.rule,
+            is_library: outer.is_library,
+            heads: outer.heads.clone(),
+            ..Scope::root()
+        };
+        self.scopes.push(scope);
+        self.scopes.last_mut().expect("just pushed")
+    }
+
+    pub fn scope_mut(&mut self, id: ScopeId) -> &mut Scope {
+        &mut self.scopes[id.0 as usize]
+    }
+
+    /// The groups whose rules a form with that head tries, in order.
+    pub fn candidates(&self, scope: ScopeId, head: Head) -> Groups {
+        let scope = self.scope(scope);
+        let mut groups: Groups = scope.visible(head).cloned().collect();
+        if let Some(extensions) = self.extensions.get(&head).filter(|_| scope.is_library) {
+            let local = groups.iter().take_while(|group| group.home == Home::Local).count();
+            groups.insert_many(local, extensions.iter().cloned());
+        }
+        groups
+    }
+
+    /// The groups that a context itself declares, from level `floor` inward.
+    pub fn members(&self, scope: ScopeId, floor: u32, head: Head) -> Groups {
+        let is_own =
+            |group: &&Rc<Group>| group.level >= floor && !group.is_imported && !matches!(group.home, Home::Behind(_));
+        self.scope(scope).visible(head).filter(is_own).cloned().collect()
+    }
+
+    pub fn all_members(&self, scope: ScopeId, floor: u32) -> impl Iterator<Item = &Rc<Group>> {
+        self.enclosing(scope).take_while(move |scope| scope.level >= floor).flat_map(|scope| &scope.own)
+    }
+
+    /// A scope and those around it.
+    pub fn enclosing(&self, scope: ScopeId) -> impl Iterator<Item = &Scope> {
+        std::iter::successors(Some(self.scope(scope)), |scope| scope.parent.map(|parent| self.scope(parent)))
+    }
+
+    pub fn slot(&self, group: &Group) -> Option<&Slot> {
+        group.slot.map(|index| &self.scope(group.scope).slots[index as usize])
+    }
+
+    /// The slot that a name stands for, unless a rule is nearer.
+    pub fn slot_named(&self, scope: ScopeId, name: Name) -> Option<&Slot> {
+        self.slot(self.scope(scope).nearest(Head::Name(name))?)
+    }
+
+    /// The scope that binds the names of `pattern`, a name or a tuple of them, to what `holds`, or else to an exit.
+    pub fn binder(&mut self, parent: ScopeId, pattern: &Tree, holds: Option<Types>) -> Result<ScopeId, Diagnostic> {
+        let is_name = |node: &Tree| node.word().is_some_and(Word::is_alphabetic);
+        if !pattern.nodes().all(|node| is_name(node) || node.is_block() || node.infix(Name::COMMA).is_some()) {
+            return Err(Diagnostic::error(
+                pattern.span,
+                format!("`{}` is not a name that can be bound", pattern.brief()),
+            ));
+        }
+        let names = || pattern.nodes().filter_map(|node| Some((node.word()?, node.span)));
+        let key = (Inner::Binder(names().map(|(word, _)| word.name).collect(), holds), parent);
+        if let Some(&known) = self.inner_scopes.get(&key) {
+            return Ok(known);
+        }
+        let scope = self.open_scope(parent, ScopeKind::Binder);
+        for (word, span) in names() {
+            scope.add_slot(Slot { word, span, kind: holds.map_or(SlotKind::Exit, SlotKind::Parameter) });
+        }
+        let id = scope.id;
+        self.inner_scopes.insert(key, id);
+        Ok(id)
+    }
+
+    /// The scope that has the members of `map` in front of `parent`.
+    pub fn front(&mut self, parent: ScopeId, map: ScopeId, floor: u32) -> ScopeId {
+        let key = (Inner::Front(map, floor), parent);
+        if let Some(&known) = self.inner_scopes.get(&key) {
+            return known;
+        }
+        let members: Vec<Group> = self.all_members(map, floor).map(|group| Group::clone(group)).collect();
+        let scope = self.open_scope(parent, ScopeKind::Front);
+        for group in members.into_iter().rev() {
+            let home = if group.home == Home::Local { Home::Behind(scope.level) } else { group.home };
+            scope.prepend(Rc::new(Group { home, is_imported: true, ..group }));
+        }
+        let id = scope.id;
+        self.inner_scopes.insert(key, id);
+        id
+    }
+}

@@ -1,0 +1,9 @@
+mod context;
+mod primitives;
+mod rewrite;
+mod runtime;
+mod source;
+mod stack;
+mod syntax;
+mod tree;
+mod value;

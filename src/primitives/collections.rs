@@ -1,0 +1,133 @@
+//! Lists and dictionaries, and what they share with texts and ranges.
+
+use super::Nature::{Compares, Costly, Pure, Shows};
+use super::text::{shown, with_shown};
+use super::{Primitive, World, clamped, expected, primitive};
+use crate::syntax::Name;
+use crate::value::{Dictionary, Outcome, Types, Value, fail};
+
+const ITEM: usize = size_of::<Value>();
+const SEQUENCE: Types = Types::LIST.or(Types::TEXT);
+
+pub const ALL: &[Primitive] = &[
+    primitive("list", 1, Types::LIST, Pure, collect),
+    primitive("collect", 1, Types::LIST, Costly, collect),
+    primitive("dictionary", 1, Types::DICTIONARY, Compares, dictionary),
+    primitive("join", 2, SEQUENCE.or(Types::DICTIONARY), Shows, join),
+    primitive("repeat", 2, SEQUENCE, Costly, repeat),
+    primitive("length", 1, Types::INTEGER, Pure, |_, a| a[0].length().map(Value::count)),
+    primitive("sequence", 1, SEQUENCE.or(Types::TERM).or(Types::BINARY), Pure, |_, a| a[0].sequence()),
+    primitive("item", 2, Types::ANY, Pure, |_, a| Ok(a[0].item(clamped(&a[1])? as usize).unwrap_or_default())),
+    primitive("first", 1, Types::ANY, Pure, |_, a| end(&a[0], "first", |_| 0)),
+    primitive("last", 1, Types::ANY, Pure, |_, a| end(&a[0], "last", |length| length - 1)),
+    primitive("append", 2, Types::LIST, Pure, append),
+    primitive("reverse", 1, SEQUENCE, Costly, reverse),
+    primitive("order", 1, Types::LIST.or(Types::NIL), Pure, order),
+    primitive("has_key", 2, Types::BOOLEAN, Compares, |_, a| Ok(Value::Boolean(entries(&a[0])?.get(&a[1]).is_some()))),
+    primitive("get", 3, Types::ANY, Compares, |_, a| Ok(entries(&a[0])?.get(&a[1]).unwrap_or_else(|| a[2].clone()))),
+    primitive("remove", 2, Types::DICTIONARY, Compares, remove),
+];
+
+fn entries(value: &Value) -> Outcome<&Dictionary> {
+    if let Value::Dictionary(dictionary) = value { Ok(dictionary) } else { expected("a dictionary", value) }
+}
+
+fn items(world: &World, value: &Value) -> Outcome<Vec<Value>> {
+    let sequence = value.sequence()?;
+    world.reserve(sequence.length()?.saturating_mul(ITEM))?;
+    Ok((0..sequence.length()?).filter_map(|index| sequence.item(index)).collect())
+}
+
+fn collect(world: &mut World, value: &mut [Value]) -> Outcome<Value> {
+    if matches!(value[0], Value::List(_)) { Ok(value[0].take()) } else { items(world, &value[0]).map(Value::list) }
+}
+
+fn dictionary(world: &mut World, pairs: &mut [Value]) -> Outcome<Value> {
+    let entry = |pair: &Value| match pair.sides(Name::PAIR) {
+        Some((key, value)) => Ok((key.clone(), value.clone())),
+        None => expected("`Key => Value`", pair),
+    };
+    Ok(Value::Dictionary(Dictionary::new(items(world, &pairs[0])?.iter().map(entry).collect::<Outcome<Vec<_>>>()?)))
+}
+
+fn join(world: &mut World, sides: &mut [Value]) -> Outcome<Value> {
+    match sides {
+        [left @ Value::List(_), Value::List(right)] => {
+            world.reserve((left.length()? + right.len()).min(right.len() * 2) * ITEM)?;
+            let Value::List(left) = left.take() else { unreachable!("just matched") };
+            Ok(Value::List(left.concatenate(right)))
+        }
+        [Value::Dictionary(left), Value::Dictionary(right)] => {
+            right.entries().into_iter().for_each(|(key, value)| left.insert(key, value));
+            Ok(sides[0].take())
+        }
+        [Value::Text(left), right] => with_shown(world, right, false, |world, right| {
+            world.reserve(if right.len() > 4096 { 2 * (left.len() + right.len()) } else { 0 })?;
+            Ok(Value::Text(left.append(right)))
+        }),
+        _ => {
+            let left = shown(world, &sides[0], false)?;
+            join(world, &mut [left, sides[1].clone()])
+        }
+    }
+}
+
+fn repeat(world: &mut World, sides: &mut [Value]) -> Outcome<Value> {
+    let (what, times) = if Types::INTEGER.admits(&sides[0]) { (&sides[1], &sides[0]) } else { (&sides[0], &sides[1]) };
+    let times = clamped(times)?.max(0) as usize;
+    match what {
+        Value::Text(text) => {
+            world.reserve(text.len().saturating_mul(times).saturating_mul(2)).map(|()| Value::text(&text.repeat(times)))
+        }
+        Value::List(list) => {
+            let length = list.len().saturating_mul(times);
+            world.reserve(length.saturating_mul(ITEM))?;
+            let mut repeated = Vec::with_capacity(length);
+            repeated.extend(list.to_vec().iter().cycle().take(length).cloned());
+            Ok(Value::list(repeated))
+        }
+        other => expected("a text or a list", other),
+    }
+}
+
+fn end(items: &Value, which: &str, position: fn(usize) -> usize) -> Outcome<Value> {
+    let sequence = items.sequence()?;
+    match sequence.length()? {
+        0 => fail(format!("{} is empty, so it has no {which} item", items.brief())),
+        length => Ok(sequence.item(position(length)).unwrap_or_default()),
+    }
+}
+
+fn append(_: &mut World, parts: &mut [Value]) -> Outcome<Value> {
+    let [Value::List(list), item] = parts else { return expected("a list", &parts[0]) };
+    list.push(item.take());
+    Ok(parts[0].take())
+}
+
+fn reverse(world: &mut World, value: &mut [Value]) -> Outcome<Value> {
+    match &value[0] {
+        Value::Text(text) => Ok(Value::text(&text.chars().rev().collect::<String>())),
+        other => Ok(Value::list(items(world, other)?.into_iter().rev().collect())),
+    }
+}
+
+/// The positions of the keys in order, if they are all numbers or all texts, which no rule can order otherwise.
+fn order(world: &mut World, keys: &mut [Value]) -> Outcome<Value> {
+    let keys = items(world, &keys[0])?;
+    let all_are = |kinds: Types| keys.iter().all(|key| kinds.admits(key));
+    if !all_are(Types::NUMBER) && !all_are(Types::TEXT | Types::CHARACTER) {
+        return Ok(Value::Nil);
+    }
+    let mut positions: Vec<usize> = (0..keys.len()).collect();
+    positions.sort_by(|&one, &other| match (&keys[one], &keys[other]) {
+        (Value::Integer(one), Value::Integer(other)) => one.cmp(other),
+        (one, other) => one.total_order(other),
+    });
+    Ok(Value::list(positions.into_iter().map(Value::count).collect()))
+}
+
+fn remove(_: &mut World, parts: &mut [Value]) -> Outcome<Value> {
+    let [Value::Dictionary(dictionary), key] = parts else { return expected("a dictionary", &parts[0]) };
+    dictionary.remove(key);
+    Ok(parts[0].take())
+}

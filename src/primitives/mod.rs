@@ -1,0 +1,92 @@
+//! The one table of builtins that both engines call. Knows nothing of engines.
+//!
+//! Any program may declare a builtin under any pattern, so each checks what it is given.
+
+mod collections;
+mod files;
+mod format;
+mod math;
+mod numbers;
+mod patterns;
+mod system;
+mod text;
+mod trees;
+mod world;
+
+use std::sync::LazyLock;
+
+use rustc_hash::FxHashMap;
+
+pub use numbers::{floor_modulo, real_modulo};
+pub use world::{Limits, World};
+
+use crate::value::{Outcome, Text, Types, Value, fail};
+
+pub struct Primitive {
+    pub name: &'static str,
+    pub arity: usize,
+    /// It may take its arguments out, but only once it cannot fail any more.
+    pub run: fn(&mut World, &mut [Value]) -> Outcome<Value>,
+    /// The kinds of value that it may give.
+    pub gives: Types,
+    pub nature: Nature,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Nature {
+    /// Its result depends on its arguments alone, and takes time in proportion to them.
+    Pure,
+    /// Pure, but small arguments may take it very long.
+    Costly,
+    /// Pure, and it needs the lazy fields in its arguments.
+    Compares,
+    /// It reads `real_digits` if there is a real to show, and it needs the first lazy fields.
+    Shows,
+    /// It changes the world or depends on it.
+    Effect,
+}
+
+const fn primitive(
+    name: &'static str,
+    arity: usize,
+    gives: Types,
+    nature: Nature,
+    run: fn(&mut World, &mut [Value]) -> Outcome<Value>,
+) -> Primitive {
+    Primitive { name, arity, run, gives, nature }
+}
+
+pub fn named(name: &str) -> Option<&'static Primitive> {
+    static TABLE: LazyLock<FxHashMap<&str, &Primitive>> = LazyLock::new(|| {
+        let groups =
+            [numbers::ALL, math::ALL, text::ALL, collections::ALL, trees::ALL, patterns::ALL, system::ALL, files::ALL];
+        groups.into_iter().flatten().map(|primitive| (primitive.name, primitive)).collect()
+    });
+    TABLE.get(name).copied()
+}
+
+fn expected<T>(wanted: &str, given: &Value) -> Outcome<T> {
+    fail(format!("expected {wanted}, but {} is {}", given.brief(), given.described_type()))
+}
+
+fn text_of(value: &Value) -> Outcome<&Text> {
+    if let Value::Text(text) = value { Ok(text) } else { expected("text", value) }
+}
+
+fn real_of(value: &Value) -> Outcome<f64> {
+    if let Value::Real(real) = value { Ok(*real) } else { expected("a real", value) }
+}
+
+/// An integer, or the nearest one that fits a machine word.
+fn clamped(value: &Value) -> Outcome<i64> {
+    match value {
+        Value::Integer(value) => Ok(*value),
+        Value::Big(big) => Ok(if big.value < 0.into() { i64::MIN } else { i64::MAX }),
+        other => expected("an integer", other),
+    }
+}
+
+fn texts<'a>(parts: impl Iterator<Item = &'a str>, world: &World) -> Outcome<Value> {
+    let item = |part: &str| world.reserve(part.len()).map(|()| Value::text(part));
+    Ok(Value::list(parts.map(item).collect::<Outcome<_>>()?))
+}

@@ -1,0 +1,257 @@
+//! Arithmetic and comparison.
+
+use std::cmp::Ordering;
+
+use num_bigint::BigInt;
+use num_integer::Integer;
+use num_traits::{FromPrimitive, Signed, ToPrimitive, Zero};
+
+use super::Nature::{Compares, Costly, Pure};
+use super::{Primitive, World, clamped, expected, primitive};
+use crate::syntax::Literal;
+use crate::value::{Outcome, Types, Value, fail};
+
+const NUMBER: Types = Types::NUMBER;
+
+pub const ALL: &[Primitive] = &[
+    primitive("true", 0, Types::BOOLEAN, Pure, |_, _| Ok(Value::Boolean(true))),
+    primitive("false", 0, Types::BOOLEAN, Pure, |_, _| Ok(Value::Boolean(false))),
+    primitive("nil", 0, Types::NIL, Pure, |_, _| Ok(Value::Nil)),
+    primitive("equal", 2, Types::BOOLEAN, Compares, |_, a| Ok(Value::Boolean(a[0].equals(&a[1])))),
+    primitive("less", 2, Types::BOOLEAN, Compares, |_, a| compare(a, Ordering::is_lt)),
+    primitive("at_most", 2, Types::BOOLEAN, Compares, |_, a| compare(a, Ordering::is_le)),
+    primitive("at_least", 2, Types::BOOLEAN, Compares, |_, a| compare(a, Ordering::is_ge)),
+    primitive("add", 2, NUMBER, Pure, |_, a| add(a)),
+    primitive("subtract", 2, NUMBER, Pure, |_, a| arithmetic(a, i64::checked_sub, |x, y| x - y, |x, y| x - y)),
+    primitive("multiply", 2, NUMBER, Pure, multiply),
+    primitive("divide", 2, NUMBER, Pure, |_, a| division(a, i64::checked_div, |x, y| x / y, |x, y| x / y)),
+    primitive("modulo", 2, NUMBER, Pure, |_, a| division(a, floor_modulo, Integer::mod_floor, real_modulo)),
+    primitive("remainder", 2, NUMBER, Pure, |_, a| division(a, i64::checked_rem, |x, y| x % y, |x, y| x % y)),
+    primitive("power", 2, NUMBER, Costly, power),
+    primitive("negate", 1, NUMBER, Pure, negate),
+    primitive("factorial", 1, Types::INTEGER, Costly, factorial),
+    primitive("bit_and", 2, Types::INTEGER, Pure, |_, a| integers(a, |x, y| Some(x & y), |x, y| x & y)),
+    primitive("bit_or", 2, Types::INTEGER, Pure, |_, a| integers(a, |x, y| Some(x | y), |x, y| x | y)),
+    primitive("bit_xor", 2, Types::INTEGER, Pure, |_, a| integers(a, |x, y| Some(x ^ y), |x, y| x ^ y)),
+    primitive("shift_left", 2, Types::INTEGER, Costly, |world, a| shift(world, &a[0], clamped(&a[1])?)),
+    primitive("shift_right", 2, Types::INTEGER, Costly, |world, a| {
+        shift(world, &a[0], clamped(&a[1])?.saturating_neg())
+    }),
+    primitive("exact_real", 1, Types::REAL.or(Types::NIL), Pure, exact_real),
+    primitive("integer", 1, Types::INTEGER, Pure, |_, a| whole(&a[0], f64::trunc)),
+    primitive("round", 1, Types::INTEGER, Pure, |_, a| whole(&a[0], f64::round)),
+    primitive("real", 1, Types::REAL, Pure, |_, a| real(&a[0])),
+    primitive("range_start", 3, NUMBER.or(Types::CHARACTER), Pure, range_start),
+    primitive("advance", 2, NUMBER.or(Types::CHARACTER), Pure, advance),
+];
+
+#[inline(always)]
+pub fn floor_modulo(x: i64, y: i64) -> Option<i64> {
+    // Dividing 32 bits takes a fraction of the time that 64 do.
+    if (x | y) as u64 >> 32 == 0 {
+        return (x as u32).checked_rem(y as u32).map(i64::from);
+    }
+    x.checked_rem(y).map(|rest| if rest != 0 && (rest ^ y) < 0 { rest + y } else { rest })
+}
+
+pub fn real_modulo(x: f64, y: f64) -> f64 {
+    let rest = x % y;
+    if rest != 0.0 && (rest < 0.0) != (y < 0.0) { rest + y } else { rest }
+}
+
+fn compare(operands: &[Value], holds: fn(Ordering) -> bool) -> Outcome<Value> {
+    let described = |value: &Value| format!("{} ({})", value.brief(), value.described_type());
+    match operands[0].order(&operands[1]) {
+        Some(order) => Ok(Value::Boolean(order.is_some_and(holds))),
+        None => fail(format!("{} and {} have no order", described(&operands[0]), described(&operands[1]))),
+    }
+}
+
+fn integers(
+    operands: &[Value],
+    small: fn(i64, i64) -> Option<i64>,
+    big: fn(&BigInt, &BigInt) -> BigInt,
+) -> Outcome<Value> {
+    if let [Value::Integer(x), Value::Integer(y)] = operands
+        && let Some(result) = small(*x, *y)
+    {
+        return Ok(Value::Integer(result));
+    }
+    match (operands[0].to_big(), operands[1].to_big()) {
+        (Some(x), Some(y)) => Ok(Value::integer(big(&x, &y))),
+        (x, _) => expected("an integer", &operands[usize::from(x.is_some())]),
+    }
+}
+
+fn arithmetic(
+    operands: &[Value],
+    small: fn(i64, i64) -> Option<i64>,
+    big: fn(&BigInt, &BigInt) -> BigInt,
+    real: fn(f64, f64) -> f64,
+) -> Outcome<Value> {
+    if let [Value::Real(x), Value::Real(y)] = operands {
+        Ok(Value::Real(real(*x, *y)))
+    } else {
+        integers(operands, small, big)
+    }
+}
+
+fn add(operands: &[Value]) -> Outcome<Value> {
+    arithmetic(operands, i64::checked_add, |x, y| x + y, |x, y| x + y)
+}
+
+fn bytes(value: &Value) -> usize {
+    if let Value::Big(big) = value { big.value.bits() as usize / 8 } else { 8 }
+}
+
+fn multiply(world: &mut World, operands: &mut [Value]) -> Outcome<Value> {
+    world.reserve(2 * (bytes(&operands[0]) + bytes(&operands[1])))?;
+    arithmetic(operands, i64::checked_mul, |x, y| x * y, |x, y| x * y)
+}
+
+fn division(
+    operands: &[Value],
+    small: fn(i64, i64) -> Option<i64>,
+    big: fn(&BigInt, &BigInt) -> BigInt,
+    real: fn(f64, f64) -> f64,
+) -> Outcome<Value> {
+    if operands[1].equals(&Value::Integer(0)) {
+        fail("division by zero")
+    } else {
+        arithmetic(operands, small, big, real)
+    }
+}
+
+fn negate(_: &mut World, operand: &mut [Value]) -> Outcome<Value> {
+    match &operand[0] {
+        Value::Real(real) => Ok(Value::Real(-real)),
+        other => integers(&[Value::Integer(0), other.clone()], i64::checked_sub, |x, y| x - y),
+    }
+}
+
+fn power(world: &mut World, operands: &mut [Value]) -> Outcome<Value> {
+    if let [Value::Real(x), Value::Real(y)] = operands {
+        return if *x == 0.0 && *y < 0.0 { fail("division by zero") } else { Ok(Value::Real(x.powf(*y))) };
+    }
+    let (Some(base), Some(exponent)) = (operands[0].to_big(), operands[1].to_big()) else {
+        return expected("two numbers alike", &operands[0]);
+    };
+    if base.is_zero() && exponent.is_negative() {
+        return fail("division by zero");
+    } else if base.bits() <= 1 && !exponent.is_zero() {
+        return Ok(Value::integer(if exponent.is_even() { base.abs() } else { base.into_owned() }));
+    } else if exponent.is_negative() {
+        return Ok(Value::Integer(0));
+    }
+    let bits = base.abs().to_f64().filter(|base| base.is_finite()).map_or(base.bits() as f64, f64::log2);
+    // Squaring needs the result's room several times over.
+    world.reserve((bits * exponent.to_f64().unwrap_or(f64::INFINITY) / 2.0) as usize)?;
+    Ok(Value::integer(num_traits::Pow::pow(&*base, exponent.magnitude())))
+}
+
+fn factorial(world: &mut World, operand: &mut [Value]) -> Outcome<Value> {
+    fn product(world: &World, low: i64, high: i64) -> Outcome<BigInt> {
+        world.check_interrupt()?;
+        let middle = low.midpoint(high);
+        Ok(if high - low < 16 {
+            (low..=high).product()
+        } else {
+            product(world, low, middle)? * product(world, middle + 1, high)?
+        })
+    }
+    let count = clamped(&operand[0])?.max(1);
+    world.reserve((count as f64 * (count as f64).log2() / 2.0) as usize)?;
+    Ok(Value::integer(product(world, 1, count)?))
+}
+
+fn shift(world: &World, value: &Value, left: i64) -> Outcome<Value> {
+    if let (Value::Integer(small), -63..=63) = (value, left) {
+        let shifted = if left < 0 { i128::from(small >> -left) } else { i128::from(*small) << left };
+        return Ok(i64::try_from(shifted).map_or_else(|_| Value::integer(shifted.into()), Value::Integer));
+    }
+    let Some(value) = value.to_big() else { return expected("an integer", value) };
+    if left < 0 || value.is_zero() {
+        return Ok(Value::integer(&*value >> left.unsigned_abs().min(value.bits() + 1)));
+    }
+    world.reserve(left as usize / 8)?;
+    Ok(Value::integer(&*value << left as u64))
+}
+
+/// `nil` declines the conversion.
+fn exact_real(_: &mut World, operand: &mut [Value]) -> Outcome<Value> {
+    let nearest = match &operand[0] {
+        Value::Integer(small) => Value::Real(*small as f64),
+        other => real(other).unwrap_or_default(),
+    };
+    Ok(if nearest.equals(&operand[0]) { nearest } else { Value::Nil })
+}
+
+/// The number that a text holds, with an optional sign and white space around it.
+fn read_number(value: &Value) -> Outcome<Value> {
+    let mut text = String::new();
+    match value {
+        Value::Text(_) | Value::Character(_) => value.write_to(&mut text, crate::value::Style::EXACT),
+        _ if NUMBER.admits(value) => return Ok(value.clone()),
+        other => return expected("a number or a text", other),
+    }
+    let digits = text.trim().strip_prefix(['+', '-']).unwrap_or(text.trim());
+    let number = Literal::number(digits).map(|literal| Value::of_literal(&literal));
+    match number.or_else(|| digits.parse().ok().filter(|_| !digits.starts_with(['+', '-'])).map(Value::Real)) {
+        Some(Value::Real(real)) if text.trim().starts_with('-') => Ok(Value::Real(-real)),
+        Some(number) if text.trim().starts_with('-') => Ok(Value::integer(-&*number.to_big().unwrap_or_default())),
+        Some(number) => Ok(number),
+        None => fail(format!("{} is not a number", value.brief())),
+    }
+}
+
+fn whole(value: &Value, rounding: fn(f64) -> f64) -> Outcome<Value> {
+    match read_number(value)? {
+        Value::Real(real) if real.abs() < 1e18 && NUMBER.admits(value) => Ok(Value::Integer(rounding(real) as i64)),
+        Value::Real(real) => match BigInt::from_f64(rounding(real)).filter(|_| NUMBER.admits(value)) {
+            Some(whole) => Ok(Value::integer(whole)),
+            None => fail(format!("{} is not an integer", value.brief())),
+        },
+        integer => Ok(integer),
+    }
+}
+
+fn real(value: &Value) -> Outcome<Value> {
+    match read_number(value)? {
+        Value::Integer(small) => Ok(Value::Real(small as f64)),
+        Value::Big(big) => match big.value.to_f64().filter(|real| real.is_finite()) {
+            Some(real) => Ok(Value::Real(real)),
+            None => fail(format!("{} is too large for a real", value.brief())),
+        },
+        real => Ok(real),
+    }
+}
+
+/// The first item of a loop over a range, once the range is known to end.
+fn range_start(_: &mut World, range: &mut [Value]) -> Outcome<Value> {
+    let is_character = |value: &Value| matches!(value, Value::Character(_));
+    match range {
+        [.., step] if step.equals(&Value::Integer(0)) => fail("the step of a range cannot be zero"),
+        [low, high, Value::Integer(_)] if is_character(low) && is_character(high) => Ok(low.clone()),
+        [low, high, _] if !NUMBER.admits(low) || !NUMBER.admits(high) => {
+            fail(format!("a range from {} to {} cannot be counted", low.brief(), high.brief()))
+        }
+        [.., step] if !NUMBER.admits(step) => expected("a number", step),
+        [low, _, Value::Real(_)] => real(low),
+        _ => Ok(range[0].clone()),
+    }
+}
+
+fn advance(_: &mut World, operands: &mut [Value]) -> Outcome<Value> {
+    match operands {
+        [Value::Character(from), Value::Integer(step)] => {
+            let code = i64::from(u32::from(*from)).saturating_add(*step);
+            let code = if (0xd800..0xe000).contains(&code) { code + step.signum() * 0x800 } else { code };
+            u32::try_from(code)
+                .ok()
+                .and_then(char::from_u32)
+                .map_or_else(|| fail("no character is there"), |next| Ok(Value::Character(next)))
+        }
+        [from @ Value::Real(_), step] => add(&[from.clone(), real(step)?]),
+        _ => add(operands),
+    }
+}

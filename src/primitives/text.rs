@@ -1,0 +1,101 @@
+//! Texts.
+
+use super::Nature::{Pure, Shows};
+use super::{Primitive, World, clamped, expected, format, primitive, text_of, texts};
+use crate::value::{Outcome, Types, Value, fail};
+
+pub const ALL: &[Primitive] = &[
+    primitive("newline", 0, Types::TEXT, Pure, |_, _| Ok(Value::text("\n"))),
+    primitive("tab", 0, Types::TEXT, Pure, |_, _| Ok(Value::text("\t"))),
+    primitive("text", 1, Types::TEXT, Shows, |world, a| shown(world, &a[0], false)),
+    primitive("source", 1, Types::TEXT, Shows, |world, a| shown(world, &a[0], true)),
+    primitive("format", 1, Types::TEXT, Shows, |world, a| Ok(Value::text(&format::format(world, &a[0])?))),
+    primitive("replace", 3, Types::TEXT, Pure, replace),
+    primitive("find", 3, Types::INTEGER, Pure, find),
+    primitive("upper", 1, Types::TEXT, Pure, |_, a| Ok(Value::text(&text_of(&a[0])?.to_uppercase()))),
+    primitive("lower", 1, Types::TEXT, Pure, |_, a| Ok(Value::text(&text_of(&a[0])?.to_lowercase()))),
+    primitive("trim", 1, Types::TEXT, Pure, |_, a| Ok(Value::text(text_of(&a[0])?.trim()))),
+    primitive("words", 1, Types::LIST, Pure, |world, a| texts(text_of(&a[0])?.split_whitespace(), world)),
+    primitive("lines", 1, Types::LIST, Pure, |world, a| texts(crate::source::lines(text_of(&a[0])?), world)),
+    primitive("split", 2, Types::LIST, Pure, split),
+    primitive("is_digit", 1, Types::BOOLEAN, Pure, |_, a| all(&a[0], |c| c.is_ascii_digit())),
+    primitive("is_letter", 1, Types::BOOLEAN, Pure, |_, a| all(&a[0], char::is_alphabetic)),
+    primitive("is_space", 1, Types::BOOLEAN, Pure, |_, a| all(&a[0], char::is_whitespace)),
+    primitive("code", 1, Types::INTEGER, Pure, code),
+    primitive("character", 1, Types::CHARACTER, Pure, character),
+];
+
+pub fn shown(world: &mut World, value: &Value, source_form: bool) -> Outcome<Value> {
+    if matches!(value, Value::Text(_)) && !source_form {
+        return Ok(value.clone());
+    }
+    with_shown(world, value, source_form, |_, text| Ok(Value::text(text)))
+}
+
+/// Lends `value` as text, without allocating one.
+pub fn with_shown<T>(
+    world: &mut World,
+    value: &Value,
+    source_form: bool,
+    work: impl FnOnce(&mut World, &str) -> Outcome<T>,
+) -> Outcome<T> {
+    if let (Value::Text(text), false) = (value, source_form) {
+        return work(world, text);
+    }
+    let mut text = std::mem::take(&mut world.scratch);
+    text.clear();
+    world.show(value, &mut text, source_form)?;
+    let result = work(world, &text);
+    text.clear();
+    text.shrink_to(1 << 12);
+    world.scratch = text;
+    result
+}
+
+fn replace(world: &mut World, parts: &mut [Value]) -> Outcome<Value> {
+    let (text, old, new) = (text_of(&parts[0])?, &**text_of(&parts[1])?, text_of(&parts[2])?);
+    if old.is_empty() {
+        return Ok(parts[0].clone());
+    }
+    world.reserve(text.matches(old).count().saturating_mul(new.len() * 2))?;
+    Ok(Value::text(&text.replace(old, new)))
+}
+
+fn find(_: &mut World, parts: &mut [Value]) -> Outcome<Value> {
+    let (part, text, start) = (text_of(&parts[0])?, text_of(&parts[1])?, clamped(&parts[2])?.max(0) as usize);
+    let rest = &text[text.offset(start)..];
+    let found = rest.find(&**part).filter(|_| start <= text.length());
+    Ok(found.map_or(Value::Integer(-1), |at| Value::count(start + rest[..at].chars().count())))
+}
+
+fn split(world: &mut World, parts: &mut [Value]) -> Outcome<Value> {
+    match (text_of(&parts[0])?, &**text_of(&parts[1])?) {
+        (text, "") => texts(text.split_inclusive(|_| true), world),
+        (text, between) => texts(text.split(between), world),
+    }
+}
+
+fn all(value: &Value, belongs: fn(char) -> bool) -> Outcome<Value> {
+    Ok(Value::Boolean(match value {
+        Value::Character(only) => belongs(*only),
+        _ => !text_of(value)?.is_empty() && text_of(value)?.chars().all(belongs),
+    }))
+}
+
+fn code(_: &mut World, value: &mut [Value]) -> Outcome<Value> {
+    match (&value[0], value[0].item(0)) {
+        (&Value::Character(only), _) => Ok(Value::Integer(u32::from(only).into())),
+        (Value::Text(text), Some(Value::Character(only))) if text.length() == 1 => {
+            Ok(Value::Integer(u32::from(only).into()))
+        }
+        (other, _) => expected("one character", other),
+    }
+}
+
+fn character(_: &mut World, code: &mut [Value]) -> Outcome<Value> {
+    let character = u32::try_from(clamped(&code[0])?).ok().and_then(char::from_u32);
+    character.map_or_else(
+        || fail(format!("{} is not the code of a character", code[0].brief())),
+        |c| Ok(Value::Character(c)),
+    )
+}

@@ -1,0 +1,146 @@
+//! What a running program can reach, and how far it may go.
+
+use std::io::{self, Write};
+use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use rustc_hash::FxHashMap;
+
+use super::files::Lines;
+use crate::value::{Cause, HostType, Outcome, Stop, Style, Value, Variable, cycles, fail, memory};
+
+/// How far a program may go. Past a limit it stops, and no `try` catches that.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Limits {
+    /// The most rule bodies and arguments in progress at once.
+    pub depth: usize,
+    /// The most rules applied in one run, if there is a most.
+    pub steps: Option<u64>,
+    /// The most bytes that values may hold.
+    pub memory: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { depth: 1_000_000, steps: None, memory: usize::try_from(4_u64 << 30).unwrap_or(usize::MAX) }
+    }
+}
+
+pub struct World {
+    pub limits: Limits,
+    /// Whether files, the environment and `sleep` are out of reach.
+    pub is_sandboxed: bool,
+    pub arguments: Vec<String>,
+    pub output: Box<dyn Write>,
+    pub error_output: Box<dyn Write>,
+    pub input: Option<Lines>,
+    pub interrupt: Arc<AtomicBool>,
+    /// Counts effects, and uses of variables. An evaluation that leaves it as it was can be shared.
+    pub effects: u64,
+    /// The prelude's `real_digits`.
+    pub real_digits: Option<Rc<Variable>>,
+    /// What this thread's values would hold without this world's.
+    pub foreign_memory: usize,
+    pub(super) regexes: FxHashMap<String, Rc<regex::Regex>>,
+    pub(super) file_type: Rc<HostType>,
+    pub(super) scratch: String,
+}
+
+impl World {
+    pub fn new() -> Self {
+        Self {
+            limits: Limits::default(),
+            is_sandboxed: true,
+            arguments: Vec::new(),
+            output: Box::new(io::sink()),
+            error_output: Box::new(io::sink()),
+            input: None,
+            interrupt: Arc::default(),
+            effects: 0,
+            real_digits: None,
+            foreign_memory: memory::live(),
+            regexes: FxHashMap::default(),
+            file_type: HostType::new("file"),
+            scratch: String::new(),
+        }
+    }
+
+    pub fn set_input(&mut self, input: Box<dyn io::Read>) {
+        self.input = Some(Lines::new(input));
+    }
+
+    fn room(&self) -> usize {
+        self.limits.memory.saturating_sub(memory::live().saturating_sub(self.foreign_memory))
+    }
+
+    /// Refuses what would take that many more bytes than the limit leaves.
+    #[inline]
+    pub fn reserve(&self, bytes: usize) -> Outcome<()> {
+        if bytes < self.room() { Ok(()) } else { self.reserve_after_collecting(bytes) }
+    }
+
+    #[cold]
+    fn reserve_after_collecting(&self, bytes: usize) -> Outcome<()> {
+        if bytes < self.limits.memory {
+            cycles::collect();
+        }
+        // Without some room to spare, a program at the limit would collect at every step.
+        if bytes.saturating_add(self.limits.memory / 16) < self.room() {
+            return Ok(());
+        }
+        let limit = match self.limits.memory {
+            bytes if bytes % (1 << 30) == 0 => format!("{}G", bytes >> 30),
+            bytes if bytes % (1 << 20) == 0 => format!("{}M", bytes >> 20),
+            bytes => format!("{bytes} bytes"),
+        };
+        Err(Stop::limit(format!("the program needs more memory than its limit of {limit}; --max-memory raises it")))
+    }
+
+    pub fn check_interrupt(&self) -> Outcome<()> {
+        if self.interrupt.load(Ordering::Relaxed) { Err(Stop::limit("interrupted")) } else { Ok(()) }
+    }
+
+    /// How values are shown now.
+    pub fn style(&self) -> Style {
+        let digits = match self.real_digits.as_ref().map(|variable| variable.get()) {
+            Some(Value::Integer(digits)) => digits as usize,
+            Some(Value::Big(_)) => usize::MAX,
+            _ => 6,
+        };
+        Style { digits, reads_back: false, limit: self.room() / 2 }
+    }
+
+    /// Appends `value` to `out`, as `write` shows it or in source form.
+    pub fn show(&mut self, value: &Value, out: &mut String, source_form: bool) -> Outcome<()> {
+        if !source_form && matches!(value, Value::Text(_) | Value::Integer(_) | Value::Character(_)) {
+            value.write_to(out, Style::EXACT);
+            return Ok(());
+        }
+        self.effects += 1;
+        let (style, start) = (self.style(), out.len());
+        if source_form {
+            out.push_str(&value.show(style))
+        } else {
+            value.write_to(out, style)
+        }
+        if out.len() - start > style.limit { self.reserve(usize::MAX) } else { Ok(()) }
+    }
+
+    /// A closed pipe ends the program quietly.
+    pub fn written(result: io::Result<()>) -> Outcome<()> {
+        result.map_err(|error| match error.kind() {
+            io::ErrorKind::BrokenPipe => Stop::new(Cause::Exit(0)),
+            _ => Stop::limit(format!("cannot write the output: {error}")),
+        })
+    }
+
+    pub fn flush(&mut self) -> Outcome<()> {
+        Self::written(self.output.flush())
+    }
+
+    pub(super) fn permit(&self, what: &str) -> Outcome<()> {
+        if self.is_sandboxed { fail(format!("{what} is not allowed in the sandbox")) } else { Ok(()) }
+    }
+}

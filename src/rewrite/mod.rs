@@ -1,0 +1,181 @@
+//! The reference engine: the language, step by step, reported to an observer. Knows nothing of the compiled form.
+
+use std::rc::Rc;
+
+use crate::context::{FileId, Mode, Role, Rule, ScopeKind, Sequence, is_declaration};
+use crate::runtime::{Call, Driver, Event, Next, Runtime};
+use crate::source::Span;
+use crate::syntax::Name;
+use crate::tree::Tree;
+use crate::value::{Callable, Env, Frame, Outcome, Target, Thunk, Value};
+
+pub struct Rewriter;
+
+impl Driver for Rewriter {
+    fn run(&self, runtime: &mut Runtime, next: Next) -> Outcome<Value> {
+        Evaluation::new(runtime).finish(next)
+    }
+
+    fn run_file(&self, runtime: &mut Runtime, file: FileId, _is_last: bool) -> Outcome<Value> {
+        let file = &runtime.tables.files[file.0];
+        let (sequence, frame) = (file.sequence(), file.frame.clone());
+        let next = Evaluation::new(runtime).statements(&sequence, Env { scope: sequence.scope, frame })?;
+        runtime.run(next)
+    }
+}
+
+/// One evaluation and all the tail calls that it leads to.
+struct Evaluation<'r> {
+    runtime: &'r mut Runtime,
+    /// The last form of the program's own that it reached, which a failure points at.
+    place: Option<Span>,
+    /// The last call of one of the program's own rules.
+    call: Option<Span>,
+    /// Where `return` leads. A rule in tail position ends when its caller does, so they share it.
+    exit: Option<u64>,
+    /// The rule whose result type is still to be checked, with the frame around it and the form that called it.
+    pending: Option<(Rc<Rule>, Option<Rc<Frame>>, Option<Span>)>,
+    /// In an observed run, the local context that a tail call replaces.
+    shown: Option<Rc<Frame>>,
+}
+
+impl<'r> Evaluation<'r> {
+    fn new(runtime: &'r mut Runtime) -> Self {
+        Self { runtime, place: None, call: None, exit: None, pending: None, shown: None }
+    }
+
+    fn finish(mut self, next: Next) -> Outcome<Value> {
+        self.runtime.report(Event::Entered)?;
+        let mut outcome = self.rewrite(next);
+        if let Some(exit) = self.exit {
+            outcome = outcome.or_else(|stop| stop.arrive(exit));
+        }
+        if let Some((rule, parent, place)) = self.pending.take().filter(|_| outcome.is_ok()) {
+            outcome = outcome.and_then(|value| self.runtime.check_result(&rule, parent, value));
+            self.place = place;
+        }
+        if let Err(stop) = outcome {
+            let stop = self.place.into_iter().fold(stop, |stop, place| stop.at(place));
+            outcome = Err(self.call.into_iter().fold(stop, |stop, call| stop.called_from(call)));
+        }
+        self.runtime.report(Event::Left(&outcome))?;
+        outcome
+    }
+
+    fn rewrite(&mut self, mut next: Next) -> Outcome<Value> {
+        loop {
+            next = match next {
+                Next::Value(value) => return Ok(value),
+                Next::Evaluate(tree, env) => {
+                    self.place = Some(tree.span).filter(|span| !span.is_library()).or(self.place);
+                    self.runtime.report(Event::Reached(&tree, &env))?;
+                    self.runtime.step(&tree, &env)?
+                }
+                Next::Sequence(tree, env) => self.sequence(tree, env)?,
+                Next::Force(thunk) => self.force(thunk)?,
+                Next::Apply(call) => self.apply(call)?,
+            };
+        }
+    }
+
+    /// An argument that nothing else holds has no use for its value afterwards, so it is a tail call.
+    fn force(&mut self, thunk: Rc<Thunk>) -> Outcome<Next> {
+        let original = thunk.original().clone();
+        drop(thunk);
+        let is_last_use = Rc::strong_count(&original) == 1 || (self.runtime.observer.is_some() && !original.is_field);
+        match original.known() {
+            None if is_last_use => Ok(Next::Evaluate(original.tree.clone(), original.env.clone())),
+            _ => self.runtime.force(&original).map(Next::Value),
+        }
+    }
+
+    /// The declaration phase.
+    fn sequence(&mut self, tree: Tree, env: Env) -> Outcome<Next> {
+        if !is_declaration(&tree) && tree.infix(Name::ASSIGN).is_none() {
+            return Ok(Next::Evaluate(tree, env));
+        }
+        let sequence = self.runtime.tables.declare(&tree, env.scope, Mode::Block);
+        let inner = self.runtime.enter(&sequence, &env)?;
+        self.statements(&sequence, inner)
+    }
+
+    /// The evaluation phase.
+    fn statements(&mut self, sequence: &Sequence, env: Env) -> Outcome<Next> {
+        let mut last = Next::Value(Value::Nil);
+        for statement in &sequence.statements {
+            self.runtime.run(last)?;
+            last = self.runtime.statement(statement, &env)?;
+        }
+        if sequence.is_map {
+            self.runtime.run(last)?;
+            let floor = self.runtime.tables.scope(env.scope).level;
+            return Ok(Next::Value(Callable::value(env, Target::Context { floor })));
+        }
+        let Some((result, frame)) = sequence.result.zip(env.frame) else { return Ok(last) };
+        match self.runtime.run(last)? {
+            Value::Nil => self.runtime.read_binding(frame.slots[result as usize].clone()),
+            value => Ok(Next::Value(value)),
+        }
+    }
+
+    fn apply(&mut self, mut call: Box<Call>) -> Outcome<Next> {
+        let rule = call.rule.clone();
+        if let Some(typed) = &rule.result {
+            let is_same =
+                |(other, ..): &(Rc<Rule>, _, _)| other.result.as_ref().is_some_and(|other| other.kind == typed.kind);
+            if !self.pending.as_ref().map_or(self.exit.is_none(), is_same) {
+                let place = self.place;
+                return self
+                    .runtime
+                    .run(Next::Apply(call))
+                    .map(Next::Value)
+                    .map_err(|stop| place.into_iter().fold(stop, |stop, place| stop.at(place)));
+            }
+            self.pending = Some((rule.clone(), call.parent.clone(), self.place));
+        }
+        self.runtime.tick()?;
+        if !rule.is_library() && rule.role != Role::Branch && rule.body_tree().is_some() {
+            self.call = self.place;
+        }
+        if rule.has_exit {
+            let exit = *self.exit.get_or_insert_with(|| self.runtime.new_exit());
+            call.slots.push(Value::Exit(exit));
+        }
+        let observed = if self.runtime.observer.is_some() { Some(self.observe(&call)?) } else { None };
+        let Some(body) = rule.body_tree() else { return self.runtime.perform(call) };
+        let frame = observed.or_else(|| match call.slots.is_empty() {
+            true => call.parent,
+            false => Some(Rc::new(Frame::new(
+                rule.scope,
+                self.runtime.tables.scope(rule.scope).level,
+                call.parent,
+                call.slots,
+            ))),
+        });
+        Ok(Next::Sequence(body.clone(), Env { scope: rule.scope, frame }))
+    }
+
+    /// Reports a call, in a frame that knows the context that it is shown above.
+    fn observe(&mut self, call: &Call) -> Outcome<Rc<Frame>> {
+        let (tables, rule) = (&self.runtime.tables, &call.rule);
+        let mut frame = Frame::new(rule.scope, tables.scope(rule.scope).level, call.parent.clone(), call.slots.clone());
+        frame.caller = call.site.frame.clone();
+        let is_own = !rule.is_library() && rule.role != Role::Branch && rule.body_tree().is_some();
+        let is_rule = |frame: &&Rc<Frame>| matches!(tables.scope(frame.scope).kind, ScopeKind::Parameters(id) if tables.scope(frame.scope).rule == Some(id));
+        let caller = std::iter::successors(call.site.frame.as_ref(), |frame| frame.parent.as_ref()).find(is_rule);
+        // The library's own calls are never shown, and must not pile up either.
+        let is_replaced = |caller: &&Rc<Frame>| {
+            tables.scope(caller.scope).is_library
+                || (is_own && self.shown.as_ref().is_some_and(|shown| Rc::ptr_eq(shown, caller)))
+        };
+        if let Some(caller) = caller.filter(is_replaced) {
+            frame.caller = caller.caller.clone();
+        }
+        let frame = Rc::new(frame);
+        if is_own {
+            self.shown = Some(frame.clone());
+        }
+        self.runtime.report(Event::Applied(call, &Env { scope: rule.scope, frame: Some(frame.clone()) }))?;
+        Ok(frame)
+    }
+}

@@ -1,0 +1,308 @@
+//! What both engines share while a program runs: the matcher, the builtins that direct evaluation, variables and limits.
+//!
+//! Nothing here walks a program. [`Runtime::step`] decides one form and says what comes next; whatever has to be
+//! evaluated on the way goes to the engine.
+
+mod apply;
+mod conform;
+mod control;
+mod hints;
+mod matcher;
+mod mismatch;
+mod observer;
+mod operands;
+mod places;
+mod select;
+mod step;
+
+use std::rc::Rc;
+
+use smallvec::SmallVec;
+
+pub use apply::{method_form, takes_more};
+pub use conform::fields_of;
+pub use control::quoted;
+pub use hints::hints;
+pub use observer::{Event, Observer};
+pub use operands::is_empty_brackets;
+
+use crate::context::{Body, Declarations, FileId, Progress, Rule, Statement};
+use crate::primitives::{Nature, Primitive, World};
+use crate::source::Span;
+use crate::syntax::Name;
+use crate::tree::{Head, Tree};
+use crate::value::{Callable, Cause, Env, Frame, Outcome, Stop, Target, Thunk, Value, cycles, fail, memory};
+
+/// What is left to do. Handing it back, and not doing it, is what makes a tail call.
+pub enum Next {
+    Value(Value),
+    Evaluate(Tree, Env),
+    /// A tree that stands as a sequence, where a lone `:=` declares.
+    Sequence(Tree, Env),
+    Force(Rc<Thunk>),
+    Apply(Box<Call>),
+}
+
+/// A rule that has matched.
+pub struct Call {
+    pub rule: Rc<Rule>,
+    pub slots: SmallVec<[Value; 2]>,
+    /// The frame around the rule's declaration.
+    pub parent: Option<Rc<Frame>>,
+    pub form: Tree,
+    /// Where the form stands.
+    pub site: Env,
+}
+
+/// An engine.
+pub trait Driver {
+    fn run(&self, runtime: &mut Runtime, next: Next) -> Outcome<Value>;
+
+    /// Runs a file's statements. If `is_last`, nothing will look at its variables afterwards.
+    fn run_file(&self, runtime: &mut Runtime, file: FileId, is_last: bool) -> Outcome<Value>;
+}
+
+pub type HostFunction = Rc<dyn Fn(&mut Runtime, &mut [Value]) -> Outcome<Value>>;
+
+pub struct Runtime {
+    pub tables: Declarations,
+    pub world: World,
+    pub driver: Rc<dyn Driver>,
+    pub observer: Option<Box<dyn Observer>>,
+    pub host_functions: Vec<HostFunction>,
+    pub depth: usize,
+    /// Steps until the next look at the limits.
+    pub fuel: u64,
+    /// Steps taken, once the fuel is spent.
+    steps: u64,
+    exits: u64,
+    spare_operands: Vec<Vec<operands::Operand>>,
+}
+
+const STEPS_BETWEEN_CHECKS: u64 = 1024;
+/// Roughly the native stack that one nested evaluation takes, which counts as memory.
+const NESTING_COST: usize = 1024;
+
+impl Runtime {
+    pub fn new(driver: Rc<dyn Driver>) -> Self {
+        let (tables, mut world) = (Declarations::new(), World::new());
+        let digits =
+            tables.scope(tables.prelude).nearest(Head::Name(Name::new("real_digits"))).and_then(|group| group.slot);
+        if let (Some(frame), Some(slot)) = (&tables.files[0].frame, digits)
+            && let Value::Variable(variable) = &frame.slots[slot as usize]
+        {
+            world.real_digits = Some(variable.clone());
+        }
+        let (observer, host_functions, spare_operands) = Default::default();
+        Self { tables, world, driver, observer, host_functions, depth: 0, fuel: 1, steps: 0, exits: 0, spare_operands }
+    }
+
+    pub fn restart_steps(&mut self) {
+        (self.fuel, self.steps) = (1, 0);
+    }
+
+    /// Counts a step.
+    #[inline(always)]
+    pub fn tick(&mut self) -> Outcome<()> {
+        self.fuel -= 1;
+        if self.fuel == 0 { self.check_limits() } else { Ok(()) }
+    }
+
+    #[cold]
+    pub fn check_limits(&mut self) -> Outcome<()> {
+        self.fuel = 1;
+        let left = self.world.limits.steps.map_or(u64::MAX, |most| most.saturating_sub(self.steps));
+        if left == 0 {
+            return Err(Stop::limit(format!(
+                "the program takes more than {} steps; --max-steps raises the limit",
+                self.steps
+            )));
+        }
+        self.world.check_interrupt()?;
+        cycles::collect_if_due();
+        self.world.reserve(0)?;
+        self.fuel = left.min(STEPS_BETWEEN_CHECKS);
+        self.steps += self.fuel;
+        Ok(())
+    }
+
+    #[cold]
+    pub fn too_deep(&self) -> Stop {
+        Stop::limit(format!("calls are more than {} deep; --max-depth raises the limit", self.world.limits.depth))
+    }
+
+    /// Carries `next` out to its value, one level deeper.
+    pub fn run(&mut self, next: Next) -> Outcome<Value> {
+        if let Next::Value(value) = next {
+            return Ok(value);
+        } else if self.depth >= self.world.limits.depth {
+            return Err(self.too_deep());
+        }
+        self.depth += 1;
+        memory::charge(NESTING_COST);
+        let driver = self.driver.clone();
+        let result = crate::stack::guarded(|| driver.run(self, next));
+        memory::refund(NESTING_COST);
+        self.depth -= 1;
+        result
+    }
+
+    pub fn evaluate(&mut self, tree: &Tree, env: &Env) -> Outcome<Value> {
+        match tree.literal() {
+            Some(literal) => Ok(Value::of_literal(literal)),
+            None => self.run(Next::Evaluate(tree.clone(), env.clone())),
+        }
+    }
+
+    /// Evaluates an argument, and keeps the value if another evaluation could not differ.
+    pub fn force(&mut self, thunk: &Rc<Thunk>) -> Outcome<Value> {
+        let thunk = thunk.original();
+        match thunk.known() {
+            Some(Value::Failed(failure)) => Err(Stop::again(&failure)),
+            Some(value) => Ok(value),
+            None => {
+                let before = self.world.effects;
+                let value = self.evaluate(&thunk.tree, &thunk.env)?;
+                if thunk.is_field || self.world.effects == before {
+                    thunk.remember(value.clone());
+                }
+                Ok(value)
+            }
+        }
+    }
+
+    /// The value of a field, which may be lazy.
+    pub fn settle(&mut self, field: Value) -> Outcome<Value> {
+        if let Value::Thunk(thunk) = &field { self.force(thunk) } else { Ok(field) }
+    }
+
+    /// Evaluates the lazy fields in a value, up to `most` of them.
+    fn settle_deeply(&mut self, value: &Value, mut most: usize) -> Outcome<()> {
+        let mut waiting = vec![value.clone()];
+        while let Some(value) = waiting.pop().filter(|_| most > 0) {
+            match value {
+                Value::Term(term) => waiting.extend(term.fields().iter().rev().cloned()),
+                Value::List(list) => waiting.extend(list.iter().rev()),
+                Value::Dictionary(dictionary) => {
+                    waiting.extend(dictionary.entries().into_iter().map(|(_, value)| value))
+                }
+                Value::Thunk(field) => {
+                    most -= 1;
+                    self.tick()?;
+                    waiting.push(self.force(&field)?);
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    pub fn equal(&mut self, one: &Value, other: &Value) -> Outcome<bool> {
+        if self.tables.has_lazy_fields {
+            self.settle_to_compare(one, other)?;
+        }
+        Ok(one.equals(other))
+    }
+
+    /// Evaluates lazy fields side by side up to the first difference, so that an endless stream can be unequal.
+    fn settle_to_compare(&mut self, one: &Value, other: &Value) -> Outcome<()> {
+        let mut waiting = vec![(one.clone(), other.clone())];
+        while let Some((one, other)) = waiting.pop() {
+            match (self.settle(one)?, self.settle(other)?) {
+                (Value::Term(one), Value::Term(other)) if one.tag().shares_shape(other.tag()) => {
+                    let is_itself = one.address() == other.address();
+                    let fields = one.fields().iter().cloned().zip(other.fields().iter().cloned());
+                    waiting.extend(fields.rev().filter(|_| !is_itself));
+                    self.tick()?;
+                }
+                (one @ (Value::List(_) | Value::Dictionary(_)), other) => {
+                    self.settle_deeply(&one, usize::MAX)?;
+                    self.settle_deeply(&other, usize::MAX)?;
+                }
+                (one, other) if !one.equals(&other) => break,
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub fn call_primitive(&mut self, primitive: &Primitive, arguments: &mut [Value]) -> Outcome<Value> {
+        /// Enough to read, and an endless stream still prints.
+        const FIELDS_SHOWN: usize = 100;
+        if self.tables.has_lazy_fields {
+            match (primitive.nature, &*arguments) {
+                (Nature::Compares, [one, other]) => self.settle_to_compare(one, other)?,
+                (Nature::Shows | Nature::Effect, _) => {
+                    let shown =
+                        arguments.iter().filter(|value| primitive.name != "join" || !matches!(value, Value::List(_)));
+                    shown.into_iter().try_for_each(|value| self.settle_deeply(value, FIELDS_SHOWN))?;
+                }
+                _ => {}
+            }
+        }
+        self.world.effects += u64::from(primitive.nature == Nature::Effect);
+        (primitive.run)(&mut self.world, arguments)
+    }
+
+    /// Applies a rule whose body is not XL.
+    pub fn perform(&mut self, mut call: Box<Call>) -> Outcome<Next> {
+        Ok(Next::Value(match &call.rule.body {
+            Body::Tree(_) => return Ok(Next::Apply(call)),
+            Body::Control(control) => return self.control(*control, &call),
+            Body::Constructor => call.rule.constant.clone().unwrap_or_else(|| call.rule.pattern.build(&call.slots)),
+            Body::Primitive(primitive) => self.call_primitive(primitive, &mut call.slots)?,
+            Body::Host(index) => self.call_host(*index, &mut call.slots)?,
+            Body::Module(file) => self.module_value(*file),
+            Body::Type(_) => return fail(format!("`{}` is a type, and has no value", call.form.brief())),
+        }))
+    }
+
+    pub fn call_host(&mut self, index: usize, arguments: &mut [Value]) -> Outcome<Value> {
+        self.world.effects += 1;
+        self.host_functions[index].clone()(self, arguments)
+    }
+
+    pub fn module_value(&self, file: FileId) -> Value {
+        let scope = self.tables.files[file.0].exports;
+        Callable::value(Env { scope, frame: None }, Target::Context { floor: self.tables.scope(scope).level })
+    }
+
+    pub fn new_exit(&mut self) -> u64 {
+        self.exits += 1;
+        self.exits
+    }
+
+    /// Runs a module's statements, unless they have run.
+    pub fn run_module(&mut self, file: FileId, used_at: Span) -> Outcome<()> {
+        for file in [Some(file), self.tables.files[file.0].interface].into_iter().flatten() {
+            if std::mem::replace(&mut self.tables.files[file.0].progress, Progress::Run) != Progress::Run {
+                self.world.effects += 1;
+                crate::stack::guarded(|| self.run_file(file, false)).map_err(|stop| stop.called_from(used_at))?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn run_file(&mut self, file: FileId, is_last: bool) -> Outcome<Value> {
+        for &(module, used_at) in &self.tables.files[file.0].sequence().modules {
+            self.run_module(module, used_at)?;
+        }
+        self.driver.clone().run_file(self, file, is_last).or_else(Self::stray_exit)
+    }
+
+    /// An exit that reaches the top outlived the loop or rule that made it.
+    pub fn stray_exit<T>(stop: Stop) -> Outcome<T> {
+        match *stop.0 {
+            Cause::Leave(..) => fail("`break`, `continue` or `return` was used after its loop or rule had ended"),
+            _ => Err(stop),
+        }
+    }
+
+    pub fn statement(&mut self, statement: &Statement, env: &Env) -> Outcome<Next> {
+        match statement {
+            Statement::Evaluate(tree) => Ok(Next::Evaluate(tree.clone(), env.clone())),
+            Statement::Initialise(slot) => self.initialise_slot(env, *slot).map(|()| Next::Value(Value::Nil)),
+        }
+    }
+}

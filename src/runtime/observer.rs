@@ -1,0 +1,41 @@
+//! What the rewrite engine reports of its work.
+
+use super::{Call, Runtime};
+use crate::context::{Declarations, Rule};
+use crate::tree::Tree;
+use crate::value::{Env, Outcome, Value};
+
+pub enum Event<'a> {
+    /// An evaluation starts inside the current one. Its tail calls belong to it.
+    Entered,
+    /// A tree is about to be evaluated.
+    Reached(&'a Tree, &'a Env),
+    /// The candidates for a form are about to be tried.
+    Trying(&'a Tree),
+    RuledOut {
+        rule: &'a Rule,
+        with_conversions: bool,
+        reason: &'a str,
+    },
+    /// A rule is applied, in that local context.
+    Applied(&'a Call, &'a Env),
+    /// The innermost evaluation ends.
+    Left(&'a Outcome<Value>),
+}
+
+pub trait Observer {
+    /// An error stops the run.
+    fn see(&mut self, tables: &Declarations, event: Event) -> Outcome<()>;
+
+    /// Whether it wants `RuledOut`, which takes trying every candidate and wording every reason.
+    fn wants_reasons(&self) -> bool {
+        false
+    }
+}
+
+impl Runtime {
+    #[inline]
+    pub fn report(&mut self, event: Event) -> Outcome<()> {
+        self.observer.as_mut().map_or(Ok(()), |observer| observer.see(&self.tables, event))
+    }
+}

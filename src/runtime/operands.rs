@@ -1,0 +1,296 @@
+//! The arguments of one form while its candidates are tried. Each, and each part of one, is evaluated at most once.
+
+use std::rc::Rc;
+
+use super::matcher::Matcher;
+use crate::context::{Body, Rule};
+use crate::stack::guarded;
+use crate::syntax::Name;
+use crate::tree::{Kind, Origin, Tree};
+use crate::value::{Env, Outcome, Thunk, Types, Value};
+
+#[derive(Clone, Copy, PartialEq)]
+pub struct Id(usize);
+
+/// The form itself.
+pub const FORM: Id = Id(0);
+
+pub struct Operand {
+    /// `None` for a part of a value.
+    pub tree: Option<Tree>,
+    pub env: Env,
+    /// `Unset` until it is evaluated, and `Failed` if that failed.
+    pub value: Value,
+    /// The place that it names, once a `var` parameter has asked.
+    pub place: Option<Value>,
+    /// The argument that it is, if it comes from a parameter or a lazy field.
+    thunk: Option<Rc<Thunk>>,
+    /// Itself, or the argument behind the parameter that it names, once that is known.
+    behind: Option<Id>,
+    /// Whether it names a parameter that has a value.
+    is_settled: bool,
+    parts: Option<[Option<Id>; 2]>,
+}
+
+/// `()`, or the nothing inside `f()`.
+pub fn is_empty_brackets(tree: &Tree) -> bool {
+    tree.block(Name::PARENTHESIS).unwrap_or(tree).is_name(Name::EMPTY)
+}
+
+impl std::ops::Index<Id> for Matcher<'_> {
+    type Output = Operand;
+
+    fn index(&self, id: Id) -> &Operand {
+        &self.operands[id.0]
+    }
+}
+
+impl Matcher<'_> {
+    pub fn operand_mut(&mut self, id: Id) -> &mut Operand {
+        &mut self.operands[id.0]
+    }
+
+    fn add(&mut self, tree: Option<Tree>, env: Env, value: Value, thunk: Option<Rc<Thunk>>) -> Id {
+        self.operands.push(Operand {
+            tree,
+            env,
+            value,
+            place: None,
+            thunk,
+            behind: None,
+            is_settled: false,
+            parts: None,
+        });
+        Id(self.operands.len() - 1)
+    }
+
+    pub fn add_written(&mut self, tree: &Tree, env: &Env) -> Id {
+        let value = Value::held_by(tree).filter(|value| !matches!(value, Value::Thunk(_))).cloned();
+        self.add(Some(tree.clone()), env.clone(), value.unwrap_or(Value::Unset), None)
+    }
+
+    pub fn add_value(&mut self, value: Value) -> Id {
+        match value {
+            Value::Thunk(field) => self.add(None, Env::default(), Value::Unset, Some(field)),
+            value => self.add(None, Env::default(), value, None),
+        }
+    }
+
+    pub fn has_value(&self, id: Id) -> bool {
+        Types::ANY.admits(&self[id].value)
+    }
+
+    /// What the operand stands for when it is a parameter's name.
+    fn binding(&self, id: Id) -> Option<&Value> {
+        let tree = self[id].tree.as_ref()?.unbracketed();
+        Value::held_by(tree).or_else(|| self.runtime.tables.bound(tree, &self[id].env))
+    }
+
+    /// The operand as it was written, seen through parameters.
+    pub fn behind(&mut self, id: Id) -> Id {
+        if let Some(known) = self[id].behind {
+            return known;
+        }
+        let mut behind = id;
+        match self.binding(id).cloned() {
+            Some(Value::Thunk(thunk)) => match thunk.original() {
+                field if field.is_field => self.operand_mut(id).thunk = Some(field.clone()),
+                name if name.is_settled => self.settle(id, name.known().unwrap_or_default()),
+                argument => {
+                    let inner = self.add(
+                        Some(argument.tree.clone()),
+                        argument.env.clone(),
+                        Value::Unset,
+                        Some(argument.clone()),
+                    );
+                    behind = guarded(|| self.behind(inner));
+                }
+            },
+            Some(value) if Types::ANY.admits(&value) => self.settle(id, value),
+            _ => {}
+        }
+        self.operand_mut(id).behind = Some(behind);
+        behind
+    }
+
+    fn settle(&mut self, id: Id, value: Value) {
+        let operand = self.operand_mut(id);
+        (operand.is_settled, operand.value) = (operand.value.is_unset(), value);
+    }
+
+    /// The operands of the form that this one is written as.
+    pub fn parts(&mut self, id: Id) -> [Option<Id>; 2] {
+        if let (None, Some(tree)) = (self[id].parts, self[id].tree.clone()) {
+            let env = self[id].env.clone();
+            let parts = tree.unbracketed().operands().map(|part| part.map(|part| self.add_written(part, &env)));
+            self.operand_mut(id).parts = Some(parts);
+        }
+        self[id].parts.unwrap_or_default()
+    }
+
+    pub fn known_part(&self, id: Id, side: usize) -> Option<Id> {
+        self[self[id].behind.unwrap_or(id)].parts?[side]
+    }
+
+    pub fn is_comma_list(&self, id: Id) -> bool {
+        self[id].tree.as_ref().is_some_and(|tree| tree.unbracketed().infix(Name::COMMA).is_some())
+    }
+
+    /// Whether matching has evaluated it or a part of it.
+    fn is_touched(&self, id: Id) -> bool {
+        let operand = &self[id];
+        let mut inner =
+            operand.parts.into_iter().flatten().flatten().chain(operand.behind.filter(|&behind| behind != id));
+        let is_written = operand.is_settled || operand.tree.as_ref().is_some_and(|tree| tree.literal().is_some());
+        !is_written && (!operand.value.is_unset() || inner.any(|inner| guarded(|| self.is_touched(inner))))
+    }
+
+    /// The operand's tree, with what matching has evaluated in place of its text.
+    pub fn resumed(&self, id: Id) -> Tree {
+        let operand = &self[id];
+        let Some(tree) = &operand.tree else { return operand.value.to_tree(self.form.span) };
+        match operand.behind.filter(|&behind| behind != id) {
+            _ if Value::held_by(tree).is_some() || !(self.is_touched(id) || self.dry && operand.is_settled) => {
+                tree.clone()
+            }
+            Some(behind) if operand.value.is_unset() || self.is_comma_list(behind) => {
+                self.thunk_of(behind).in_place_of(tree)
+            }
+            _ if !operand.value.is_unset() && !(self.is_comma_list(id) && operand.parts.is_some()) => {
+                operand.value.clone().in_place_of(tree)
+            }
+            _ => self.with_resumed_parts(tree, operand.parts.unwrap_or_default()),
+        }
+    }
+
+    pub fn with_resumed_parts(&self, tree: &Tree, parts: [Option<Id>; 2]) -> Tree {
+        if tree.is_block() {
+            return tree.rebuild(Origin::Resumed, |child| self.with_resumed_parts(child, parts));
+        }
+        let mut parts = parts.into_iter();
+        tree.rebuild(Origin::Resumed, |child| match parts.next().flatten() {
+            Some(part) if self[part].tree.as_ref().map(Tree::id) == Some(child.id()) => self.resumed(part),
+            Some(part) => child.rebuild(Origin::Resumed, |_| self.resumed(part)),
+            None => child.clone(),
+        })
+    }
+
+    fn thunk_of(&self, id: Id) -> Value {
+        Value::Thunk(Rc::new(Thunk::new(self.resumed(id), self[id].env.clone())))
+    }
+
+    /// The operand's value, or `Failed`.
+    pub fn evaluate(&mut self, id: Id) -> Outcome<Value> {
+        let behind = self.behind(id);
+        if !self[id].value.is_unset() {
+            return Ok(self[id].value.clone());
+        }
+        let result = match (self[id].thunk.clone(), self[id].tree.clone()) {
+            _ if behind != id => self.evaluate(behind),
+            _ if self.is_comma_list(id) => self.evaluate_items(id),
+            (_, Some(tree)) if self.dry => Ok(tree.literal().map_or(Value::Unset, Value::of_literal)),
+            _ if self.dry => Ok(Value::Unset),
+            (Some(thunk), _) if !self.is_touched(id) => self.runtime.force(&thunk),
+            _ => {
+                let (tree, env) = (self.resumed(id), self[id].env.clone());
+                self.runtime.evaluate(&tree, &env)
+            }
+        };
+        let value = result.or_else(|stop| stop.catch().map(Value::Failed))?;
+        self.operand_mut(id).value = value.clone();
+        Ok(value)
+    }
+
+    fn evaluate_items(&mut self, list: Id) -> Outcome<Value> {
+        let (mut values, mut rest) = (Vec::new(), Some(list));
+        while let Some(id) = rest.take() {
+            let [Some(item), tail] = (if self.is_comma_list(id) { self.parts(id) } else { [Some(id), None] }) else {
+                break;
+            };
+            match guarded(|| self.evaluate(item))? {
+                unknown @ (Value::Failed(_) | Value::Unset) => return Ok(unknown),
+                value => values.push(value),
+            }
+            rest = tail;
+        }
+        Ok(Value::tuple(values.into_iter()))
+    }
+
+    /// The items that written commas separate, seen through parameters. Brackets make one item of a list, but for
+    /// those around the whole of an argument that is not a touching call's.
+    pub fn items(&mut self, whole: Id, mut in_brackets: bool) -> Vec<Id> {
+        let (mut items, mut waiting) = (Vec::new(), vec![whole]);
+        while let Some(id) = waiting.pop() {
+            let is_bracketed = |matcher: &Self, id: Id| matcher[id].tree.as_ref().is_some_and(Tree::is_block);
+            let behind = self.behind(id);
+            let is_one = in_brackets && (is_bracketed(self, id) || is_bracketed(self, behind));
+            match self.is_comma_list(behind) && !is_one {
+                true => waiting.extend(self.parts(behind).into_iter().rev().flatten()),
+                false if id == whole && self[id].tree.as_ref().is_some_and(is_empty_brackets) => {}
+                false => items.push(id),
+            }
+            in_brackets = true;
+        }
+        items
+    }
+
+    /// What a parameter that matching did not need to evaluate is bound to.
+    pub fn by_name(&mut self, id: Id, rule: &Rule) -> Value {
+        if matches!(rule.body, Body::Control(_)) {
+            return self.thunk_of(id);
+        }
+        let behind = self.behind(id);
+        let operand = &self[id];
+        let Some(tree) = operand.tree.clone() else {
+            return operand
+                .thunk
+                .clone()
+                .filter(|_| operand.value.is_unset())
+                .map_or(operand.value.clone(), Value::Thunk);
+        };
+        let thunk = match (self.binding(id), &self[behind].value) {
+            _ if operand.is_settled => Thunk::settled(tree, operand.env.scope, operand.value.clone()),
+            _ if self.is_comma_list(behind) && self.is_touched(behind) => return self.thunk_of(behind),
+            (_, Value::Failed(failure)) => {
+                let Some(written) = self[behind].tree.clone() else { return Value::Failed(failure.clone()) };
+                let failed = Rc::new(Thunk::new(written, self[behind].env.clone()));
+                failed.remember(Value::Failed(failure.clone()));
+                return Value::Thunk(failed);
+            }
+            _ if self.has_value(behind) => return self[behind].value.clone(),
+            _ if self.is_touched(behind) => return self.thunk_of(behind),
+            (Some(Value::Thunk(argument)), _) if self.runtime.tables.calls_itself(operand.env.scope, rule) => {
+                return Value::Thunk(argument.clone());
+            }
+            (Some(Value::Thunk(argument)), _) => Thunk::passed(tree, operand.env.scope, argument),
+            _ => match &tree.kind {
+                Kind::Literal(literal) => return Value::of_literal(literal),
+                _ => Thunk::new(tree, operand.env.clone()),
+            },
+        };
+        Value::Thunk(Rc::new(thunk))
+    }
+
+    /// What a lazy field is made with.
+    pub fn lazily(&mut self, id: Id) -> Value {
+        let behind = self.behind(id);
+        match (&self[behind].thunk, self[behind].tree.as_ref().and_then(Tree::literal)) {
+            _ if self.has_value(behind) => self[behind].value.clone(),
+            (_, Some(literal)) => Value::of_literal(literal),
+            (Some(field), _) if field.is_field => Value::Thunk(field.clone()),
+            _ => {
+                let mut field = Thunk::new(self.resumed(behind), self[behind].env.clone());
+                field.is_field = true;
+                Value::Thunk(Rc::new(field))
+            }
+        }
+    }
+}
+
+impl crate::context::Declarations {
+    /// Whether a call of `rule` written in `scope` is that rule's own, or its sibling's: one control structure.
+    pub fn calls_itself(&self, scope: crate::value::ScopeId, rule: &Rule) -> bool {
+        let caller = self.scope(scope).rule.map(|id| self.declared(id));
+        caller.is_some_and(|caller| caller.scope == rule.declared.scope && caller.head == rule.head)
+    }
+}

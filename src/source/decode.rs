@@ -1,0 +1,92 @@
+//! Bytes to text, for files as people save them, and back.
+
+use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+/// The encodings that a file may have.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Encoding {
+    Utf8,
+    Utf16Little,
+    Utf16Big,
+    Windows1252,
+}
+
+/// A file's text, and how it was saved.
+#[derive(Clone, Debug)]
+pub struct Decoded {
+    /// The text, without a byte-order mark.
+    pub text: String,
+    encoding: Encoding,
+    has_mark: bool,
+}
+
+impl Decoded {
+    /// Whether the bytes were neither UTF-8 nor UTF-16, and were read as Windows-1252.
+    pub fn is_windows_1252(&self) -> bool {
+        self.encoding == Encoding::Windows1252
+    }
+
+    /// Encodes `text` in the way that this file was saved.
+    pub fn encode(&self, text: &str) -> Vec<u8> {
+        let marked = if self.has_mark { format!("\u{feff}{text}") } else { text.to_owned() };
+        match self.encoding {
+            Encoding::Utf8 => marked.into_bytes(),
+            Encoding::Utf16Little => marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            Encoding::Utf16Big => marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+            Encoding::Windows1252 => WINDOWS_1252.encode(text).0.into_owned(),
+        }
+    }
+}
+
+/// Reads UTF-8 or UTF-16, with or without a byte-order mark, and otherwise Windows-1252.
+/// The error says why the bytes are no text.
+pub fn decode(bytes: &[u8]) -> Result<Decoded, &'static str> {
+    let (encoding, mark) = match bytes {
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => return Err("it is UTF-32; save it as UTF-8"),
+        [0xef, 0xbb, 0xbf, ..] => (Encoding::Utf8, 3),
+        [0xff, 0xfe, ..] => (Encoding::Utf16Little, 2),
+        [0xfe, 0xff, ..] => (Encoding::Utf16Big, 2),
+        _ => (guess(bytes), 0),
+    };
+    let body = &bytes[mark..];
+    let strictly = |encoding: &'static encoding_rs::Encoding| {
+        let text = encoding.decode_without_bom_handling_and_without_replacement(body);
+        text.map(String::from).ok_or("it starts as UTF-16, but is cut short or damaged")
+    };
+    let text = match encoding {
+        Encoding::Utf8 => String::from_utf8(body.to_vec()).map_err(|_| "it is marked as UTF-8, but is damaged")?,
+        Encoding::Utf16Little => strictly(UTF_16LE)?,
+        Encoding::Utf16Big => strictly(UTF_16BE)?,
+        Encoding::Windows1252 => WINDOWS_1252.decode_without_bom_handling(body).0.into_owned(),
+    };
+    if is_binary(&text, encoding) {
+        return Err("it is a binary file, not text");
+    }
+    Ok(Decoded { text, encoding, has_mark: mark > 0 })
+}
+
+/// Unmarked UTF-16 shows in the zero halves of its ASCII characters, which all fall on one side.
+fn guess(bytes: &[u8]) -> Encoding {
+    let zeros = |side: usize| bytes.iter().skip(side).step_by(2).filter(|&&byte| byte == 0).count();
+    let (even, odd) = (zeros(0), zeros(1));
+    let is_wide = |many: usize, few: usize| many > few * 4 && (many > 1 || bytes.len() <= 4) && many * 32 > bytes.len();
+    if is_wide(odd, even) {
+        Encoding::Utf16Little
+    } else if is_wide(even, odd) {
+        Encoding::Utf16Big
+    } else if std::str::from_utf8(bytes).is_ok() {
+        Encoding::Utf8
+    } else {
+        Encoding::Windows1252
+    }
+}
+
+/// A stray control character in good UTF-8 is left for the reader to point at.
+fn is_binary(text: &str, encoding: Encoding) -> bool {
+    let zeros = text.bytes().filter(|&byte| byte == 0).count();
+    let controls = || text.bytes().filter(|byte| *byte < 9 || (14..27).contains(byte)).count();
+    match encoding {
+        Encoding::Utf8 => zeros > 3 && zeros * 10 > text.len(),
+        _ => zeros > 0 || controls() * 20 > text.len(),
+    }
+}

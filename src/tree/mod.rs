@@ -1,0 +1,128 @@
+//! The compact tree that evaluation uses: interned names, and spans back to the source. Knows nothing of contexts.
+
+mod lower;
+mod real;
+mod render;
+mod view;
+
+use std::any::Any;
+use std::ops::Deref;
+use std::rc::Rc;
+
+pub use lower::lower;
+pub use real::show_real;
+pub use render::{show_binary, show_quoted};
+pub use view::Head;
+
+use crate::source::Span;
+use crate::stack::guarded;
+use crate::syntax::{Literal, Word};
+
+#[derive(Clone)]
+pub struct Tree(Rc<Node>);
+
+pub struct Node {
+    pub kind: Kind,
+    pub span: Span,
+    pub origin: Origin,
+}
+
+/// How long a tree lasts, which tells whether it is worth remembering things about it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    /// Read from a source.
+    Written,
+    /// Built by the running program.
+    Made,
+    /// A written form with values in place of the parts that matching evaluated.
+    Resumed,
+}
+
+#[derive(Clone)]
+pub enum Kind {
+    Literal(Literal),
+    Name(Word),
+    Infix(Operator, Tree, Tree),
+    Prefix(Joint, Tree, Tree),
+    Postfix(Operator, Tree),
+    Block(Brackets, Tree),
+    /// A value that stands in a tree, and the tree that it came from, if any.
+    Held(Rc<dyn Held>, Option<Tree>),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Operator {
+    pub word: Word,
+    pub precedence: u16,
+}
+
+/// How the two sides of a prefix meet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Joint {
+    /// `f(X)`
+    Touching,
+    /// `f X`
+    Spaced,
+    /// `-X`, with the operator's precedence.
+    Listed(u16),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Brackets {
+    pub opening: Word,
+    pub closing: &'static str,
+}
+
+pub trait Held: Any {
+    fn source_form(&self) -> String;
+}
+
+/// Identifies a node for as long as it lives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct NodeId(usize);
+
+impl Tree {
+    pub fn new(kind: Kind, span: Span, origin: Origin) -> Self {
+        Self(Rc::new(Node { kind, span, origin }))
+    }
+
+    pub fn id(&self) -> NodeId {
+        NodeId(Rc::as_ptr(&self.0) as usize)
+    }
+
+    /// The same node over the children that `replace` gives, left to right.
+    pub fn try_rebuild<E>(&self, origin: Origin, mut replace: impl FnMut(&Tree) -> Result<Tree, E>) -> Result<Tree, E> {
+        let kind = guarded(|| {
+            Ok(match &self.kind {
+                Kind::Infix(operator, left, right) => Kind::Infix(*operator, replace(left)?, replace(right)?),
+                Kind::Prefix(joint, left, right) => Kind::Prefix(*joint, replace(left)?, replace(right)?),
+                Kind::Postfix(operator, left) => Kind::Postfix(*operator, replace(left)?),
+                Kind::Block(brackets, child) => Kind::Block(*brackets, replace(child)?),
+                leaf => leaf.clone(),
+            })
+        })?;
+        Ok(Tree::new(kind, self.span, origin))
+    }
+
+    pub fn rebuild(&self, origin: Origin, mut replace: impl FnMut(&Tree) -> Tree) -> Tree {
+        let Ok(tree) = self.try_rebuild::<std::convert::Infallible>(origin, |child| Ok(replace(child)));
+        tree
+    }
+}
+
+impl Deref for Tree {
+    type Target = Node;
+
+    fn deref(&self) -> &Node {
+        &self.0
+    }
+}
+
+impl Drop for Node {
+    fn drop(&mut self) {
+        if !matches!(self.kind, Kind::Literal(_) | Kind::Name(_)) {
+            let kind = std::mem::replace(&mut self.kind, Kind::Literal(Literal::Integer(0)));
+            guarded(|| drop(kind));
+        }
+    }
+}

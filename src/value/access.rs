@@ -1,0 +1,258 @@
+//! Indexing, iterating, and the fields of terms.
+
+use num_integer::Integer;
+
+use super::{List, Outcome, Selector, Value, fail};
+use crate::syntax::{Name, Word};
+
+/// A range taken apart.
+pub struct Range<'a> {
+    pub low: &'a Value,
+    pub high: &'a Value,
+    pub step: &'a Value,
+}
+
+fn real(value: &Value) -> Option<f64> {
+    match value {
+        Value::Real(real) => Some(*real),
+        Value::Character(character) => Some(f64::from(u32::from(*character))),
+        _ => num_traits::ToPrimitive::to_f64(&*value.to_big()?),
+    }
+}
+
+impl Range<'_> {
+    /// How many items it has, or the most that can be counted.
+    pub fn len(&self) -> Outcome<usize> {
+        let is_character = |end: &Value| matches!(end, Value::Character(_));
+        let (Some(low), Some(high), Some(step), true) =
+            (real(self.low), real(self.high), real(self.step), is_character(self.low) == is_character(self.high))
+        else {
+            return fail(format!("a range from {} to {} cannot be counted", self.low.brief(), self.high.brief()));
+        };
+        if step == 0.0 {
+            return fail("the step of a range cannot be zero");
+        }
+        Ok(match (self.low.to_big(), self.high.to_big(), self.step.to_big()) {
+            (Some(low), Some(high), Some(step)) => {
+                let count = ((&*high - &*low).div_floor(&step) + 1_u8).max(0.into());
+                i64::try_from(count).unwrap_or(i64::MAX) as usize
+            }
+            _ => (((high - low) / step).floor() + 1.0) as i64 as usize * usize::from((high - low) / step >= 0.0),
+        })
+    }
+
+    pub fn get(&self, index: usize) -> Value {
+        if let (Value::Integer(low), Value::Integer(step)) = (self.low, self.step)
+            && let Some(item) = step.checked_mul(index as i64).and_then(|offset| offset.checked_add(*low))
+        {
+            return Value::Integer(item);
+        }
+        let item = || real(self.low).unwrap_or(0.0) + real(self.step).unwrap_or(0.0) * index as f64;
+        match (self.low, self.low.to_big(), self.step.to_big()) {
+            (_, Some(low), Some(step)) => Value::integer(&*low + &*step * index),
+            (Value::Character(_), ..) => Value::Character(char::from_u32(item() as u32).unwrap_or('\u{fffd}')),
+            _ => Value::Real(item()),
+        }
+    }
+}
+
+impl Value {
+    pub fn range(&self) -> Option<Range<'_>> {
+        let (ends, step) = self.sides(Name::BY).unwrap_or((self, const { &Value::Integer(1) }));
+        ends.sides(Name::RANGE).map(|(low, high)| Range { low, high, step })
+    }
+
+    pub fn is_range(&self) -> bool {
+        self.range().is_some()
+    }
+
+    pub fn length(&self) -> Outcome<usize> {
+        Ok(match self {
+            Self::List(list) => list.len(),
+            Self::Text(text) => text.length(),
+            Self::Character(_) => 1,
+            Self::Dictionary(dictionary) => dictionary.len(),
+            Self::Binary(bytes) => bytes.len(),
+            _ => match self.range() {
+                Some(range) => range.len()?,
+                None => self.sequence()?.length()?,
+            },
+        })
+    }
+
+    /// The value as one whose items are reached by position: a dictionary gives its keys.
+    pub fn sequence(&self) -> Outcome<Value> {
+        let items = match self {
+            Self::List(_) | Self::Text(_) | Self::Binary(_) => return Ok(self.clone()),
+            _ if self.is_range() => return Ok(self.clone()),
+            Self::Character(_) => Some(vec![self.clone()]),
+            Self::Dictionary(dictionary) => Some(dictionary.entries().into_iter().map(|(key, _)| key).collect()),
+            Self::Host(host) => {
+                host.with(|can, content| can.items.as_ref().map(|items| items(content)))?.transpose()?
+            }
+            _ => self.sides(Name::COMMA).map(|_| self.tuple_items().cloned().collect()),
+        };
+        items.map_or_else(|| self.lacks("items"), |items| Ok(Self::list(items)))
+    }
+
+    fn lacks<T>(&self, what: &str) -> Outcome<T> {
+        fail(format!("{} is {}, which has no {what}", self.brief(), self.described_type()))
+    }
+
+    /// The item at a position of a sequence, which the caller knows to be that long.
+    pub fn item(&self, index: usize) -> Option<Value> {
+        match self {
+            Self::List(list) => list.get(index),
+            Self::Text(text) => text.character(index).map(Self::Character),
+            Self::Binary(bytes) => bytes.get(index).map(|&byte| Self::Integer(byte.into())),
+            _ => self.range().map(|range| range.get(index)),
+        }
+    }
+
+    pub fn is_indexable(&self) -> bool {
+        matches!(self, Self::List(_) | Self::Text(_) | Self::Dictionary(_) | Self::Binary(_) | Self::Host(_))
+            || self.sides(Name::COMMA).is_some()
+            || self.is_range()
+    }
+
+    /// `self[index]`
+    pub fn index(&self, index: &Value) -> Outcome<Value> {
+        match self {
+            Self::Dictionary(dictionary) => dictionary.get(index).map_or_else(|| missing_key(index), Ok),
+            Self::Host(host) => {
+                let item = host.with(|can, content| can.index.as_ref().map(|get| get(content, index)))?;
+                item.unwrap_or_else(|| self.lacks("index"))
+            }
+            _ if !self.is_indexable() => self.lacks("index"),
+            _ => {
+                let items = self.sequence()?;
+                match index.range() {
+                    Some(range) => items.slice(&range),
+                    None => Ok(items.item(position(index, items.length()?)?).unwrap_or_default()),
+                }
+            }
+        }
+    }
+
+    fn slice(&self, range: &Range) -> Outcome<Value> {
+        let clamped = |end: &Value| match end {
+            Self::Integer(end) => Ok(*end),
+            Self::Big(big) => Ok(if big.value < 0.into() { i64::MIN } else { i64::MAX }),
+            other => fail(format!("an index is an integer, and {} is {}", other.brief(), other.described_type())),
+        };
+        let (low, high, step) = (clamped(range.low)?, clamped(range.high)?, clamped(range.step)?);
+        let length = self.length()?.min(i64::MAX as usize) as i64;
+        let start = low.clamp(0, length) as usize;
+        let kept = start..start.max(high.saturating_add(1).clamp(0, length) as usize);
+        match (self, step) {
+            (_, 0) => fail("the step of a range cannot be zero"),
+            (Self::List(list), 1) => Ok(Self::List(list.slice(kept))),
+            (Self::Text(text), 1) => Ok(Self::Text(text.slice(kept))),
+            (Self::Binary(bytes), 1) => Ok(Self::Binary(bytes[kept].to_vec().into())),
+            (Self::List(_) | Self::Text(_), _) => {
+                let (first, last) = if step > 0 { (low, high) } else { (high, low) };
+                let is_kept = |at: &i64| (i128::from(*at) - i128::from(low)) % i128::from(step) == 0;
+                let positions = (first.max(0)..=last.min(length - 1)).filter(is_kept);
+                let mut items: Vec<Value> = positions.filter_map(|at| self.item(at as usize)).collect();
+                if step < 0 {
+                    items.reverse();
+                }
+                let mut text = String::new();
+                items
+                    .iter()
+                    .filter(|_| matches!(self, Self::Text(_)))
+                    .for_each(|c| c.write_to(&mut text, super::Style::EXACT));
+                Ok(if matches!(self, Self::Text(_)) { Self::text(&text) } else { Self::List(List::new(items)) })
+            }
+            _ => self.lacks("slices"),
+        }
+    }
+
+    /// `self.name`, where that is a field. A lazy one comes as its thunk.
+    pub fn field(&self, name: Name) -> Outcome<Option<Value>> {
+        match self {
+            Self::Term(term) => {
+                let inner = |value: &'_ Value, &at: &usize| match value {
+                    Self::Term(term) => term.fields().get(at).cloned(),
+                    _ => None,
+                };
+                let path = term.constructor().field(name).map(|field| &field.path);
+                Ok(path.and_then(|path| path.iter().try_fold(self.clone(), |value, at| inner(&value, at))))
+            }
+            Self::Host(host) if host.kind.abilities.borrow().fields.iter().any(|(word, _)| word.name == name) => host
+                .with(|can, content| {
+                    can.fields.iter().find(|(word, _)| word.name == name).map(|(_, get)| get(content))
+                })?
+                .transpose(),
+            _ => Ok(None),
+        }
+    }
+
+    pub fn select(&self, selector: &Selector) -> Outcome<Value> {
+        match selector {
+            Selector::Index(index) => self.index(index),
+            Selector::Field(word) => self.field(word.name)?.map_or_else(|| self.lacks_field(*word), Ok),
+        }
+    }
+
+    fn lacks_field<T>(&self, word: Word) -> Outcome<T> {
+        self.lacks(&format!("field `{word}`"))
+    }
+
+    /// Changes the part at `path`, copying only what something else holds too.
+    pub fn store(&mut self, path: &[Selector], value: Value) -> Outcome<()> {
+        let mut part = self;
+        for (at, selector) in path.iter().enumerate() {
+            if let (Self::Dictionary(dictionary), Selector::Index(key), true) =
+                (&mut *part, selector, at + 1 == path.len())
+            {
+                dictionary.insert(key.clone(), value);
+                return Ok(());
+            }
+            part = part.part_mut(selector)?;
+        }
+        part.set(value);
+        Ok(())
+    }
+
+    pub fn part_mut(&mut self, selector: &Selector) -> Outcome<&mut Value> {
+        let path = match (&*self, selector) {
+            (Self::List(_) | Self::Dictionary(_), Selector::Index(_)) => Vec::new(),
+            (Self::Term(term), Selector::Field(word)) => match term.constructor().field(word.name) {
+                Some(field) => field.path.clone(),
+                None => return self.lacks_field(*word),
+            },
+            (_, Selector::Field(_)) => return self.lacks("fields that can be assigned"),
+            (_, Selector::Index(_)) => return self.lacks("items that can be assigned"),
+        };
+        match (self, selector) {
+            (Self::List(list), Selector::Index(index)) => {
+                let at = position(index, list.len())?;
+                Ok(list.get_mut(at).expect("the position is checked"))
+            }
+            (Self::Dictionary(entries), Selector::Index(key)) => {
+                entries.get_mut(key).map_or_else(|| missing_key(key), Ok)
+            }
+            (term, _) => path.into_iter().try_fold(term, |part, at| match part {
+                Self::Term(term) => {
+                    term.fields_mut().get_mut(at).map_or_else(|| fail("this term has no such field"), Ok)
+                }
+                _ => fail("this term has no such field"),
+            }),
+        }
+    }
+}
+
+fn missing_key<T>(key: &Value) -> Outcome<T> {
+    fail(format!("the dictionary has no key {}", key.brief()))
+}
+
+fn position(index: &Value, length: usize) -> Outcome<usize> {
+    match index {
+        Value::Integer(at) if (0..length as i64).contains(at) => Ok(*at as usize),
+        Value::Integer(_) | Value::Big(_) => {
+            fail(format!("index {} is out of range: the length is {length}", index.brief()))
+        }
+        other => fail(format!("an index is an integer, and {} is {}", other.brief(), other.described_type())),
+    }
+}

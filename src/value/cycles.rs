@@ -1,0 +1,163 @@
+//! Frees values that keep each other alive.
+//!
+//! Values are counted and immutable, so every cycle runs through a variable or a lazy field that was set after it
+//! was made. Those are watched. A collection counts the references among all that they reach: what has no more
+//! references than that, and is not reached from something that does, is garbage, and emptying it ends the cycle.
+
+use std::cell::{Cell, RefCell};
+use std::rc::{Rc, Weak};
+
+use rustc_hash::FxHashMap;
+
+use super::{Selector, Target, Thunk, Types, Value, Variable, memory};
+
+enum Watched {
+    Variable(Weak<Variable>),
+    Field(Weak<Thunk>),
+}
+
+const LEAST_GROWTH: usize = 4 << 20;
+const WATCH_COST: usize = 96;
+
+thread_local! {
+    static WATCHED: RefCell<Vec<Watched>> = const { RefCell::new(Vec::new()) };
+    static NEXT_COLLECTION: Cell<usize> = const { Cell::new(LEAST_GROWTH) };
+}
+
+#[inline(always)]
+pub fn may_close_cycle(value: &Value) -> bool {
+    const LINKED: Types = Types::TERM.or(Types::LIST).or(Types::DICTIONARY).or(Types::CALLABLE);
+    LINKED.admits(value)
+}
+
+fn watch(watched: Watched) {
+    // A watched allocation outlives its last holder until the next collection.
+    memory::charge(WATCH_COST);
+    WATCHED.with_borrow_mut(|all| all.push(watched));
+}
+
+pub fn watch_variable(variable: &Rc<Variable>) {
+    watch(Watched::Variable(Rc::downgrade(variable)));
+}
+
+pub fn watch_field(thunk: &Rc<Thunk>) {
+    watch(Watched::Field(Rc::downgrade(thunk)));
+}
+
+/// Collects each time that memory has doubled, which keeps the cost in proportion to what was allocated.
+pub fn collect_if_due() {
+    if memory::live() > NEXT_COLLECTION.get() {
+        collect();
+    }
+}
+
+pub fn collect() {
+    let mut graph = Graph::default();
+    let _ = WATCHED.try_with(|watched| {
+        watched.borrow_mut().retain(|watched| {
+            let value = match watched {
+                Watched::Variable(variable) => variable.upgrade().map(Value::Variable),
+                Watched::Field(thunk) => thunk.upgrade().map(Value::Thunk),
+            };
+            value.as_ref().map_or_else(|| memory::refund(WATCH_COST), |value| drop(graph.add(value)));
+            value.is_some()
+        });
+    });
+    graph.free_garbage();
+    drop(graph);
+    NEXT_COLLECTION.set(memory::live() * 2 + LEAST_GROWTH);
+}
+
+/// An object's address, and how many references to it there are.
+fn identity(value: &Value) -> Option<(usize, usize)> {
+    fn of<T>(object: &Rc<T>) -> (usize, usize) {
+        (Rc::as_ptr(object) as usize, Rc::strong_count(object))
+    }
+    Some(match value {
+        Value::Term(term) if !term.fields().is_empty() => (term.address(), term.holders()),
+        Value::List(list) => (list.address(), list.holders()),
+        Value::Dictionary(dictionary) => (dictionary.address(), dictionary.holders()),
+        Value::Callable(object) => of(object),
+        Value::Thunk(object) => of(object),
+        Value::Variable(object) => of(object),
+        Value::Place(object) => of(object),
+        Value::Frame(object) => of(object),
+        _ => return None,
+    })
+}
+
+fn visit_references(value: &Value, visit: &mut dyn FnMut(&Value)) {
+    let frames = |links: &[&Option<Rc<super::Frame>>], visit: &mut dyn FnMut(&Value)| {
+        links.iter().copied().flatten().for_each(|frame| visit(&Value::Frame(frame.clone())));
+    };
+    match value {
+        Value::Term(term) => term.fields().iter().for_each(visit),
+        Value::List(list) => list.visit_owned(visit),
+        Value::Dictionary(dictionary) => dictionary.visit_owned(visit),
+        Value::Variable(variable) => visit(&variable.peek()),
+        Value::Callable(callable) => {
+            frames(&[&callable.env.frame], visit);
+            if let Target::Rules { receiver: Some(receiver), .. } = &callable.target {
+                visit(receiver);
+            }
+        }
+        Value::Thunk(thunk) => {
+            frames(&[&thunk.env.frame], visit);
+            visit(&thunk.memo().borrow());
+            thunk.behind.iter().for_each(|behind| visit(&Value::Thunk(behind.clone())));
+        }
+        Value::Place(place) => {
+            visit(&Value::Variable(place.variable.clone()));
+            for selector in &place.path {
+                if let Selector::Index(index) = selector {
+                    visit(index);
+                }
+            }
+        }
+        Value::Frame(frame) => {
+            frames(&[&frame.parent, &frame.caller], visit);
+            frame.slots.iter().for_each(visit);
+        }
+        _ => {}
+    }
+}
+
+#[derive(Default)]
+struct Graph {
+    objects: Vec<Value>,
+    positions: FxHashMap<usize, usize>,
+}
+
+impl Graph {
+    fn add(&mut self, value: &Value) -> Option<usize> {
+        Some(*self.positions.entry(identity(value)?.0).or_insert_with(|| {
+            self.objects.push(value.clone());
+            self.objects.len() - 1
+        }))
+    }
+
+    fn free_garbage(&mut self) {
+        let (mut edges, mut first_edge) = (Vec::new(), vec![0]);
+        while let Some(object) = self.objects.get(first_edge.len() - 1).cloned() {
+            visit_references(&object, &mut |target| edges.extend(self.add(target)));
+            first_edge.push(edges.len());
+        }
+        // `objects` itself holds one reference to each.
+        let mut explained = vec![1; self.objects.len()];
+        edges.iter().for_each(|&target| explained[target] += 1);
+        let is_held_outside = |(object, explained)| identity(object).is_some_and(|(_, count)| count > explained);
+        let mut is_live: Vec<bool> = self.objects.iter().zip(explained).map(is_held_outside).collect();
+        let mut waiting: Vec<usize> = (0..is_live.len()).filter(|&at| is_live[at]).collect();
+        while let Some(at) = waiting.pop() {
+            let targets = &edges[first_edge[at]..first_edge[at + 1]];
+            waiting.extend(targets.iter().filter(|&&target| !std::mem::replace(&mut is_live[target], true)));
+        }
+        for (object, _) in self.objects.iter().zip(is_live).filter(|(_, is_live)| !is_live) {
+            match object {
+                Value::Variable(variable) => drop(variable.take()),
+                Value::Thunk(thunk) => drop(thunk.memo().replace(Value::Unset)),
+                _ => {}
+            }
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! The ways in which an evaluation ends without a value.
+
+use std::rc::Rc;
+
+use super::Value;
+use crate::source::{Diagnostic, Span};
+
+pub type Outcome<T> = Result<T, Stop>;
+
+/// Boxed, so that an `Outcome<Value>` is no larger than a value.
+pub struct Stop(pub Box<Cause>);
+
+pub enum Cause {
+    Failure(Rc<Failure>),
+    /// A broken limit, which no `try` catches.
+    Limit(Rc<Failure>),
+    /// `break`, `continue` or `return`, on its way to the evaluation that made that exit.
+    Leave(u64, Value),
+    Exit(i32),
+}
+
+#[derive(Clone)]
+pub struct Failure {
+    pub diagnostic: Diagnostic,
+    /// The calls that led there, innermost first, without the middle of a long run.
+    pub calls: Vec<Span>,
+    pub omitted_calls: usize,
+}
+
+pub fn fail<T>(message: impl Into<String>) -> Outcome<T> {
+    Err(Diagnostic::unplaced(message).into())
+}
+
+impl Failure {
+    pub const INNER_CALLS: usize = 8;
+    const OUTER_CALLS: usize = 4;
+
+    pub fn new(diagnostic: Diagnostic) -> Rc<Self> {
+        Rc::new(Self { diagnostic, calls: Vec::new(), omitted_calls: 0 })
+    }
+}
+
+impl Stop {
+    pub fn new(cause: Cause) -> Self {
+        Self(Box::new(cause))
+    }
+
+    pub fn limit(message: impl Into<String>) -> Self {
+        Self::new(Cause::Limit(Failure::new(Diagnostic::unplaced(message))))
+    }
+
+    pub fn again(failure: &Rc<Failure>) -> Self {
+        Self::new(Cause::Failure(failure.clone()))
+    }
+
+    /// The failure, if this is one that a program may catch.
+    pub fn catch(self) -> Outcome<Rc<Failure>> {
+        match &*self.0 {
+            Cause::Failure(failure) => Ok(failure.clone()),
+            _ => Err(self),
+        }
+    }
+
+    fn failure(&mut self) -> Option<&mut Rc<Failure>> {
+        match &mut *self.0 {
+            Cause::Failure(failure) | Cause::Limit(failure) => Some(failure),
+            _ => None,
+        }
+    }
+
+    /// Gives a failure its place, unless it has one. The library's lines are no place: the user's own is.
+    pub fn at(mut self, span: Span) -> Self {
+        if let Some(failure) = self.failure().filter(|failure| failure.diagnostic.span.is_none() && !span.is_library())
+        {
+            Rc::make_mut(failure).diagnostic.span = Some(span);
+        }
+        self
+    }
+
+    /// Notes a call of one of the program's rules that was in progress.
+    pub fn called_from(mut self, span: Span) -> Self {
+        if let Some(failure) = self.failure().filter(|_| !span.is_library()).map(Rc::make_mut) {
+            if failure.diagnostic.span.is_some_and(|own| own != span || !failure.calls.is_empty()) {
+                failure.calls.push(span);
+            }
+            if failure.calls.len() > Failure::INNER_CALLS + Failure::OUTER_CALLS {
+                failure.calls.remove(Failure::INNER_CALLS);
+                failure.omitted_calls += 1;
+            }
+        }
+        self.at(span)
+    }
+}
+
+impl From<Diagnostic> for Stop {
+    fn from(mut diagnostic: Diagnostic) -> Self {
+        diagnostic.span.take_if(|span| span.is_library());
+        Self::new(Cause::Failure(Failure::new(diagnostic)))
+    }
+}
