@@ -1,1 +1,28 @@
-fn main() {}
+//! The `xl` command: arguments and the terminal, on the library's public API alone.
+
+mod arguments;
+mod commands;
+mod editor;
+mod repl;
+mod terminal;
+mod testing;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use arguments::{Cli, Command};
+
+fn main() -> ExitCode {
+    let status = match Cli::parse_from(arguments::with_command(std::env::args_os().collect())).command {
+        Command::Run(run) => commands::run(run),
+        Command::Eval(eval) => commands::eval(eval),
+        Command::Parse(parse) => commands::parse(&parse),
+        Command::Context(context) => commands::context(&context),
+        Command::Trace(trace) => commands::trace(trace),
+        Command::Explain(explain) => commands::explain(&explain),
+        Command::Test(test) => testing::test(&test),
+        Command::Repl(settings) => repl::repl(&settings),
+    };
+    ExitCode::from(status.unwrap_or_else(|error| terminal::report(&error)) as u8)
+}

@@ -5,12 +5,12 @@ use std::rc::Rc;
 
 use super::header::Item;
 use super::search::{self, Location};
-use super::{Body, Declarations, Group, MODULES, Mode, PRELUDE, Sequence};
+use super::{Body, Declarations, Group, MODULES, Mode, PRELUDE, ScopeKind, Sequence};
 use crate::source::{Diagnostic, SourceId, Span};
 use crate::stack::guarded;
-use crate::syntax::{self, Parse, Word};
+use crate::syntax::{self, Parse, SyntaxKind, Table, Word};
 use crate::tree::{Tree, lower};
-use crate::value::{Frame, ScopeId};
+use crate::value::{Frame, ScopeId, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct FileId(pub usize);
@@ -25,6 +25,8 @@ pub struct File {
     /// Its `.xs` file, which runs after it.
     pub interface: Option<FileId>,
     pub location: Option<Location>,
+    /// Its syntax declarations, as written, and the table that they leave.
+    pub syntax: (Vec<String>, Option<Table>),
     /// The folder in which it looks for modules first.
     folder: Option<PathBuf>,
     sequence: Option<Rc<Sequence>>,
@@ -42,6 +44,16 @@ type Errors = Vec<Diagnostic>;
 impl File {
     pub fn sequence(&self) -> Rc<Sequence> {
         self.sequence.clone().expect("a file is used only once it is declared")
+    }
+
+    /// Makes it as it was before it first ran.
+    pub fn forget_variables(&mut self) {
+        self.progress = Progress::Declared;
+        for slot in self.frame.iter().flat_map(|frame| &frame.slots) {
+            if let Value::Variable(variable) = slot {
+                variable.take();
+            }
+        }
     }
 
     pub fn path(&self) -> Option<&Path> {
@@ -62,6 +74,8 @@ impl Declarations {
         (self.prelude, self.base) = (sequence.scope, sequence.scope);
         self.finish_file(file, Rc::new(sequence));
         self.files[file.0].progress = Progress::Run;
+        let hosted = self.empty_file(self.prelude);
+        self.base = self.files[hosted.0].exports;
     }
 
     pub fn add_file(&mut self, tree: &Tree, location: Option<Location>, folder: Option<PathBuf>) -> FileId {
@@ -74,9 +88,28 @@ impl Declarations {
             interface: None,
             location,
             folder,
+            syntax: Default::default(),
             sequence: None,
         });
         FileId(self.files.len() - 1)
+    }
+
+    /// The files that `scope` stands in or in front of, innermost first.
+    pub fn files_around(&self, scope: ScopeId) -> impl Iterator<Item = FileId> {
+        self.enclosing(scope).filter_map(|scope| if let ScopeKind::File(file) = scope.kind { Some(file) } else { None })
+    }
+
+    /// The table that text is read with in front of `scope`.
+    pub fn table_in(&self, scope: ScopeId) -> &Table {
+        self.files_around(scope).find_map(|file| self.files[file.0].syntax.1.as_ref()).unwrap_or(&self.table)
+    }
+
+    /// A file in front of `parent` that has these items of `tree`.
+    pub fn partial_file(&mut self, tree: &Tree, items: &[&Tree], path: Option<&Path>, parent: ScopeId) -> FileId {
+        let file = self.add_file(tree, None, path.and_then(Path::parent).map(Path::to_owned));
+        let sequence = self.declare_items(tree, items, parent, Mode::File(file));
+        self.finish_file(file, Rc::new(sequence));
+        file
     }
 
     pub fn finish_file(&mut self, file: FileId, sequence: Rc<Sequence>) {
@@ -97,6 +130,7 @@ impl Declarations {
             if !rules.is_empty() {
                 let extension = Group { rules, keys: Default::default(), ..Group::clone(&group) };
                 self.extensions.entry(group.head).or_default().insert(0, Rc::new(extension));
+                self.generation += 1;
             }
         }
     }
@@ -104,11 +138,12 @@ impl Declarations {
     /// Parses a source, with the syntax file beside `path` and those of the modules that it uses.
     pub fn parse(&mut self, source: SourceId, path: Option<&Path>) -> Parse {
         let location = path.map(|path| Location::Disk(path.to_owned()));
-        self.parse_at(source, location.as_ref(), Some(path.and_then(Path::parent).unwrap_or(Path::new(""))))
+        self.parse_at(source, location.as_ref(), Some(path.and_then(Path::parent).unwrap_or(Path::new(""))), self.base)
     }
 
-    fn parse_at(&mut self, source: SourceId, location: Option<&Location>, folder: Option<&Path>) -> Parse {
-        let (mut table, mut errors) = (std::borrow::Cow::Borrowed(&self.table), Vec::new());
+    pub(super) fn parse_at(&mut self, source: SourceId, location: Option<&Location>, folder: Option<&Path>, parent: ScopeId) -> Parse {
+        let inherited = self.files_around(parent).find_map(|file| self.files[file.0].syntax.1.as_ref());
+        let (mut table, mut errors) = (std::borrow::Cow::Borrowed(inherited.unwrap_or(&self.table)), Vec::new());
         match location.and_then(|location| self.search.beside(location, "syntax")) {
             Some((path, Ok(text))) => {
                 if let Err((range, message)) = table.to_mut().extend(&text) {
@@ -122,6 +157,9 @@ impl Declarations {
         let mut modules = |path: &[Word]| self.search.beside(&self.search.find(path, folder)?, "syntax")?.1.ok();
         let mut parse = syntax::parse(&self.sources.get(source).text, source, &table, &mut modules);
         parse.errors.splice(0..0, errors);
+        if let (None, std::borrow::Cow::Owned(table)) = (&parse.extended, table) {
+            parse.extended = Some(table);
+        }
         parse
     }
 
@@ -138,9 +176,12 @@ impl Declarations {
         folder: Option<PathBuf>,
         parent: ScopeId,
     ) -> (FileId, Errors) {
-        let parse = self.parse_at(source, location.as_ref(), folder.as_deref());
+        let parse = self.parse_at(source, location.as_ref(), folder.as_deref(), parent);
         let tree = lower(&parse, source, None);
         let file = self.add_file(&tree, location, folder);
+        let declarations = parse.tokens.iter().filter(|token| token.kind == SyntaxKind::Syntax);
+        let written = declarations.map(|token| self.sources.text(Span::new(source, token.range.clone())).to_owned());
+        self.files[file.0].syntax = (written.collect(), parse.extended);
         let errors = self.declare_file(file, parent);
         (file, if parse.errors.is_empty() { errors } else { parse.errors })
     }
@@ -187,7 +228,7 @@ impl Declarations {
                 self.sources.add(file, MODULES.iter().find(|known| known.0 == *file).map_or("", |known| known.1), true),
                 None,
             ),
-            Location::Supplied(path) => {
+            Location::Supplied(path) | Location::Hosted(path) => {
                 let text = self.search.supplied.iter().rfind(|known| known.0 == *path).map_or("", |known| &known.1);
                 (self.sources.add(name, text, false), None)
             }
@@ -196,7 +237,7 @@ impl Declarations {
         match self.search.beside(&location, "xs").filter(|_| errors.is_empty()) {
             Some((path, Ok(text))) => {
                 let source = self.sources.add(&path.to_string_lossy(), &text, false);
-                let parse = self.parse_at(source, Some(&location), folder.as_deref());
+                let parse = self.parse_at(source, Some(&location), folder.as_deref(), self.base);
                 let tree = lower(&parse, source, None);
                 errors = if parse.errors.is_empty() { self.apply_interface(file, &tree, folder) } else { parse.errors };
             }
@@ -238,6 +279,7 @@ impl Declarations {
 
     /// Makes what `file` exports visible in `scope`.
     pub(super) fn import(&mut self, file: FileId, scope: ScopeId) {
+        self.scope_mut(scope).imports.push(file);
         for group in self.scope(self.files[file.0].exports).own.clone() {
             let is_alias = group.rules.iter().any(|&id| matches!(self.declared(id).body, Body::Module(_)));
             let level = self.scope(scope).level - 1;

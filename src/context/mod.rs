@@ -6,6 +6,7 @@
 mod declare;
 mod files;
 mod header;
+mod hosted;
 mod interface;
 mod keys;
 mod library;
@@ -18,7 +19,7 @@ mod types;
 
 use std::rc::Rc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 pub use declare::{Mode, Sequence, Statement};
 pub use files::{File, FileId, Progress};
@@ -35,6 +36,8 @@ use crate::syntax::{Name, Table};
 use crate::tree::{Head, NodeId, Tree};
 use crate::value::{RuleId, ScopeId};
 
+pub type Extensions = FxHashMap<Head, Vec<Rc<Group>>>;
+
 /// Everything that has been read and declared.
 pub struct Declarations {
     pub sources: Sources,
@@ -46,8 +49,11 @@ pub struct Declarations {
     /// The scope in front of which modules are declared: the prelude, and what the host has added.
     pub base: ScopeId,
     /// The rules that library code tries before its own, newest file first.
-    pub extensions: FxHashMap<Head, Vec<Rc<Group>>>,
-    pub host_types: FxHashSet<Name>,
+    pub extensions: Extensions,
+    /// Changes whenever `extensions` does, and with it the meaning of library code.
+    pub generation: u64,
+    /// The names of the host's types, each with the module that it takes a `use` of, if any.
+    pub host_types: FxHashMap<Name, Option<FileId>>,
     /// What the reader should know and that stops nothing, not yet shown.
     pub warnings: Vec<Diagnostic>,
     /// Whether any constructor has a lazy field.
@@ -70,7 +76,8 @@ impl Declarations {
             prelude: ScopeId::default(),
             base: ScopeId::default(),
             extensions: FxHashMap::default(),
-            host_types: FxHashSet::from_iter([Name::new("file")]),
+            generation: 0,
+            host_types: FxHashMap::from_iter([(Name::new("file"), None)]),
             warnings: Vec::new(),
             has_lazy_fields: false,
             scopes: vec![Scope::root()],
@@ -81,6 +88,13 @@ impl Declarations {
         };
         declarations.declare_prelude();
         declarations
+    }
+
+    /// Takes back the extensions that were added since `earlier` was copied.
+    pub fn restore_extensions(&mut self, earlier: Extensions) {
+        let count = |extensions: &Extensions| extensions.values().map(Vec::len).sum::<usize>();
+        self.generation += u64::from(count(&earlier) != count(&self.extensions));
+        self.extensions = earlier;
     }
 
     pub fn scope(&self, id: ScopeId) -> &Scope {

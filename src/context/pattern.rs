@@ -140,6 +140,16 @@ impl Pattern {
         })
     }
 
+    /// Whether a call with that many arguments can match this rule's pattern.
+    pub fn takes(&self, count: usize) -> bool {
+        let Self::Shape(shape) = self.unguarded() else { return count == 0 };
+        match (shape.parts[1].as_ref().map(Self::unguarded), &shape.fields()[..]) {
+            (Some(Self::Optional(all)), _) => (all.iter().filter(|one| one.default.is_none()).count()..=all.len()).contains(&count),
+            (_, [before @ .., Self::Items(_)]) => count >= before.len(),
+            (_, fields) => fields.len() == count,
+        }
+    }
+
     /// The value that this pattern describes, given its parameters.
     pub fn build(&self, slots: &[Value]) -> Value {
         match self.unguarded() {

@@ -23,6 +23,8 @@ pub struct Scope {
     pub slots: Vec<Slot>,
     /// The groups that this scope itself declares.
     pub own: Vec<Rc<Group>>,
+    /// The modules whose declarations it sees.
+    pub imports: Vec<FileId>,
     /// The declarations as they were written.
     pub written: Vec<Tree>,
     /// The rule that this scope is written in.
@@ -127,6 +129,7 @@ impl Scope {
             kind: ScopeKind::Sequence,
             slots: Vec::new(),
             own: Vec::new(),
+            imports: Vec::new(),
             written: Vec::new(),
             rule: None,
             is_library: true,
@@ -137,6 +140,13 @@ impl Scope {
     pub fn prepend(&mut self, group: Rc<Group>) {
         let earlier = self.heads.get(&group.head).cloned().unwrap_or_default();
         self.heads.insert_mut(group.head, earlier.push_front(group));
+    }
+
+    /// Puts a group in the place of the one that its scope had under that head.
+    pub(super) fn replace_group(&mut self, group: &Rc<Group>) {
+        let mut groups: Vec<_> = self.visible(group.head).filter(|other| other.scope != group.scope).cloned().collect();
+        groups.insert(groups.iter().take_while(|other| other.level >= group.level).count(), group.clone());
+        self.heads.insert_mut(group.head, groups.into_iter().collect());
     }
 
     pub fn home(&self) -> Home {
@@ -230,6 +240,15 @@ impl Declarations {
 
     pub fn slot(&self, group: &Group) -> Option<&Slot> {
         group.slot.map(|index| &self.scope(group.scope).slots[index as usize])
+    }
+
+    /// The words that are declared in sight of `scope`, as their declarations spell them.
+    pub fn visible_words(&self, scope: ScopeId) -> impl Iterator<Item = Word> {
+        let spelt = |group: &Rc<Group>| match self.slot(group) {
+            Some(slot) => Some(slot.word),
+            None => super::Header::of(&self.declared(*group.rules.first()?).pattern).core.head_word(),
+        };
+        self.scope(scope).all_visible().filter_map(spelt).filter(|word| word.is_alphabetic())
     }
 
     /// The slot that a name stands for, unless a rule is nearer.

@@ -14,12 +14,15 @@ pub struct Search {
     pub is_open: bool,
     /// The modules that the host supplies, as path and text.
     pub supplied: Vec<(Vec<Name>, String)>,
+    /// The modules in which the host has registered types or functions.
+    pub hosted: Vec<Vec<Name>>,
 }
 
 #[derive(Clone, PartialEq)]
 pub enum Location {
     Disk(PathBuf),
     Supplied(Vec<Name>),
+    Hosted(Vec<Name>),
     Library(&'static str),
 }
 
@@ -48,6 +51,8 @@ impl Search {
         let names: Vec<Name> = path.iter().map(|word| word.name).collect();
         if self.supplied.iter().any(|(known, _)| *known == names) {
             return Some(Location::Supplied(names));
+        } else if self.hosted.contains(&names) {
+            return Some(Location::Hosted(names));
         }
         let listed = std::env::var_os("XL_PATH").filter(|_| self.is_open).unwrap_or_default();
         let listed = std::env::split_paths(&listed).filter(|folder| !folder.as_os_str().is_empty());
@@ -80,7 +85,7 @@ impl Search {
                 let (_, text) = MODULES.iter().find(|(name, _)| Path::new(name) == wanted)?;
                 Some((wanted, Ok((*text).to_owned())))
             }
-            Location::Supplied(_) => None,
+            Location::Supplied(_) | Location::Hosted(_) => None,
         }
     }
 }

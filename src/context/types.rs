@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::{Body, Declarations, Declared, Role};
+use super::{Body, Declarations, Declared, FileId, Role};
 use crate::source::Diagnostic;
 use crate::stack::guarded;
 use crate::syntax::{Name, Word};
@@ -216,7 +216,11 @@ impl Declarations {
             }
         }
         let constructs = prefixes.iter().any(|&id| matches!(self.declared(id).body, Body::Constructor));
-        let host = self.host_types.contains(&word.name).then_some(Type::Host(word.name));
+        let is_in_sight = |module: &Option<FileId>| {
+            let is_host = self.files_around(scope).next().is_some_and(|file| self.files[file.0].tree.is_name(Name::EMPTY));
+            module.is_none_or(|module| is_host || self.enclosing(scope).any(|scope| scope.imports.contains(&module)))
+        };
+        let host = self.host_types.get(&word.name).filter(|module| is_in_sight(module)).map(|_| Type::Host(word.name));
         Type::built_in(word).or(constructs.then_some(Type::Terms(Head::Prefix(word.name)))).or(host)
     }
 

@@ -110,7 +110,7 @@ impl Runtime {
                 _ => {}
             }
         }
-        self.run(Next::Apply(Box::new(Call { rule, slots, parent, form: form.clone(), site: site.clone() }))).map(Some)
+        self.run(Next::Apply(Box::new(Call { rule, slots, parent, form: form.clone(), site: site.clone(), is_converted: false }))).map(Some)
     }
 
     fn passes(

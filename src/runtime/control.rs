@@ -106,10 +106,10 @@ impl Runtime {
 
     fn extended(&mut self, env: &Env, names: &Tree, holds: Option<Types>, slots: SmallVec<[Value; 2]>) -> Outcome<Env> {
         let scope = self.tables.binder(env.scope, names, holds)?;
-        Ok(Env {
-            scope,
-            frame: Some(Rc::new(Frame::new(scope, self.tables.scope(scope).level, env.frame.clone(), slots))),
-        })
+        let frame = Frame::new(scope, self.tables.scope(scope).level, env.frame.clone(), slots);
+        let env = Env { scope, frame: Some(Rc::new(frame)) };
+        self.report(super::Event::Opened(&env))?;
+        Ok(env)
     }
 
     /// A name is bound only in a body that was written with it. So a rule's own loop variable never shows in a body

@@ -90,11 +90,7 @@ fn ended_block(tables: &Declarations, form: &Tree, word: Word) -> Option<String>
 
 fn near_name(tables: &Declarations, scope: ScopeId, word: Word) -> Option<String> {
     let wanted = Name::canonical(word.spelling);
-    let spelt = |group: &std::rc::Rc<crate::context::Group>| match tables.slot(group) {
-        Some(slot) => Some(slot.word),
-        None => Header::of(&tables.declared(*group.rules.first()?).pattern).core.head_word(),
-    };
-    let known = tables.scope(scope).all_visible().filter_map(spelt).filter(|known| known.is_alphabetic());
+    let known = tables.visible_words(scope);
     let (distance, near) =
         known.map(|known| (strsim::osa_distance(&wanted, &Name::canonical(known.spelling)), known.spelling)).min()?;
     (distance <= wanted.chars().count() / 3).then(|| format!("did you mean `{near}`?"))

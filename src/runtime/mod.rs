@@ -31,7 +31,7 @@ use crate::primitives::{Nature, Primitive, World};
 use crate::source::Span;
 use crate::syntax::Name;
 use crate::tree::{Head, Tree};
-use crate::value::{Callable, Cause, Env, Frame, Outcome, Stop, Target, Thunk, Value, cycles, fail, memory};
+use crate::value::{Callable, Cause, Env, Failure, Frame, Outcome, ScopeId, Stop, Target, Thunk, Value, cycles, fail, memory};
 
 /// What is left to do. Handing it back, and not doing it, is what makes a tail call.
 pub enum Next {
@@ -52,6 +52,8 @@ pub struct Call {
     pub form: Tree,
     /// Where the form stands.
     pub site: Env,
+    /// Whether it matched only in the second pass.
+    pub is_converted: bool,
 }
 
 /// An engine.
@@ -60,6 +62,13 @@ pub trait Driver {
 
     /// Runs a file's statements. If `is_last`, nothing will look at its variables afterwards.
     fn run_file(&self, runtime: &mut Runtime, file: FileId, is_last: bool) -> Outcome<Value>;
+
+    /// Runs the body of a file's rule, whose parameters take `values`.
+    fn call_rule(&self, runtime: &mut Runtime, rule: &Rc<Rule>, values: &mut [Value]) -> Outcome<Value> {
+        let (slots, form) = (values.iter_mut().map(Value::take).collect(), rule.written.clone());
+        let site = Env { scope: rule.declared.scope, frame: None };
+        runtime.run(Next::Apply(Box::new(Call { rule: rule.clone(), slots, parent: None, form, site, is_converted: false })))
+    }
 }
 
 pub type HostFunction = Rc<dyn Fn(&mut Runtime, &mut [Value]) -> Outcome<Value>>;
@@ -77,6 +86,8 @@ pub struct Runtime {
     steps: u64,
     exits: u64,
     spare_operands: Vec<Vec<operands::Operand>>,
+    /// The variables of a printed context that have no value, each with the reason.
+    unavailable: Vec<((ScopeId, u32), Rc<Failure>)>,
 }
 
 const STEPS_BETWEEN_CHECKS: u64 = 1024;
@@ -93,12 +104,17 @@ impl Runtime {
         {
             world.real_digits = Some(variable.clone());
         }
-        let (observer, host_functions, spare_operands) = Default::default();
-        Self { tables, world, driver, observer, host_functions, depth: 0, fuel: 1, steps: 0, exits: 0, spare_operands }
+        let (observer, host_functions, spare_operands, unavailable) = Default::default();
+        Self { tables, world, driver, observer, host_functions, depth: 0, fuel: 1, steps: 0, exits: 0, spare_operands, unavailable }
     }
 
-    pub fn restart_steps(&mut self) {
-        (self.fuel, self.steps) = (1, 0);
+    /// Gives a run its limits afresh.
+    #[inline]
+    pub fn start_run(&mut self) {
+        self.world.interrupt.store(false, std::sync::atomic::Ordering::Relaxed);
+        // What is left of the fuel carries over, so that many short runs still look at the limits now and then.
+        self.fuel = self.world.limits.steps.map_or(self.fuel, |_| 1);
+        (self.steps, self.depth) = (0, 0);
     }
 
     /// Counts a step.
@@ -145,6 +161,11 @@ impl Runtime {
         memory::refund(NESTING_COST);
         self.depth -= 1;
         result
+    }
+
+    #[inline]
+    pub fn call_rule(&mut self, rule: &Rc<Rule>, values: &mut [Value]) -> Outcome<Value> {
+        self.driver.clone().call_rule(self, rule, values)
     }
 
     pub fn evaluate(&mut self, tree: &Tree, env: &Env) -> Outcome<Value> {
@@ -289,6 +310,22 @@ impl Runtime {
             self.run_module(module, used_at)?;
         }
         self.driver.clone().run_file(self, file, is_last).or_else(Self::stray_exit)
+    }
+
+    /// Gives the variables of a printed context their values. One that cannot be had fails where it is used.
+    pub fn revive(&mut self, file: FileId) -> Outcome<()> {
+        let (sequence, frame) = (self.tables.files[file.0].sequence(), self.tables.files[file.0].frame.clone());
+        sequence.modules.iter().try_for_each(|&(module, used_at)| self.run_module(module, used_at))?;
+        let env = Env { scope: sequence.scope, frame };
+        for statement in &sequence.statements {
+            let Err(stop) = self.statement(statement, &env).and_then(|next| self.run(next)) else { continue };
+            let (failure, Statement::Evaluate(item)) = (stop.catch()?, statement) else { continue };
+            let target = item.infix(Name::ASSIGN).and_then(|(target, _)| self.tables.bound(target, &env));
+            if let Some(Value::Variable(variable)) = target {
+                self.unavailable.push((variable.declared, failure));
+            }
+        }
+        Ok(())
     }
 
     /// An exit that reaches the top outlived the loop or rule that made it.

@@ -19,11 +19,13 @@ pub enum Event<'a> {
     },
     /// A rule is applied, in that local context.
     Applied(&'a Call, &'a Env),
+    /// A block's declarations, or the names that `bind` gives, go in front of the context.
+    Opened(&'a Env),
     /// The innermost evaluation ends.
     Left(&'a Outcome<Value>),
 }
 
-pub trait Observer {
+pub trait Observer: std::any::Any {
     /// An error stops the run.
     fn see(&mut self, tables: &Declarations, event: Event) -> Outcome<()>;
 

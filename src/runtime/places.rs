@@ -15,7 +15,13 @@ impl Runtime {
         &self.tables.scope(variable.declared.0).slots[variable.declared.1 as usize]
     }
 
-    pub fn unset(slot: &Slot) -> Stop {
+    /// The error for reading a variable that has no value.
+    #[cold]
+    pub fn unset(&self, declared: (crate::value::ScopeId, u32)) -> Stop {
+        let slot = &self.tables.scope(declared.0).slots[declared.1 as usize];
+        if let Some((_, failure)) = self.unavailable.iter().find(|(variable, _)| *variable == declared) {
+            return Diagnostic::unplaced(format!("`{}` has no value: {}", slot.word, failure.diagnostic.message)).into();
+        }
         Diagnostic::unplaced(format!("`{}` is read before it is set", slot.word))
             .label(slot.span, "declared here")
             .into()
@@ -23,7 +29,7 @@ impl Runtime {
 
     pub fn read_variable(&mut self, variable: &Variable) -> Outcome<Value> {
         self.world.effects += 1;
-        Some(variable.get()).filter(|value| !value.is_unset()).ok_or_else(|| Self::unset(self.declaration(variable)))
+        self.read_unforced(variable)
     }
 
     pub fn read_place(&mut self, variable: &Variable, path: &[Selector]) -> Outcome<Value> {
@@ -188,7 +194,11 @@ impl Runtime {
             true => Some(Rc::new(scope.new_frame(outer.frame.clone()))),
             false => outer.frame.clone(),
         };
-        Ok(Env { scope: sequence.scope, frame })
+        let env = Env { scope: sequence.scope, frame };
+        if sequence.has_own_scope {
+            self.report(super::Event::Opened(&env))?;
+        }
+        Ok(env)
     }
 
     /// Checks or converts `value` to the type of the variable.
@@ -218,7 +228,7 @@ impl Runtime {
     }
 
     fn read_unforced(&self, variable: &Variable) -> Outcome<Value> {
-        Some(variable.get()).filter(|value| !value.is_unset()).ok_or_else(|| Self::unset(self.declaration(variable)))
+        Some(variable.get()).filter(|value| !value.is_unset()).ok_or_else(|| self.unset(variable.declared))
     }
 
     /// Checks or converts `value` to the type of the field at the end of `path`, if a field is there.

@@ -21,6 +21,11 @@ pub struct Decoded {
 }
 
 impl Decoded {
+    pub fn of_text(text: String) -> Self {
+        let has_mark = text.starts_with('\u{feff}');
+        Self { text: if has_mark { text[3..].to_owned() } else { text }, encoding: Encoding::Utf8, has_mark }
+    }
+
     /// Whether the bytes were neither UTF-8 nor UTF-16, and were read as Windows-1252.
     pub fn is_windows_1252(&self) -> bool {
         self.encoding == Encoding::Windows1252

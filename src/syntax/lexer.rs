@@ -15,7 +15,7 @@ pub fn tokenize(
     table: &Table,
     modules: ModuleSyntax,
     errors: &mut Vec<Diagnostic>,
-) -> Vec<Token> {
+) -> (Vec<Token>, Option<Table>) {
     let tokens = Vec::with_capacity(text.len() / 4);
     let mut lexer = Lexer { text, source, table: Cow::Borrowed(table), at: 0, tokens, errors, starts_item: true };
     let mut import = None;
@@ -29,7 +29,8 @@ pub fn tokenize(
             lexer.adopt_syntax(path, modules);
         }
     }
-    lexer.tokens
+    import.into_iter().for_each(|path| lexer.adopt_syntax(path, modules));
+    (lexer.tokens, if let Cow::Owned(extended) = lexer.table { Some(extended) } else { None })
 }
 
 struct Lexer<'a> {

@@ -27,6 +27,8 @@ pub struct Parse {
     /// The leaves of the tree in order, with what the lexer read in each.
     pub tokens: Vec<Token>,
     pub errors: Vec<Diagnostic>,
+    /// The table at the end of the text, if the text extends it.
+    pub extended: Option<Table>,
 }
 
 /// Given the path of a module that the text uses, returns the table that extends the syntax from there on.
@@ -34,9 +36,9 @@ pub type ModuleSyntax<'a> = &'a mut dyn FnMut(&[Word]) -> Option<String>;
 
 pub fn parse(text: &str, source: SourceId, table: &Table, modules: ModuleSyntax) -> Parse {
     let mut errors = Vec::new();
-    let tokens = lexer::tokenize(text, source, table, modules, &mut errors);
+    let (tokens, extended) = lexer::tokenize(text, source, table, modules, &mut errors);
     let mut tokens = layout::arrange(text, source, tokens, &mut errors);
     let cst = parser::build(text, &mut tokens, table);
     errors.sort_by_key(|error| error.span);
-    Parse { cst, tokens, errors }
+    Parse { cst, tokens, errors, extended }
 }

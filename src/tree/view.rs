@@ -136,6 +136,27 @@ impl Tree {
         }
     }
 
+    /// One line for each node, indented by its depth. The items of a sequence stay level, however many they are.
+    pub fn outline(&self) -> String {
+        const DEEPEST_INDENTATION: usize = 60;
+        let (mut outline, mut waiting) = (String::new(), vec![(self, 0)]);
+        while let Some((tree, depth)) = waiting.pop() {
+            let label = match &tree.kind {
+                _ if tree.is_sequence() => "sequence".into(),
+                Kind::Infix(operator, ..) => format!("infix {}", operator.word),
+                Kind::Postfix(operator, _) => format!("postfix {}", operator.word),
+                Kind::Prefix(..) => "prefix".into(),
+                Kind::Block(brackets, _) => format!("block {}", brackets.opening),
+                Kind::Name(word) => format!("name {word}"),
+                _ => tree.to_statement(),
+            };
+            outline.extend([&"  ".repeat(depth.min(DEEPEST_INDENTATION)), label.trim_end(), "\n"]);
+            let children: Vec<&Tree> = if tree.is_sequence() { tree.items().collect() } else { tree.children().collect() };
+            waiting.extend(children.into_iter().rev().map(|child| (child, depth + 1)));
+        }
+        outline
+    }
+
     /// Every node, parents first and left to right.
     pub fn nodes(&self) -> impl Iterator<Item = &Tree> {
         let mut waiting = vec![self];

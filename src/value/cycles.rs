@@ -122,6 +122,17 @@ fn visit_references(value: &Value, visit: &mut dyn FnMut(&Value)) {
     }
 }
 
+/// Every variable that the roots hold, however deep.
+pub fn variables_within(roots: impl Iterator<Item = Value>) -> Vec<Rc<Variable>> {
+    let (mut graph, mut next) = (Graph::default(), 0);
+    roots.for_each(|root| drop(graph.add(&root)));
+    while let Some(object) = graph.objects.get(next).cloned() {
+        visit_references(&object, &mut |target| drop(graph.add(target)));
+        next += 1;
+    }
+    graph.objects.iter().filter_map(|object| if let Value::Variable(one) = object { Some(one.clone()) } else { None }).collect()
+}
+
 #[derive(Default)]
 struct Graph {
     objects: Vec<Value>,

@@ -23,7 +23,7 @@ pub use compare::Key;
 pub use dictionary::Dictionary;
 pub use env::{Callable, Env, Frame, Place, RuleId, ScopeId, Selector, Target, Thunk, Variable};
 pub use failure::{Cause, Failure, Outcome, Stop, fail};
-pub use host::{HostType, HostValue};
+pub use host::{Abilities, HostType, HostValue};
 pub use list::List;
 pub use show::Style;
 pub use term::{Constructor, Field, Tag, Term};

@@ -1,0 +1,1 @@
+pub fn errors(_: &mut crate::context::Declarations, _: crate::context::FileId) -> Vec<crate::source::Diagnostic> { Vec::new() }

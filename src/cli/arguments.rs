@@ -1,0 +1,219 @@
+//! The commands and their flags.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+
+/// Runs XL programs, shows why each rewrite happened, and snapshot-tests their contexts.
+///
+/// `xl FILE` is `xl run FILE`, and `xl` alone is `xl repl`.
+#[derive(Parser)]
+#[command(name = "xl", version)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+#[command(defer = true)]
+pub enum Command {
+    /// Run a program
+    Run(Run),
+    /// Run a text
+    Eval(Eval),
+    /// Evaluate entries one by one
+    Repl(Settings),
+    /// Show a program's tree
+    Parse(Parse),
+    /// Show a program's context as XL
+    Context(Context),
+    /// Show every step of a run
+    Trace(Trace),
+    /// Show why each candidate for a form matches or does not
+    Explain(Explain),
+    /// Compare programs with the snapshots beside them
+    Test(Test),
+}
+
+#[derive(Args)]
+pub struct Settings {
+    /// Look for modules under this folder too
+    #[arg(short = 'I', value_name = "DIR")]
+    pub include: Vec<PathBuf>,
+    /// The most calls in progress at once
+    #[arg(long, value_name = "N", default_value_t = xl::Limits::default().depth)]
+    pub max_depth: usize,
+    /// The most rules to apply
+    #[arg(long, value_name = "N")]
+    pub max_steps: Option<u64>,
+    /// The most memory that values may hold, such as 200M
+    #[arg(long, value_name = "SIZE", default_value = "4G", value_parser = size)]
+    pub max_memory: usize,
+    /// Allow no files, environment or sleep, and only modules from the library and the -I folders
+    #[arg(long)]
+    pub sandbox: bool,
+    /// How to run it; traces always come from the rewrite engine
+    #[arg(long, value_enum, default_value = "compiled")]
+    pub engine: EngineKind,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum EngineKind {
+    Compiled,
+    Rewrite,
+}
+
+#[derive(Args)]
+pub struct Run {
+    /// The program; - is standard input
+    pub file: PathBuf,
+    /// The program's own arguments; put -- before any that start with a dash
+    #[arg(value_name = "ARGS")]
+    pub arguments: Vec<String>,
+    /// Show no warnings
+    #[arg(long)]
+    pub no_warnings: bool,
+    #[command(flatten)]
+    pub settings: Settings,
+}
+
+#[derive(Args)]
+pub struct Eval {
+    /// The program
+    #[arg(allow_hyphen_values = true)]
+    pub text: String,
+    /// The program's own arguments
+    #[arg(value_name = "ARGS", last = true)]
+    pub arguments: Vec<String>,
+    /// Evaluate inside a context that `xl context` printed
+    #[arg(long, value_name = "SNAPSHOT")]
+    pub context: Option<PathBuf>,
+    #[command(flatten)]
+    pub settings: Settings,
+}
+
+#[derive(Args)]
+pub struct Parse {
+    /// The program; - is standard input
+    pub file: PathBuf,
+    /// How to show it: source rebuilds the text, and cst has the spaces and comments
+    #[arg(long, value_enum, default_value = "tree")]
+    pub format: TreeFormat,
+    /// Replace the operator table
+    #[arg(long, value_name = "FILE")]
+    pub syntax: Option<PathBuf>,
+    /// Look for modules under this folder too
+    #[arg(short = 'I', value_name = "DIR")]
+    pub include: Vec<PathBuf>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum TreeFormat {
+    Tree,
+    Json,
+    Source,
+    Cst,
+}
+
+#[derive(Args)]
+pub struct Context {
+    /// The program; - is standard input
+    pub file: PathBuf,
+    /// Show it at the end of the run, not after the declaration phase
+    #[arg(long = "final", conflicts_with = "at")]
+    pub at_the_end: bool,
+    /// Show it on first reaching that line
+    #[arg(long, value_name = "LINE")]
+    pub at: Option<usize>,
+    /// The program's own arguments
+    #[arg(value_name = "ARGS", last = true)]
+    pub arguments: Vec<String>,
+    #[command(flatten)]
+    pub settings: Settings,
+}
+
+#[derive(Args)]
+pub struct Trace {
+    /// The program; - is standard input
+    pub file: PathBuf,
+    /// Show each new context, and no steps
+    #[arg(long, conflicts_with_all = ["candidates", "library", "depth", "rule"])]
+    pub contexts: bool,
+    /// How to write it
+    #[arg(long, value_enum, default_value = "text")]
+    pub format: TraceFormat,
+    /// Show the candidates that were ruled out
+    #[arg(long)]
+    pub candidates: bool,
+    /// Show the steps inside the library
+    #[arg(long)]
+    pub library: bool,
+    /// Show only that many levels of steps
+    #[arg(long, value_name = "N")]
+    pub depth: Option<usize>,
+    /// Show only the steps whose rule's pattern matches
+    #[arg(long, value_name = "REGEX")]
+    pub rule: Option<String>,
+    /// The program's own arguments
+    #[arg(value_name = "ARGS", last = true)]
+    pub arguments: Vec<String>,
+    #[command(flatten)]
+    pub settings: Settings,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum TraceFormat {
+    Text,
+    Json,
+    Html,
+}
+
+#[derive(Args)]
+pub struct Explain {
+    /// The program; - is standard input
+    pub file: PathBuf,
+    /// The form, in quotes
+    #[arg(allow_hyphen_values = true)]
+    pub form: String,
+    #[command(flatten)]
+    pub settings: Settings,
+}
+
+#[derive(Args)]
+pub struct Test {
+    /// A program, or a folder that holds some
+    #[arg(default_value = ".")]
+    pub path: PathBuf,
+    /// Write the snapshots that are missing or differ
+    #[arg(long)]
+    pub update: bool,
+    /// Take only the programs whose path contains this
+    #[arg(long, value_name = "TEXT")]
+    pub filter: Option<String>,
+    #[command(flatten)]
+    pub settings: Settings,
+}
+
+fn size(text: &str) -> Result<usize, String> {
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let unit = unit.to_ascii_uppercase();
+    let power = ["", "K", "M", "G", "T"].iter().position(|known| *known == unit.trim_end_matches('B').trim_end_matches('I'));
+    let bytes = number.parse::<f64>().ok().zip(power).map(|(number, power)| number * 1024_f64.powi(power as i32));
+    bytes.filter(|bytes| *bytes >= 1.0).map(|bytes| bytes as usize).ok_or("a size is a number of bytes, or of K, M or G".into())
+}
+
+/// Puts in the command that `xl FILE` and `xl` alone leave out.
+pub fn with_command(mut arguments: Vec<OsString>) -> Vec<OsString> {
+    let implied = match arguments.get(1).map(|first| first.to_string_lossy()) {
+        None => Some("repl"),
+        Some(first) if Command::has_subcommand(&first) || ["help", "-h", "--help", "-V", "--version"].contains(&&*first) => None,
+        // A word that names no file is more likely a misspelt command.
+        Some(first) if first.chars().all(char::is_alphabetic) && !std::path::Path::new(&*first).exists() => None,
+        Some(_) => Some("run"),
+    };
+    if let Some(command) = implied.filter(|_| !arguments.is_empty()) {
+        arguments.insert(1, command.into());
+    }
+    arguments
+}

@@ -1,0 +1,76 @@
+//! The commands that take one program.
+
+use std::path::Path;
+
+use xl::{Engine, Error, Moment, Program, Source};
+
+use crate::arguments::{Context, Eval, Explain, Parse, Run, Settings, Trace, TraceFormat, TreeFormat};
+use crate::terminal::{self, Input, Status, emit, read, show_warnings};
+
+fn compile(engine: &mut Engine, source: Source, arguments: &[String]) -> Result<Program, Error> {
+    let input = Input::of(engine);
+    let program = engine.set_arguments(arguments).set_input(input).compile(source);
+    show_warnings(engine);
+    terminal::stop_on_signals(engine);
+    program
+}
+
+pub fn run(run: Run) -> Status {
+    let mut engine = run.settings.engine();
+    let program = compile(&mut engine, read(&run.file)?, &run.arguments)?;
+    program.run_once()
+}
+
+pub fn eval(eval: Eval) -> Status {
+    let mut engine = eval.settings.engine();
+    if let Some(snapshot) = &eval.context {
+        engine.load_context(read(snapshot)?)?;
+    }
+    let program = compile(&mut engine, Source::new("<eval>", eval.text), &eval.arguments)?;
+    program.run_once()
+}
+
+pub fn parse(parse: &Parse) -> Status {
+    let mut engine = terminal::reader(&parse.include);
+    if let Some(table) = &parse.syntax {
+        engine.set_syntax(read(table)?)?;
+    }
+    let format = match parse.format {
+        TreeFormat::Tree => xl::TreeFormat::Tree,
+        TreeFormat::Json => xl::TreeFormat::Json,
+        TreeFormat::Source => xl::TreeFormat::Source,
+        TreeFormat::Cst => xl::TreeFormat::Cst,
+    };
+    let source = read(&parse.file)?;
+    let (shown, errors) = engine.parse(&source, format)?;
+    show_warnings(&mut engine);
+    emit(if format == xl::TreeFormat::Source { source.encode(&shown) } else { shown.into_bytes() })?;
+    errors.map_or(Ok(0), Err)
+}
+
+/// A program to look inside. Its own output goes to standard error, which keeps it apart from what is shown.
+fn inspected(settings: &Settings, file: &Path, arguments: &[String]) -> Result<Program, Error> {
+    compile(settings.engine().set_output(std::io::LineWriter::new(std::io::stderr())), read(file)?, arguments)
+}
+
+pub fn context(context: &Context) -> Status {
+    let moment = context.at.map_or(if context.at_the_end { Moment::Final } else { Moment::Declared }, Moment::Line);
+    emit(inspected(&context.settings, &context.file, &context.arguments)?.context(moment)?).map(|()| 0)
+}
+
+pub fn trace(trace: Trace) -> Status {
+    let mut options = xl::Trace::default();
+    options.format = match trace.format {
+        TraceFormat::Text => xl::TraceFormat::Text,
+        TraceFormat::Html => xl::TraceFormat::Html,
+        TraceFormat::Json => xl::TraceFormat::Json,
+    };
+    options.contexts = trace.contexts;
+    (options.candidates, options.library, options.depth, options.rule) = (trace.candidates, trace.library, trace.depth, trace.rule);
+    inspected(&trace.settings, &trace.file, &trace.arguments)?.trace(&options, terminal::output())
+}
+
+pub fn explain(explain: &Explain) -> Status {
+    let form = Source::new("<form>", explain.form.as_str());
+    emit(inspected(&explain.settings, &explain.file, &[])?.explain(form)?).map(|()| 0)
+}

@@ -1,0 +1,36 @@
+//! Views of a run's steps: contexts, traces, explanations and the page. Knows nothing of the terminal.
+
+mod contexts;
+mod explain;
+mod json;
+mod page;
+mod restore;
+mod steps;
+mod text;
+mod watch;
+
+pub use contexts::show_context;
+pub use explain::Explanation;
+pub use json::{JsonLines, tree_json};
+pub use page::Page;
+pub use restore::restore;
+pub use steps::{Filter, Sink, Tracer};
+pub use text::Lines;
+pub use watch::{ContextAt, EveryContext};
+
+use crate::context::{Declarations, Rule};
+use crate::source::Span;
+use crate::tree::Tree;
+
+/// `file:line`. The library's lines change from release to release, so they are never named.
+fn line_of(tables: &Declarations, span: Span) -> String {
+    match span.is_library() {
+        true => "library".into(),
+        false => format!("{}:{}", tables.sources.get(span.source).name, tables.sources.line(span)),
+    }
+}
+
+/// A rule's pattern, with its guard and result type.
+fn pattern_of(rule: &Rule) -> &Tree {
+    &rule.declared.pattern
+}

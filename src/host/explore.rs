@@ -1,0 +1,200 @@
+//! Looking inside a run.
+
+use std::any::Any;
+use std::io::Write;
+use std::rc::Rc;
+
+use super::program::{exit_status, run_program};
+use super::{Engine, Error, Program, Source, Value};
+use crate::context::{FileId, Progress};
+use crate::explore::{ContextAt, EveryContext, Explanation, Filter, JsonLines, Lines, Page, Sink, Tracer, show_context};
+use crate::primitives::World;
+use crate::rewrite::Rewriter;
+use crate::runtime::{Observer, Runtime};
+use crate::value::{Env, Outcome};
+
+/// When a program's context is taken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Moment {
+    /// After the declaration phase. Nothing runs.
+    Declared,
+    /// On first reaching that line, counted from 1. The run ends there.
+    Line(usize),
+    /// At the end of the run.
+    Final,
+}
+
+/// How a trace is written.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TraceFormat {
+    /// Indented lines.
+    #[default]
+    Text,
+    /// One JSON event a line.
+    Json,
+    /// One page, which always has the candidates and the contexts.
+    Html,
+}
+
+/// What a trace shows.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Trace {
+    /// How it is written.
+    pub format: TraceFormat,
+    /// Whether it shows contexts: in text each new one and no steps, and in JSON that of each step.
+    pub contexts: bool,
+    /// Whether it shows the candidates that were ruled out.
+    pub candidates: bool,
+    /// Whether it shows the steps inside the library.
+    pub library: bool,
+    /// How many levels of steps it shows.
+    pub depth: Option<usize>,
+    /// A regex that a step's rule must match.
+    pub rule: Option<String>,
+}
+
+/// Runs `work` on the rewrite engine, and gives the observer back.
+fn observed<O: Observer, T>(runtime: &mut Runtime, observer: O, work: impl FnOnce(&mut Runtime) -> T) -> (O, T) {
+    let driver = std::mem::replace(&mut runtime.driver, Rc::new(Rewriter));
+    runtime.observer = Some(Box::new(observer));
+    let result = work(runtime);
+    runtime.driver = driver;
+    let observer = runtime.observer.take().and_then(|observer| (observer as Box<dyn Any>).downcast().ok());
+    (*observer.expect("it was just put there"), result)
+}
+
+pub(super) fn file_context(runtime: &Runtime, file: FileId) -> String {
+    show_context(&runtime.tables, &Env { scope: runtime.tables.files[file.0].exports, frame: None })
+}
+
+pub(super) fn traced<T>(
+    runtime: &mut Runtime,
+    file: FileId,
+    (format, filter): (TraceFormat, Filter),
+    mut out: Box<dyn Write>,
+    work: impl FnOnce(&mut Runtime) -> Outcome<T>,
+) -> Outcome<T> {
+    let mut sink: Box<dyn Sink> = match format {
+        TraceFormat::Text if filter.contexts => {
+            World::written(out.write_all(file_context(runtime, file).as_bytes()))?;
+            let (mut observer, outcome) = observed(runtime, EveryContext(out), work);
+            return World::written(observer.0.flush()).and(outcome);
+        }
+        TraceFormat::Text => Box::new(Lines::new(out)),
+        TraceFormat::Json => Box::new(JsonLines { out, with_contexts: filter.contexts }),
+        TraceFormat::Html => Box::new(Page::new(out, runtime.tables.files[file.0].tree.span.source)),
+    };
+    World::written(sink.start(&runtime.tables))?;
+    let (mut tracer, outcome) = observed(runtime, Tracer::new(sink, filter), work);
+    World::written(tracer.sink.finish(&runtime.tables)).and(outcome)
+}
+
+impl Trace {
+    fn settings(&self) -> Result<(TraceFormat, Filter), Error> {
+        let rule = self.rule.as_deref().map(regex::Regex::new).transpose();
+        let rule = rule.map_err(|error| Error::request(format!("the filter on rules is no regex: {error}")))?;
+        let candidates = self.candidates || self.format == TraceFormat::Html;
+        Ok((self.format, Filter { contexts: self.contexts, candidates, library: self.library, depth: self.depth, rule }))
+    }
+}
+
+impl Program {
+    /// The program's context, as XL.
+    ///
+    /// ```
+    /// let program = xl::Engine::new().compile("N := 1; N += 1")?;
+    /// assert!(program.context(xl::Moment::Final)?.contains("N := 2"));
+    /// # Ok::<(), xl::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the program fails before that moment, or never reaches it.
+    pub fn context(&self, moment: Moment) -> Result<String, Error> {
+        let found = self.shared.run(|runtime| match moment {
+            Moment::Declared => {
+                runtime.tables.files[self.file.0].forget_variables();
+                Ok(Some(file_context(runtime, self.file)))
+            }
+            Moment::Final => exit_status(run_program(runtime, self.file, false)).map(|_| Some(file_context(runtime, self.file))),
+            Moment::Line(line) => {
+                let watch = ContextAt { source: runtime.tables.files[self.file.0].tree.span.source, line, found: None };
+                let (watch, outcome) = observed(runtime, watch, |runtime| run_program(runtime, self.file, false));
+                exit_status(outcome).map(|_| watch.found)
+            }
+        })?;
+        found.ok_or_else(|| Error::new("the run never reaches that line: it evaluates nothing that starts there"))
+    }
+
+    /// Runs it, writes its steps to `out` as they are taken, and gives the exit status.
+    ///
+    /// ```
+    /// let (program, out) = (xl::Engine::new().compile("1 + 2")?, xl::Captured::default());
+    /// program.trace(&xl::Trace::default(), out.clone())?;
+    /// assert_eq!(out.take(), "1 + 2  by X:integer + Y:integer (library)  where X is 1, Y is 2  → 3\n");
+    /// # Ok::<(), xl::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the program fails, in which case the trace goes up to the failure.
+    pub fn trace(&self, trace: &Trace, out: impl Write + 'static) -> Result<i32, Error> {
+        let settings = trace.settings()?;
+        self.shared.run(|runtime| {
+            runtime.tables.files[self.file.0].forget_variables();
+            let run = |runtime: &mut Runtime| run_program(runtime, self.file, false);
+            exit_status(traced(runtime, self.file, settings, Box::new(out), run))
+        })
+    }
+
+    /// Tells of each candidate for `form` why it matches or does not, and then the winner and its result. If the
+    /// program has variables it runs first, so that they have their final values.
+    ///
+    /// ```
+    /// let program = xl::Engine::new().compile("size 0 is \"none\"\nsize N is \"some\"")?;
+    /// assert!(program.explain("size 3")?.contains("no: 3 is not 0"));
+    /// # Ok::<(), xl::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the form cannot be read, or the program breaks a limit. A failure, of either, is a part of the text.
+    pub fn explain(&self, form: impl Into<Source>) -> Result<String, Error> {
+        let (scope, failure) = self.shared.run(|runtime| {
+            let file = &runtime.tables.files[self.file.0];
+            let (sequence, has_run) = (file.sequence(), file.progress == Progress::Run);
+            sequence.modules.iter().try_for_each(|&(module, used_at)| runtime.run_module(module, used_at))?;
+            let needs_run = !has_run && !runtime.tables.scope(sequence.scope).slots.is_empty();
+            let stop = needs_run.then(|| exit_status(runtime.run_file(self.file, false)).err()).flatten();
+            Ok((sequence.scope, stop.map(|stop| stop.catch()).transpose()?))
+        })?;
+        let note = failure.map(|failure| format!("\nThe variables are as the program left them on failing: {}\n", failure.diagnostic.message));
+        Ok(Engine { shared: self.shared.clone(), scope, checks: false }.explain(form)? + &note.unwrap_or_default())
+    }
+}
+
+impl Engine {
+    /// Does what [`Program::explain`] does, in the context that evaluations have built.
+    ///
+    /// # Errors
+    /// If the form cannot be read.
+    pub fn explain(&mut self, form: impl Into<Source>) -> Result<String, Error> {
+        let file = self.shared.declare(&form.into(), self.scope)?;
+        self.shared.run(|runtime| {
+            let explanation = Explanation::new(&runtime.tables.files[file.0].tree);
+            let (explanation, outcome) = observed(runtime, explanation, |runtime| runtime.run_file(file, false));
+            Ok(explanation.finish(&outcome))
+        })
+    }
+
+    /// Does what [`Engine::eval`] does, and writes the steps to `out`.
+    ///
+    /// # Errors
+    /// If the source cannot be read, or fails.
+    pub fn trace(&mut self, source: impl Into<Source>, trace: &Trace, out: impl Write + 'static) -> Result<Value, Error> {
+        let (settings, file) = (trace.settings()?, self.shared.declare(&source.into(), self.scope)?);
+        self.scope = self.shared.runtime()?.tables.files[file.0].exports;
+        let run = |runtime: &mut Runtime| runtime.run_file(file, false);
+        self.shared.run(|runtime| traced(runtime, file, settings, Box::new(out), run)).map(Value)
+    }
+}

@@ -1,0 +1,31 @@
+//! The crate's API, one facet to a file. Knows nothing of the command line.
+
+mod convert;
+mod engine;
+mod error;
+mod explore;
+mod function;
+mod output;
+mod program;
+mod register;
+mod session;
+mod snapshot;
+mod source;
+mod tools;
+mod types;
+mod typing;
+mod value;
+
+pub use convert::{Arguments, FromValue, HostType, IntoValue, Owned};
+pub use engine::{Engine, Interrupter, Strategy};
+pub use error::{Error, ErrorKind};
+pub use explore::{Moment, Trace, TraceFormat};
+pub use function::{Callback, HostFn};
+pub use output::Captured;
+pub use program::{Function, Program};
+pub use session::Checkpoint;
+pub use source::Source;
+pub use tools::TreeFormat;
+pub use types::TypeBuilder;
+pub use typing::TokenKind;
+pub use value::Value;
