@@ -21,9 +21,11 @@
 #![warn(missing_docs)]
 
 mod check;
+mod compile;
 mod context;
 mod explore;
 mod host;
+mod machine;
 mod primitives;
 mod rewrite;
 mod runtime;

@@ -32,6 +32,8 @@ pub enum Command {
     Trace(Trace),
     /// Show why each candidate for a form matches or does not
     Explain(Explain),
+    /// Compile a program, and run none of it
+    Compile(Compile),
     /// Compare programs with the snapshots beside them
     Test(Test),
 }
@@ -176,6 +178,17 @@ pub struct Explain {
     /// The form, in quotes
     #[arg(allow_hyphen_values = true)]
     pub form: String,
+    #[command(flatten)]
+    pub settings: Settings,
+}
+
+#[derive(Args)]
+pub struct Compile {
+    /// The program; - is standard input
+    pub file: PathBuf,
+    /// Print the compiled form
+    #[arg(long)]
+    pub emit: bool,
     #[command(flatten)]
     pub settings: Settings,
 }

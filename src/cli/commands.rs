@@ -4,7 +4,7 @@ use std::path::Path;
 
 use xl::{Engine, Error, Moment, Program, Source};
 
-use crate::arguments::{Context, Eval, Explain, Parse, Run, Settings, Trace, TraceFormat, TreeFormat};
+use crate::arguments::{Compile, Context, Eval, Explain, Parse, Run, Settings, Trace, TraceFormat, TreeFormat};
 use crate::terminal::{self, Input, Status, emit, read, show_warnings};
 
 fn compile(engine: &mut Engine, source: Source, arguments: &[String]) -> Result<Program, Error> {
@@ -73,4 +73,9 @@ pub fn trace(trace: Trace) -> Status {
 pub fn explain(explain: &Explain) -> Status {
     let form = Source::new("<form>", explain.form.as_str());
     emit(inspected(&explain.settings, &explain.file, &[])?.explain(form)?).map(|()| 0)
+}
+
+pub fn list(compile: &Compile) -> Status {
+    let listing = inspected(&compile.settings, &compile.file, &[])?.listing()?;
+    emit(if compile.emit { &listing } else { "" }).map(|()| 0)
 }

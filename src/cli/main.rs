@@ -21,6 +21,7 @@ fn main() -> ExitCode {
         Command::Context(context) => commands::context(&context),
         Command::Trace(trace) => commands::trace(trace),
         Command::Explain(explain) => commands::explain(&explain),
+        Command::Compile(compile) => commands::list(&compile),
         Command::Test(test) => testing::test(&test),
         Command::Repl(settings) => repl::repl(&settings),
     };

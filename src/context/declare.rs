@@ -291,7 +291,13 @@ impl Phase<'_> {
                 self.rule(tree, member, Body::Constructor);
             }
         }
-        header::alternatives(pattern).into_iter().for_each(|pattern| self.rule(tree, pattern, read.clone()));
+        let (patterns, outer_names) = (header::alternatives(pattern), self.typed_names.clone());
+        self.rule(tree, patterns[0], read.clone());
+        if patterns.len() > 1 {
+            Rc::make_mut(&mut self.typed_names).extend(header::typed_parameters(patterns[0]));
+        }
+        patterns[1..].iter().for_each(|pattern| self.rule(tree, pattern, read.clone()));
+        self.typed_names = outer_names;
     }
 
     fn rule(&mut self, tree: &Tree, pattern: &Tree, body: Body) {

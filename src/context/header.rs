@@ -134,6 +134,14 @@ pub fn alternatives(pattern: &Tree) -> Vec<&Tree> {
     patterns
 }
 
+/// What the patterns after `written` take from the first: each parameter's type, or its whole `var`.
+pub fn typed_parameters(pattern: &Tree) -> Vec<(Name, Tree)> {
+    let typed = |node: &Tree| node.infix(Name::COLON).and_then(|(name, kind)| Some((name.word()?.name, kind.clone())));
+    let variable = |node: &Tree| Some((node.prefix(Name::VAR)?.nodes().find_map(Tree::word)?.name, node.clone()));
+    let nodes = || Header::of(pattern).core.nodes();
+    nodes().filter_map(typed).chain(nodes().filter_map(variable)).collect()
+}
+
 pub fn read_body(body: &Tree) -> Result<Body, Diagnostic> {
     if types::union_members(body).iter().any(|(_, is_pattern)| *is_pattern) {
         return Ok(Body::Type(body.clone()));

@@ -84,6 +84,11 @@ impl Slot {
         }
     }
 
+    /// All that a parameter may be bound to.
+    pub fn holds(&self) -> Types {
+        if let SlotKind::Parameter(kinds) = self.kind { kinds } else { Types::ANY }
+    }
+
     pub fn is_assignable(&self) -> bool {
         matches!(self.kind, SlotKind::Variable { .. } | SlotKind::Reference)
     }

@@ -255,7 +255,11 @@ impl Reader<'_> {
         }
         let slot = self.slots.len() as u32;
         let given = self.declared.typed_names.iter().rev().find(|(name, _)| *name == word.name);
-        let written_type = written_type.or(given.map(|(_, kind)| kind));
+        let (given, is_variable) = match given.map(|(_, kind)| (kind, kind.prefix(Name::VAR))) {
+            Some((_, Some(variable))) => (variable.infix(Name::COLON).map(|(_, kind)| kind), true),
+            other => (other.map(|(kind, _)| kind), is_variable),
+        };
+        let written_type = written_type.or(given);
         let is = |mode: &str| written_type.and_then(Tree::word).is_some_and(|word| word.name == Name::new(mode));
         let (pattern, holds) = match written_type {
             _ if is_variable => {

@@ -279,8 +279,7 @@ impl<T: HostType> IntoValue for T {
 
 /// The items of a tuple, of which the last takes the rest, as in a pattern.
 fn tuple_items(value: &Value, count: usize) -> Result<Vec<Value>, Error> {
-    let comma = Head::Infix(Name::COMMA);
-    let items = crate::runtime::fields_of(&value.0, Tag::new(comma, count, false), comma);
+    let items = crate::runtime::fields_of(&value.0, Tag::new(Head::Infix(Name::COMMA), count, false));
     items.map_or_else(|| mismatch(&format!("a tuple of {count} items"), value), |all| Ok(all.into_iter().map(Value).collect()))
 }
 

@@ -67,7 +67,7 @@ pub enum Strategy {
 impl Strategy {
     fn driver(self) -> Rc<dyn Driver> {
         match self {
-            Self::Compiled => Rc::new(Rewriter),
+            Self::Compiled => Rc::new(crate::machine::Machine::default()),
             Self::Rewrite => Rc::new(Rewriter),
         }
     }

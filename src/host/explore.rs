@@ -128,6 +128,19 @@ impl Program {
         found.ok_or_else(|| Error::new("the run never reaches that line: it evaluates nothing that starts there"))
     }
 
+    /// The compiled form of its statements, and of the rules of its own that they call, as text.
+    ///
+    /// ```
+    /// assert!(xl::Engine::new().compile("6 * 7")?.listing()?.contains("r0 = 42"));
+    /// # Ok::<(), xl::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the engine is running.
+    pub fn listing(&self) -> Result<String, Error> {
+        self.shared.run(|runtime| Ok(crate::compile::listing(runtime, self.file)))
+    }
+
     /// Runs it, writes its steps to `out` as they are taken, and gives the exit status.
     ///
     /// ```

@@ -2,12 +2,10 @@
 
 use std::rc::Rc;
 
-use crate::context::{FileId, Mode, Role, Rule, ScopeKind, Sequence, is_declaration};
+use crate::context::{FileId, Role, Rule, ScopeKind};
 use crate::runtime::{Call, Driver, Event, Next, Runtime};
 use crate::source::Span;
-use crate::syntax::Name;
-use crate::tree::Tree;
-use crate::value::{Callable, Env, Frame, Outcome, Target, Thunk, Value};
+use crate::value::{Env, Frame, Outcome, Value};
 
 pub struct Rewriter;
 
@@ -19,7 +17,7 @@ impl Driver for Rewriter {
     fn run_file(&self, runtime: &mut Runtime, file: FileId, _is_last: bool) -> Outcome<Value> {
         let file = &runtime.tables.files[file.0];
         let (sequence, frame) = (file.sequence(), file.frame.clone());
-        let next = Evaluation::new(runtime).statements(&sequence, Env { scope: sequence.scope, frame })?;
+        let next = runtime.statements(&sequence, Env { scope: sequence.scope, frame })?;
         runtime.run(next)
     }
 }
@@ -71,50 +69,10 @@ impl<'r> Evaluation<'r> {
                     self.runtime.report(Event::Reached(&tree, &env))?;
                     self.runtime.step(&tree, &env)?
                 }
-                Next::Sequence(tree, env) => self.sequence(tree, env)?,
-                Next::Force(thunk) => self.force(thunk)?,
+                Next::Sequence(tree, env) => self.runtime.sequence(tree, env)?,
+                Next::Force(thunk) => self.runtime.force_last(thunk)?,
                 Next::Apply(call) => self.apply(call)?,
             };
-        }
-    }
-
-    /// An argument that nothing else holds has no use for its value afterwards, so it is a tail call.
-    fn force(&mut self, thunk: Rc<Thunk>) -> Outcome<Next> {
-        let original = thunk.original().clone();
-        drop(thunk);
-        let is_last_use = Rc::strong_count(&original) == 1 || (self.runtime.observer.is_some() && !original.is_field);
-        match original.known() {
-            None if is_last_use => Ok(Next::Evaluate(original.tree.clone(), original.env.clone())),
-            _ => self.runtime.force(&original).map(Next::Value),
-        }
-    }
-
-    /// The declaration phase.
-    fn sequence(&mut self, tree: Tree, env: Env) -> Outcome<Next> {
-        if !is_declaration(&tree) && tree.infix(Name::ASSIGN).is_none() {
-            return Ok(Next::Evaluate(tree, env));
-        }
-        let sequence = self.runtime.tables.declare(&tree, env.scope, Mode::Block);
-        let inner = self.runtime.enter(&sequence, &env)?;
-        self.statements(&sequence, inner)
-    }
-
-    /// The evaluation phase.
-    fn statements(&mut self, sequence: &Sequence, env: Env) -> Outcome<Next> {
-        let mut last = Next::Value(Value::Nil);
-        for statement in &sequence.statements {
-            self.runtime.run(last)?;
-            last = self.runtime.statement(statement, &env)?;
-        }
-        if sequence.is_map {
-            self.runtime.run(last)?;
-            let floor = self.runtime.tables.scope(env.scope).level;
-            return Ok(Next::Value(Callable::value(env, Target::Context { floor })));
-        }
-        let Some((result, frame)) = sequence.result.zip(env.frame) else { return Ok(last) };
-        match self.runtime.run(last)? {
-            Value::Nil => self.runtime.read_binding(frame.slots[result as usize].clone()),
-            value => Ok(Next::Value(value)),
         }
     }
 

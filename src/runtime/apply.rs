@@ -58,7 +58,7 @@ impl Matcher<'_> {
         matches!(&self.form.kind, Kind::Prefix(_, _, right) if right.block(Name::SQUARE).is_some())
     }
 
-    pub fn prefix(&mut self) -> Outcome<Next> {
+    pub fn prefix(&mut self, tries_rules: bool) -> Outcome<Next> {
         let (form, site) = (self.form.clone(), self.site.clone());
         let (Kind::Prefix(_, head, _), [Some(left), Some(right)]) = (&form.kind, self.parts(FORM)) else {
             unreachable!("a prefix")
@@ -80,7 +80,7 @@ impl Matcher<'_> {
         if has_value {
             groups.extend(self.runtime.tables.candidates(site.scope, Head::Applied));
         }
-        if let Some(next) = self.select(&groups, &site, FORM)? {
+        if tries_rules && let Some(next) = self.select(&groups, &site, FORM)? {
             return Ok(next);
         }
         if has_value && self.failure.is_none() {

@@ -17,8 +17,8 @@ use crate::value::{Constructor, Env, Frame, Outcome, RuleId, Stop, Tag, Term, Va
 type Conformed = Option<(Value, bool)>;
 
 /// The parts of a term or a tree that has the shape of `tag`. The last part takes the rest of a comma list.
-pub fn fields_of(value: &Value, tag: Tag, head: Head) -> Option<SmallVec<[Value; 4]>> {
-    let wanted = tag.arity();
+pub fn fields_of(value: &Value, tag: Tag) -> Option<SmallVec<[Value; 4]>> {
+    let (wanted, head) = (tag.arity(), tag.head());
     let mut fields: SmallVec<[Value; 4]> = match value {
         Value::Term(term) if term.tag().shares_head(tag) => term.fields().into(),
         Value::Tree(tree) if tree.unbracketed().head() == Some(head) => {

@@ -315,7 +315,7 @@ impl<'r> Matcher<'r> {
             return parts.try_for_each(|(pattern, part)| self.test(pattern, part, attempt));
         }
         let value = if shape.only_written { Value::Nil } else { self.need(id)? };
-        let Some(fields) = fields_of(&value, shape.constructor.tag, shape.head) else {
+        let Some(fields) = fields_of(&value, shape.constructor.tag) else {
             return miss(Miss::Shape(shape.written.clone(), id));
         };
         for (pattern, field) in shape.fields().into_iter().zip(fields) {

@@ -4,10 +4,10 @@ use std::rc::Rc;
 
 use super::matcher::Matcher;
 use super::{Next, Runtime};
-use crate::context::{Declarations, Group, Home, is_declaration};
+use crate::context::{Declarations, Group, Home, Mode, Sequence, is_declaration};
 use crate::syntax::{Name, Word};
 use crate::tree::{Head, Kind, Tree};
-use crate::value::{Callable, Cause, Env, Frame, Outcome, Stop, Target, Value, fail};
+use crate::value::{Callable, Cause, Env, Frame, Outcome, Stop, Target, Thunk, Value, fail};
 
 impl Declarations {
     /// The innermost frame that `group`'s declarations can see, reached from `frame`.
@@ -42,11 +42,56 @@ impl Runtime {
             Kind::Name(word) => self.name(tree, *word, env),
             Kind::Block(_, child) => Ok(Next::Sequence(child.clone(), env.clone())),
             _ if is_declaration(tree) => Ok(Next::Sequence(tree.clone(), env.clone())),
-            Kind::Prefix(..) => Matcher::new(self, tree, env).prefix(),
+            Kind::Prefix(..) => Matcher::new(self, tree, env).prefix(true),
             Kind::Infix(operator, ..) if operator.word.name == Name::DOT => Matcher::new(self, tree, env).dot(),
             Kind::Infix(operator, ..) => Matcher::new(self, tree, env).operator(Head::Infix(operator.word.name)),
             Kind::Postfix(operator, _) => Matcher::new(self, tree, env).operator(Head::Postfix(operator.word.name)),
         }
+    }
+
+    /// An argument that nothing else holds has no use for its value afterwards, so it is a tail call.
+    pub fn force_last(&mut self, thunk: Rc<Thunk>) -> Outcome<Next> {
+        let original = thunk.original().clone();
+        drop(thunk);
+        let is_last_use = Rc::strong_count(&original) == 1 || (self.observer.is_some() && !original.is_field);
+        match original.known() {
+            None if is_last_use => Ok(Next::Evaluate(original.tree.clone(), original.env.clone())),
+            _ => self.force(&original).map(Next::Value),
+        }
+    }
+
+    /// The declaration phase.
+    pub fn sequence(&mut self, tree: Tree, env: Env) -> Outcome<Next> {
+        if !is_declaration(&tree) && tree.infix(Name::ASSIGN).is_none() {
+            return Ok(Next::Evaluate(tree, env));
+        }
+        let sequence = self.tables.declare(&tree, env.scope, Mode::Block);
+        let inner = self.enter(&sequence, &env)?;
+        self.statements(&sequence, inner)
+    }
+
+    /// The evaluation phase.
+    pub fn statements(&mut self, sequence: &Sequence, env: Env) -> Outcome<Next> {
+        let mut last = Next::Value(Value::Nil);
+        for statement in &sequence.statements {
+            self.run(last)?;
+            last = self.statement(statement, &env)?;
+        }
+        if sequence.is_map {
+            self.run(last)?;
+            let floor = self.tables.scope(env.scope).level;
+            return Ok(Next::Value(Callable::value(env, Target::Context { floor })));
+        }
+        let Some((result, frame)) = sequence.result.zip(env.frame) else { return Ok(last) };
+        match self.run(last)? {
+            Value::Nil => self.read_binding(frame.slots[result as usize].clone()),
+            value => Ok(Next::Value(value)),
+        }
+    }
+
+    /// What a prefix leads to once none of its rules has matched.
+    pub fn step_past_rules(&mut self, tree: &Tree, env: &Env) -> Outcome<Next> {
+        Matcher::new(self, tree, env).prefix(false)
     }
 
     fn name(&mut self, tree: &Tree, word: Word, env: &Env) -> Outcome<Next> {

@@ -58,6 +58,16 @@ impl Name {
         self.0
     }
 
+    pub fn numbered(index: u32) -> Self {
+        Self(index)
+    }
+
+    /// What its spellings have in common. It takes a search, so it is for listings only.
+    pub fn spelling(self) -> String {
+        let interner = INTERNER.lock().unwrap_or_else(PoisonError::into_inner);
+        interner.names.iter().find(|(_, name)| **name == self).map(|(spelling, _)| spelling.clone()).unwrap_or_default()
+    }
+
     /// The word for one of the constants above.
     pub fn word(self) -> Word {
         Word { name: self, spelling: KNOWN[self.0 as usize] }

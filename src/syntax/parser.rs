@@ -114,7 +114,7 @@ impl Parser<'_> {
             if token.kind == SyntaxKind::Newline {
                 fixities = self.table.get(Name::NEWLINE).fixities;
             }
-            let touches_next = self.tokens.get(self.at + 1).is_some_and(|next| !next.space_before);
+            let touches_next = self.tokens.get(self.at + 1).is_some_and(|next| !next.kind.is_trivia() && !next.space_before);
             let looks_prefix = fixities.prefix != 0 && token.space_before && touches_next;
             let touching = token.opens_expression() && !token.space_before && !self.is_operator(&operand);
             self.tokens[self.at].fixities = fixities;

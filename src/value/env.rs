@@ -89,6 +89,12 @@ impl Variable {
         self.value.borrow().clone()
     }
 
+    /// Its value, if it is set.
+    #[inline(always)]
+    pub fn value(&self) -> Option<Value> {
+        Some(self.peek()).filter(|value| !value.is_unset()).map(|value| value.clone())
+    }
+
     #[inline(always)]
     pub fn peek(&self) -> std::cell::Ref<'_, Value> {
         self.value.borrow()

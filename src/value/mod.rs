@@ -115,6 +115,14 @@ impl Value {
         matches!(self, Self::Unset)
     }
 
+    pub fn is_same_collection(&self, other: &Value) -> bool {
+        match (self, other) {
+            (Self::List(one), Self::List(other)) => one.address() == other.address(),
+            (Self::Dictionary(one), Self::Dictionary(other)) => one.address() == other.address(),
+            _ => false,
+        }
+    }
+
     pub fn text(text: &str) -> Self {
         Self::Text(Text::new(text))
     }

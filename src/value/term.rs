@@ -28,6 +28,13 @@ impl Tag {
         Self(u64::from(name) << 32 | (kind.unwrap_or(0) as u64) << 30 | lazy | (arity as u64).min(Self::LAZY - 1))
     }
 
+    pub fn head(self) -> Head {
+        match Name::numbered((self.0 >> 32) as u32) {
+            Name::EMPTY => Head::Applied,
+            name => Head::all_named(name)[(self.0 >> 30 & 3) as usize],
+        }
+    }
+
     #[inline(always)]
     pub fn shares_head(self, other: Tag) -> bool {
         (self.0 ^ other.0) >> 30 == 0
@@ -44,6 +51,12 @@ impl Tag {
     #[inline(always)]
     pub fn arity(self) -> usize {
         (self.0 & (Self::LAZY - 1)) as usize
+    }
+}
+
+impl std::fmt::Display for Tag {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(out, "`{}` of {}", self.head().name().map_or(String::new(), Name::spelling), self.arity())
     }
 }
 

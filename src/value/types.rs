@@ -33,6 +33,8 @@ impl Types {
     pub const LAZY: Self = Self(Self::THUNK.0 | Self::FAILED.0);
     /// All that a program can see as a value.
     pub const ANY: Self = Self(((1 << 17) - 1) & !(3 << 5));
+    /// The values that own nothing.
+    pub const PLAIN: Self = Self((1 << 7) - 1);
 
     pub const NAMED: [(&str, Types); 14] = [
         ("value", Self::ANY),

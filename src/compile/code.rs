@@ -1,0 +1,337 @@
+//! The compiled form: instructions on the registers of a frame.
+
+use std::rc::Rc;
+
+use crate::context::{FileId, Rule, Slot, Type, Typed};
+use crate::primitives::Primitive;
+use crate::source::Span;
+use crate::syntax::Word;
+use crate::tree::{Held, Tree};
+use crate::value::{Constructor, ScopeId, Tag, Types, Value, Variable};
+
+use super::UnitId;
+
+/// A register, as its offset in bytes from the start of the frame.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Reg(u32);
+
+impl Reg {
+    pub const fn at(index: usize) -> Self {
+        Self((index * size_of::<Value>()) as u32)
+    }
+
+    #[inline(always)]
+    pub fn bytes(self) -> usize {
+        self.0 as usize
+    }
+
+    pub fn index(self) -> usize {
+        self.bytes() / size_of::<Value>()
+    }
+
+    pub fn plus(self, count: usize) -> Self {
+        Self::at(self.index() + count)
+    }
+}
+
+/// The number of a label while a function is built, and then the distance in bytes from the instruction that jumps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Label(pub i32);
+
+/// A test jumps if its outcome is `when`.
+#[derive(Clone, Copy)]
+pub struct Jump {
+    pub to: Label,
+    pub when: bool,
+}
+
+#[derive(Clone)]
+pub enum Input {
+    Register(Reg),
+    Constant(Value),
+}
+
+/// The outcomes of a comparison for which it holds, as bits: less, equal, greater.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Relation(pub u8);
+
+impl Relation {
+    pub const LESS: Self = Self(1);
+    pub const EQUAL: Self = Self(2);
+    pub const AT_MOST: Self = Self(3);
+    pub const AT_LEAST: Self = Self(6);
+
+    /// The same with its operands swapped.
+    pub fn mirrored(self) -> Self {
+        Self(self.0 & 2 | self.0 >> 2 | (self.0 & 1) << 2)
+    }
+}
+
+/// Arithmetic and comparison handle small integers and reals themselves, and leave the rest to their site's [`Slow`].
+/// An instruction with `base` takes its operands out of the registers from there on.
+#[repr(u8)]
+pub enum Op {
+    Constant { to: Reg, value: Value },
+    Copy { to: Reg, from: Reg },
+    Take { to: Reg, from: Reg },
+    Add { to: Reg, left: Reg, right: Reg },
+    Subtract { to: Reg, left: Reg, right: Reg },
+    Multiply { to: Reg, left: Reg, right: Reg },
+    Divide { to: Reg, left: Reg, right: Reg },
+    Modulo { to: Reg, left: Reg, right: Reg },
+    AddSmall { to: Reg, left: Reg, right: i32 },
+    MultiplySmall { to: Reg, left: Reg, right: i32 },
+    /// By a positive number.
+    DivideSmall { to: Reg, left: Reg, right: i32 },
+    ModuloSmall { to: Reg, left: Reg, right: i32 },
+    Integers { to: Reg, left: Reg, right: Reg, run: fn(i64, i64) -> Option<i64> },
+
+    Compare { relation: Relation, left: Reg, right: Reg, jump: Jump },
+    CompareSmall { relation: Relation, left: Reg, right: i32, jump: Jump },
+    IsKind { from: Reg, kinds: Types, jump: Jump },
+    IsTruth { truth: bool, from: Reg, jump: Jump },
+    HasShape { from: Reg, jump: Jump, tag: Tag },
+    /// Converts an integer, if a real is exactly that.
+    ToReal { to: Reg, from: Reg, jump: Jump },
+    /// Whether the value is a callable that the site has a stub for, which it then selects.
+    HasStub { from: Reg, jump: Jump, site: Rc<super::CallSite> },
+    Jump(Label),
+    /// A jump backward, which counts a step.
+    Loop(Label),
+    /// Adds to a counter and loops, if it stays a small integer and within the limit. Otherwise it does nothing.
+    Count { counter: Reg, step: Reg, limit: Reg, body: Label },
+    CountSmall { counter: Reg, step: i32, limit: Reg, body: Label },
+
+    Field { to: Reg, from: Reg, index: u32, tag: Tag },
+    Construct { to: Reg, base: Reg, constructor: Rc<Constructor> },
+    List { to: Reg, base: Reg, count: u32 },
+    Index { takes: bool, to: Reg, from: Reg, index: Reg },
+    /// Reads a term's field. It does not hold if the value has none by that name.
+    Member { to: Reg, from: Reg, name: crate::syntax::Name, jump: Jump },
+    Primitive { to: Reg, base: Reg, primitive: &'static Primitive },
+    /// A primitive whose first operand is what `to` holds, so that it can change that in place.
+    Update { to: Reg, base: Reg, primitive: &'static Primitive },
+    Host { to: Reg, base: Reg, count: u32, function: u32 },
+    Force { to: Reg, from: Reg },
+
+    NewVariable { is_typed: bool, to: Reg, scope: ScopeId, slot: u32 },
+    Get { to: Reg, cell: Reg },
+    /// With a scope, the variable is a `var` parameter's, whose type has yet to be checked there.
+    Set { cell: Reg, from: Reg, checks: Option<ScopeId> },
+    GetGlobal { to: Reg, variable: Rc<Variable> },
+    SetGlobal { from: Reg, variable: Rc<Variable> },
+    /// Replaces an item of the list or dictionary in a register, or in the variable that the register holds.
+    SetItem { whole: Reg, index: Reg, from: Reg },
+    /// Reads a slot of the frame at that level, along the static links.
+    Slot { to: Reg, frame: Reg, level: u32, slot: u32 },
+    /// Its operands are the static link and then the slots.
+    Frame { base: Reg, count: u32, scope: ScopeId, level: u32 },
+    /// The static link of a callable.
+    FrameOf { to: Reg, from: Reg },
+    Closure { to: Reg, frame: Reg, scope: ScopeId, floor: u32 },
+
+    /// The result takes the place of the first operand.
+    Call { base: Reg, unit: UnitId, function: Known },
+    /// `size` is how many registers of the frame that ends may own something.
+    TailCall { count: u16, base: Reg, size: u32, unit: UnitId, function: Known },
+    /// Calls the stub that `HasStub` selected.
+    CallStub { base: Reg, site: Rc<super::CallSite> },
+    Return { from: Reg, size: u32 },
+    Rare(Box<Rare>),
+    /// Marks a place while a function is built.
+    Label(Label),
+}
+
+/// A unit's function, once it has been compiled.
+pub type Known = std::cell::Cell<Option<std::ptr::NonNull<Function>>>;
+
+/// Where the result of a rare instruction goes.
+#[derive(Clone, Copy)]
+pub enum Finish {
+    Into(Reg),
+    /// It is the function's own, once it has passed that check.
+    Return(Option<super::Pending>),
+}
+
+/// A tree that may have [`Hole`]s, and the place where it stands.
+#[derive(Clone)]
+pub struct Form {
+    pub tree: Tree,
+    pub scope: ScopeId,
+    pub frame: Option<Reg>,
+}
+
+/// Stands in a tree for a value that the running function has.
+pub struct Hole(pub Input, pub Types);
+
+impl Held for Hole {
+    fn source_form(&self) -> String {
+        "…".into()
+    }
+}
+
+pub enum Rare {
+    /// Has the matcher decide the form, and goes on with compiled code.
+    Match { form: Form, tries_rules: bool, finish: Finish, base: Reg },
+    TailForce { from: Reg, finish: Finish },
+    TailStub { base: Reg, count: usize, site: Rc<super::CallSite> },
+    Mismatch { form: Form, subject: Option<Tree>, groups: crate::context::Groups },
+    BadGuard { condition: Tree, value: Input },
+    TooFew { targets: Tree, value: Reg },
+    /// Keeps this site as the place for failures of the library code that a tail call leads to.
+    NotePlace,
+    Conform { to: Reg, from: Reg, kind: Type, converts: bool, form: Form, jump: Jump },
+    IsEqual { from: Reg, value: Value, jump: Jump },
+    HoldsCallable { cell: Reg, jump: Jump },
+    IsSet { cell: Reg, jump: Jump },
+    CheckResult { to: Reg, from: Input, rule: Rc<Rule>, frame: Option<Reg> },
+    Fit { to: Reg, from: Input, slot: Slot, scope: ScopeId },
+    Demand { to: Reg, from: Input, typed: Typed, scope: ScopeId },
+    /// Assigns to a part of the value in a register, or of the variable that it holds.
+    Store { whole: Reg, path: Vec<Part>, from: Input, scope: ScopeId },
+    Read { to: Reg, whole: Reg, path: Vec<Part> },
+    Place { to: Reg, cell: Reg, path: Vec<Part> },
+    /// `Update` for the value of the variable in `cell`.
+    UpdateVariable { to: Reg, cell: Reg, base: Reg, primitive: &'static Primitive },
+    Thunk { to: Reg, form: Form, is_field: bool },
+    /// The thunk for a parameter's name, given what the parameter holds.
+    Pass { to: Reg, from: Input, name: Tree, scope: ScopeId },
+    Rules { to: Reg, frame: Option<Reg>, scope: ScopeId, head: Word },
+    Initialise { frame: Option<Reg>, scope: ScopeId, slot: u32 },
+    NewExit(Reg),
+    Leave { exit: Reg, value: Input },
+    RunModule(FileId, Span),
+    Fail(crate::source::Diagnostic),
+}
+
+#[derive(Clone)]
+pub enum Part {
+    Index(Input),
+    Field(Word),
+}
+
+/// What an instruction on numbers does with other operands.
+pub struct Slow {
+    pub primitive: &'static Primitive,
+    pub operands: [Input; 2],
+    /// The form to match, unless the primitive is known to take any operands that get there.
+    pub form: Option<Form>,
+}
+
+/// What is known of an instruction beyond what running it takes.
+#[derive(Clone, Default)]
+pub struct Site {
+    /// The innermost form of the program's own, or else a place in the library.
+    pub span: Span,
+    pub inlined: Option<Rc<InlinedCall>>,
+    pub handler: Option<Rc<Handler>>,
+    /// The first register that is not in use.
+    pub top: Reg,
+    pub slow: Option<Rc<Slow>>,
+}
+
+pub struct InlinedCall {
+    pub span: Span,
+    pub outer: Option<Rc<InlinedCall>>,
+}
+
+pub struct Handler {
+    pub catches: Catches,
+    pub to: Reg,
+    pub label: Label,
+    pub outer: Option<Rc<Handler>>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Catches {
+    /// A failure, as an argument that has failed.
+    Failed,
+    /// A failure, as an error value.
+    Error,
+    /// The value that leaves by the exit in that register.
+    Exit(Reg),
+}
+
+/// Invariants, which the machine relies on: every register is below `registers`, every jump lands in `code`, and the
+/// last instruction does not go on to another.
+pub struct Function {
+    pub code: Box<[Op]>,
+    pub registers: usize,
+    pub sites: Box<[Site]>,
+    /// The instruction at each label.
+    pub labels: Box<[u32]>,
+    /// Whether a failure lists a call of it among those that led there.
+    pub is_own_rule: bool,
+}
+
+impl Op {
+    pub fn jump(&mut self) -> Option<&mut Jump> {
+        match self {
+            Self::Compare { jump, .. }
+            | Self::CompareSmall { jump, .. }
+            | Self::IsKind { jump, .. }
+            | Self::IsTruth { jump, .. }
+            | Self::HasShape { jump, .. }
+            | Self::ToReal { jump, .. }
+            | Self::HasStub { jump, .. }
+            | Self::Member { jump, .. } => Some(jump),
+            Self::Rare(rare) => match &mut **rare {
+                Rare::Conform { jump, .. }
+                | Rare::IsEqual { jump, .. }
+                | Rare::HoldsCallable { jump, .. }
+                | Rare::IsSet { jump, .. } => Some(jump),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
+    pub fn target(&mut self) -> Option<&mut Label> {
+        match self {
+            Self::Jump(label) | Self::Loop(label) => Some(label),
+            Self::Count { body, .. } | Self::CountSmall { body, .. } => Some(body),
+            other => other.jump().map(|jump| &mut jump.to),
+        }
+    }
+
+    /// The register of a result that could as well go to another.
+    pub fn result(&mut self) -> Option<&mut Reg> {
+        match self {
+            Self::Constant { to, .. }
+            | Self::Copy { to, .. }
+            | Self::Take { to, .. }
+            | Self::Add { to, .. }
+            | Self::Subtract { to, .. }
+            | Self::Multiply { to, .. }
+            | Self::Divide { to, .. }
+            | Self::Modulo { to, .. }
+            | Self::AddSmall { to, .. }
+            | Self::MultiplySmall { to, .. }
+            | Self::DivideSmall { to, .. }
+            | Self::ModuloSmall { to, .. }
+            | Self::Integers { to, .. }
+            | Self::Field { to, .. }
+            | Self::Construct { to, .. }
+            | Self::Primitive { to, .. } => Some(to),
+            _ => None,
+        }
+    }
+
+    pub fn goes_on(&self) -> bool {
+        match self {
+            Self::Jump(_) | Self::Loop(_) | Self::TailCall { .. } | Self::Return { .. } => false,
+            Self::Rare(rare) => !matches!(
+                **rare,
+                Rare::Match { finish: Finish::Return(_), .. }
+                    | Rare::TailForce { .. }
+                    | Rare::TailStub { .. }
+                    | Rare::Mismatch { .. }
+                    | Rare::BadGuard { .. }
+                    | Rare::TooFew { .. }
+                    | Rare::Leave { .. }
+                    | Rare::Fail(_)
+            ),
+            _ => true,
+        }
+    }
+}

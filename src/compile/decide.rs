@@ -1,0 +1,451 @@
+//! A form's candidates as a decision tree.
+//!
+//! Testing has no effect, so the tree is built in stages: each evaluates one more operand, in one piece of code that
+//! every way that needs it jumps to, and then tests afresh.
+
+use std::rc::Rc;
+
+use super::env::{At, Binding, Dest, Env, Val, Way};
+use super::operands::{Id, Operands};
+use super::probe::{Answer, Bound, Halt, Need, Probe, Question, Subject, value_of};
+use super::{Catches, Compiler, Emitted, Form, Handler, Jump, Label, Op, Rare, Reg, Undecided};
+use crate::context::{Body, Groups, Pattern, Rule, Type};
+use crate::stack::guarded;
+use crate::syntax::Name;
+use crate::tree::{Head, Joint, Kind, Tree};
+use crate::value::{Constructor, Types, Value};
+
+/// A larger table is the matcher's, which finds rules by their keys.
+const MOST_CANDIDATES: usize = 96;
+const MOST_TESTS: usize = 1000;
+/// An operand that takes more instructions than this is not compiled twice.
+const MOST_REPEATED: usize = 60;
+
+pub struct Choice<'a> {
+    pub form: &'a Tree,
+    /// What the candidates are tried on, if that is not the form itself.
+    pub subject: Option<(&'a Tree, &'a Env)>,
+    pub groups: &'a Groups,
+    pub site: &'a Env,
+    /// The place that sees the candidates.
+    pub home: &'a Env,
+    /// Whether the form's head may be a value, to apply if no rule matches.
+    pub may_apply: bool,
+}
+
+pub struct Selection<'a> {
+    pub choice: &'a Choice<'a>,
+    pub dest: &'a Dest,
+    pub all: Operands,
+    root: Id,
+    /// Each with whether it is tried with conversions.
+    candidates: Vec<(Rc<Rule>, bool)>,
+    pub conversions: Vec<(Type, Types)>,
+    end: Label,
+    kinds: Types,
+    tests: usize,
+}
+
+/// The blocks of one stage, for all the ways through it to share.
+#[derive(Default)]
+struct Stage {
+    top: Reg,
+    next: Vec<(Need, usize, Label)>,
+    winners: Vec<(usize, Vec<Answer>, Label)>,
+    mismatch: Option<Label>,
+}
+
+type Decided = Result<(), Undecided>;
+
+impl Selection<'_> {
+    fn probe<'a>(&'a self, index: usize, known: &'a [Answer], failed: Option<Id>) -> Probe<'a> {
+        let (rule, converts) = &self.candidates[index];
+        let (bound, conversions) = (vec![Bound::ByName(self.root); rule.parameters], converts.then_some(&self.conversions[..]));
+        Probe { all: &self.all, known, conversions, bound, trail: Vec::new(), guard: None, has_converted: false, failed, rule }
+    }
+}
+
+impl Compiler<'_> {
+    pub(super) fn select_form(&mut self, form: &Tree, groups: &Groups, env: &Env, dest: &Dest) -> Emitted {
+        self.select(&Choice { form, subject: None, groups, site: env, home: env, may_apply: false }, dest)
+    }
+
+    pub(super) fn select(&mut self, choice: &Choice, dest: &Dest) -> Emitted {
+        let is_behind = |group: &Rc<crate::context::Group>| group.slot.is_some() || matches!(group.home, crate::context::Home::Behind(_));
+        let ids = || choice.groups.iter().flat_map(|group| &group.rules);
+        if ids().nth(MOST_CANDIDATES).is_some() || choice.groups.iter().take(if choice.form.word().is_some() { 1 } else { usize::MAX }).any(is_behind) {
+            return Err(Undecided);
+        }
+        let rules: Vec<Rc<Rule>> = ids().map(|&id| self.runtime.tables.rule(id)).collect();
+        let (mut all, (tree, env)) = (Operands::default(), choice.subject.unwrap_or((choice.form, choice.site)));
+        let root = if choice.subject.is_none() && tree.word().is_some() { self.operand(&mut all, &Value::Nil.to_tree(tree.span), env)? } else { self.operand(&mut all, tree, env)? };
+        rules.iter().try_for_each(|rule| self.prepare(&mut all, &rule.pattern, root))?;
+        let is_typed = |rule: &&Rc<Rule>| rule.pattern.walk().any(|part| matches!(part, Pattern::Typed(_, typed) if typed.kind != Type::Kinds(Types::ANY)));
+        let again: Vec<_> = rules.iter().filter(is_typed).map(|rule| (rule.clone(), true)).collect();
+        let conversions = if again.is_empty() { Vec::new() } else { self.conversions(choice.site) };
+        let candidates = rules.into_iter().map(|rule| (rule, false)).chain(again).collect();
+        let end = self.out.label();
+        let mut selection = Selection { choice, dest, all, root, candidates, conversions, end, kinds: Types::NONE, tests: 0 };
+        self.stage(&mut selection, 0)?;
+        self.out.place(end);
+        Ok(selection.kinds)
+    }
+
+    /// What each conversion in sight gives, and the kinds that it takes.
+    pub(super) fn conversions(&mut self, site: &Env) -> Vec<(Type, Types)> {
+        let groups = self.runtime.tables.candidates(site.scope, Head::Conversion);
+        let mut read = |id| {
+            let rule = self.runtime.tables.rule(id);
+            let source = if let Pattern::Typed(_, typed) = rule.pattern.unguarded() { self.kinds_of_type(&typed.kind).1 } else { Types::ANY };
+            Some((rule.result.as_ref()?.kind.clone(), source))
+        };
+        groups.iter().flat_map(|group| &group.rules).filter_map(|&id| read(id)).collect()
+    }
+
+    /// `first` is the first candidate that no guard has ruled out.
+    fn stage(&mut self, selection: &mut Selection, first: usize) -> Decided {
+        let mut stage = Stage { top: self.out.site.top, ..Stage::default() };
+        guarded(|| self.decide(selection, &mut stage, &mut Vec::new(), first, first))
+    }
+
+    fn decide(&mut self, selection: &mut Selection, stage: &mut Stage, known: &mut Vec<Answer>, first: usize, from: usize) -> Decided {
+        for index in from..selection.candidates.len() {
+            let mut probe = selection.probe(index, known, None);
+            match self.try_rule(&mut probe, selection.root) {
+                Err(Halt::Miss) => {}
+                Err(Halt::Undecided) => return Err(Undecided),
+                Err(Halt::Need(need)) => return self.go_on(selection, stage, need, first, index),
+                Err(Halt::Ask(subject, question)) => {
+                    selection.tests += 1;
+                    let (top, otherwise) = (self.out.site.top, self.unless());
+                    let answer = self.ask(selection, known, subject, question, otherwise)?;
+                    let top = top.max(self.out.site.top);
+                    for holds in [true, false] {
+                        known.push(Answer { holds, ..answer.clone() });
+                        self.out.site.top = top;
+                        guarded(|| self.decide(selection, stage, known, first, index))?;
+                        known.pop();
+                        if holds {
+                            self.out.place(otherwise.to);
+                        }
+                    }
+                    return if selection.tests > MOST_TESTS { Err(Undecided) } else { Ok(()) };
+                }
+                Ok(()) => {
+                    let (bound, trail, guard) = (probe.bound, probe.trail, probe.guard.map(|guard| guard.condition.clone()));
+                    return self.win(selection, stage, index, bound, trail, guard);
+                }
+            }
+        }
+        self.unmatched(selection, stage)
+    }
+
+    fn ask(&mut self, selection: &Selection, known: &[Answer], subject: Subject, question: Question, jump: Jump) -> Result<Answer, Undecided> {
+        if selection.tests > MOST_TESTS {
+            return Err(Undecided);
+        }
+        let value = value_of(&selection.all, known, &subject).ok_or(Undecided)?;
+        let (from, site) = (self.loaded(&value), selection.choice.site);
+        let (loaded, mut result) = (Val { at: At::Register(from), kinds: value.kinds }, from);
+        match &question {
+            Question::Kinds(kinds) => self.out.push(Op::IsKind { from, kinds: *kinds, jump }),
+            Question::Equal(constant) => self.is_constant(from, constant, jump),
+            Question::Shape(tag) => self.out.push(Op::HasShape { from, jump, tag: *tag }),
+            Question::Conforms(kind, converts) => {
+                result = self.out.register();
+                self.conform(&loaded, result, kind, *converts, selection, jump)?;
+            }
+            Question::Same(other) => {
+                let (top, other) = (self.out.site.top, value_of(&selection.all, known, other).ok_or(Undecided)?);
+                self.is_equal(&other, &loaded, jump);
+                self.out.site.top = top;
+            }
+            Question::Computed(expression, rule) => {
+                let (top, rule) = (self.out.site.top, self.runtime.tables.rule(*rule));
+                let env = Env { calls: site.calls.clone(), ..self.around(&rule, selection.choice.home) };
+                let traits = self.traits(expression, &env).all();
+                if !traits.is_quiet() || traits.has(super::Traits::UNBOUNDED) {
+                    return Err(Undecided);
+                }
+                let expected = self.value(expression, &env);
+                self.is_equal(&loaded, &expected, jump);
+                self.out.site.top = top;
+            }
+        }
+        Ok(Answer { subject, question, holds: true, register: from, result })
+    }
+
+    fn conform(&mut self, value: &Val, to: Reg, kind: &Type, converts: bool, selection: &Selection, jump: Jump) -> Decided {
+        let (from, site, tables) = (self.loaded(value), selection.choice.site, &mut self.runtime.tables);
+        let mut used = super::traits::matching_rules(kind);
+        let groups = tables.candidates(site.scope, Head::Conversion);
+        let is_serving = |id: &_| converts && tables.rule(*id).result.as_ref().is_some_and(|target| !used.is_empty() || kind.is_served_by(&target.kind));
+        let serving: Vec<_> = groups.iter().flat_map(|group| &group.rules).copied().filter(is_serving).collect();
+        if let ([only], true) = (&serving[..], used.is_empty() && value.kinds.is_within(Types::INTEGER))
+            && matches!(tables.declared(*only).body, Body::Primitive(primitive) if primitive.name == "exact_real")
+        {
+            self.out.push(Op::ToReal { to, from, jump });
+            return Ok(());
+        }
+        used.extend(serving);
+        for id in used {
+            let rule = self.runtime.tables.rule(id);
+            // The test may be repeated or skipped, and it gets no frame.
+            if self.is_local(&rule) || !self.units.analysis.of_rule(&mut self.runtime.tables, id).0.is_quiet() {
+                return Err(Undecided);
+            }
+        }
+        let form = Form { tree: selection.choice.form.clone(), scope: site.scope, frame: None };
+        self.rare(Rare::Conform { to, from, kind: kind.clone(), converts, form, jump });
+        Ok(())
+    }
+
+    /// Goes to the stage that evaluates what candidate `index` needs.
+    fn go_on(&mut self, selection: &mut Selection, stage: &mut Stage, need: Need, first: usize, index: usize) -> Decided {
+        if let Some(&(.., label)) = stage.next.iter().find(|(known, own, _)| (*known, *own) == (need, first)) {
+            self.jump(label);
+            return Ok(());
+        }
+        let label = self.out.label();
+        stage.next.push((need, first, label));
+        self.out.place(label);
+        self.out.site.top = stage.top;
+        let (Need::Value(id) | Need::Truth(id) | Need::Items(id) | Need::Place(id)) = need;
+        let is_last = selection.candidates[index + 1..].iter().all(|(rule, _)| rule.id == selection.candidates[index].0.id);
+        let operand = &selection.all.0[id];
+        match need {
+            _ if operand.size > MOST_REPEATED => return Err(Undecided),
+            Need::Items(_) => {
+                let fallible = self.out.fallible;
+                let list = self.list_items(selection, id)?;
+                if self.out.fallible > fallible && !self.ends_the_search(selection, index + 1, None) && !is_last {
+                    return Err(Undecided);
+                }
+                selection.all.0[id].items = Some(list);
+            }
+            Need::Place(_) => {
+                let (tree, env, fallible) = (operand.tree.clone(), operand.env.clone(), self.out.fallible);
+                let place = self.place(&tree, &env)?;
+                if self.out.fallible > fallible && !is_last {
+                    return Err(Undecided);
+                }
+                selection.all.0[id].place = Some(place);
+            }
+            _ => return self.evaluate_and_decide(selection, id, matches!(need, Need::Truth(_)), first, index),
+        }
+        self.stage(selection, first)?;
+        let operand = &mut selection.all.0[id];
+        if let Need::Items(_) = need { operand.items = None } else { operand.place = None }
+        Ok(())
+    }
+
+    /// Whether no candidate from `from` on does anything, if that operand has failed.
+    fn ends_the_search(&mut self, selection: &Selection, from: usize, failed: Option<Id>) -> bool {
+        for index in from..selection.candidates.len() {
+            let mut known = Vec::new();
+            loop {
+                match self.try_rule(&mut selection.probe(index, &known, failed), selection.root) {
+                    Err(Halt::Miss) => break,
+                    Err(Halt::Ask(subject, question)) => {
+                        // In the second pass, the way that gets furthest is the one that converts.
+                        let holds = !(selection.candidates[index].1 && self.is_convertible(selection, &question));
+                        known.push(Answer { subject, question, holds, register: Reg::default(), result: Reg::default() });
+                    }
+                    _ => return false,
+                }
+            }
+        }
+        true
+    }
+
+    fn is_convertible(&self, selection: &Selection, question: &Question) -> bool {
+        matches!(question, Question::Kinds(kinds) if selection.conversions.iter().any(|(target, _)| *target == Type::Kinds(*kinds)))
+    }
+
+    fn evaluate_and_decide(&mut self, selection: &mut Selection, id: Id, is_truth: bool, first: usize, index: usize) -> Decided {
+        let has_failed = selection.all.0.iter().any(|one| !one.is_settled && one.value.as_ref().is_some_and(|value| value.kinds.meets(Types::FAILED)));
+        let is_caught = has_failed || !self.ends_the_search(selection, index, Some(id));
+        let (start, top) = (self.out.len(), self.out.site.top);
+        let at_hand = self.operand_at_hand(&selection.all, id);
+        let mut outcomes = Vec::new();
+        if let Some(value) = at_hand {
+            outcomes.push((None, value));
+        } else if is_truth && !is_caught {
+            let (yes, no, other, value) = (self.out.label(), self.out.label(), self.out.label(), self.out.register());
+            let dest = self.dest(Way::Branch { yes, no, other, value });
+            let kinds = self.evaluate(&selection.all, id, &dest)?;
+            let (truth, rest) = (|truth| Val::constant(Value::Boolean(truth)), Val::temporary(value, kinds - Types::BOOLEAN));
+            outcomes.extend([(yes, truth(true)), (no, truth(false)), (other, rest)].map(|(label, value)| (Some(label), value)));
+        } else {
+            let mut result = Ok(Types::NONE);
+            let evaluate = |compiler: &mut Self, dest: &Dest| {
+                result = compiler.evaluate(&selection.all, id, dest);
+                *result.as_ref().unwrap_or(&Types::NONE)
+            };
+            outcomes.push((None, if is_caught { self.attempted(evaluate) } else { self.computed(evaluate) }));
+            result?;
+        }
+        selection.all.0[id].size += self.out.len() - start;
+        let above = self.out.site.top;
+        for (label, value) in outcomes {
+            if label.is_none_or(|label| self.out.is_used(label)) {
+                label.into_iter().for_each(|label| self.out.place(label));
+                self.out.site.top = if matches!(value.at, At::Constant(_)) { top } else { above };
+                selection.all.0[id].value = Some(value);
+                self.stage(selection, first)?;
+            }
+        }
+        selection.all.0[id].value = None;
+        Ok(())
+    }
+
+    fn operand_at_hand(&mut self, all: &Operands, id: Id) -> Option<Val> {
+        let operand = &all.0[id];
+        operand.argument.as_ref().is_none_or(|argument| argument.thunk.is_none()).then(|| self.at_hand(&operand.tree, &operand.env))?
+    }
+
+    /// Computes a value, or else keeps the failure in its place.
+    pub(super) fn attempted(&mut self, work: impl FnOnce(&mut Self, &Dest) -> Types) -> Val {
+        let (to, label, fallible, outer) = (self.out.site.top, self.out.label(), self.out.fallible, self.out.site.handler.clone());
+        self.out.site.handler = Some(Rc::new(Handler { catches: Catches::Failed, to, label, outer: outer.clone() }));
+        let value = self.computed(work);
+        self.out.site.handler = outer;
+        self.out.place(label);
+        if std::mem::replace(&mut self.out.fallible, fallible) == fallible || matches!(value.at, At::Constant(_)) {
+            return value;
+        }
+        self.out.mark_used(label);
+        Val { kinds: value.kinds | Types::FAILED, ..value }
+    }
+
+    fn evaluate(&mut self, all: &Operands, id: Id, dest: &Dest) -> Emitted {
+        let operand = all.written(id);
+        if let Some(value) = &operand.value {
+            return Ok(self.forced(&value.shared(), dest));
+        } else if let (true, [Some(first), Some(rest)]) = (operand.is_comma_list(), operand.parts) {
+            let base = self.out.site.top;
+            for part in [first, rest] {
+                let to = self.out.register();
+                let dest = self.dest(Way::Into(to));
+                guarded(|| self.evaluate(all, part, &dest))?;
+                self.out.site.top = to.plus(1);
+            }
+            let to = self.target(dest);
+            self.out.push(Op::Construct { to, base, constructor: Constructor::tuple() });
+            return Ok(self.deliver(&Val::temporary(to, Types::TERM), dest));
+        }
+        Ok(match &operand.argument {
+            Some(argument) if !all.is_touched(id) => self.argument(argument, dest),
+            _ => {
+                let tree = self.resumed(all, all.0[id].behind, false)?;
+                self.emit(&tree, &operand.env, dest)
+            }
+        })
+    }
+
+    fn list_items(&mut self, selection: &Selection, id: Id) -> Result<Val, Undecided> {
+        let is_whole = |right: &Tree| selection.all.0[id].tree.id() == right.id();
+        let in_brackets = !matches!(&selection.choice.form.kind, Kind::Prefix(Joint::Spaced | Joint::Listed(_), _, right) if is_whole(right));
+        let (items, base) = (selection.all.items(id, in_brackets)?, self.out.site.top);
+        for &item in &items {
+            let to = self.out.register();
+            let dest = self.dest(Way::Into(to));
+            self.evaluate(&selection.all, item, &dest)?;
+            self.out.site.top = to.plus(1);
+        }
+        self.out.site.top = base;
+        let to = self.out.register();
+        self.out.push(Op::List { to, base, count: items.len() as u32 });
+        Ok(Val::temporary(to, Types::LIST))
+    }
+
+    fn win(&mut self, selection: &mut Selection, stage: &mut Stage, index: usize, bound: Vec<Bound>, mut trail: Vec<Answer>, guard: Option<Tree>) -> Decided {
+        if let Some(&(.., label)) = stage.winners.iter().find(|(own, answers, _)| *own == index && *answers == trail) {
+            self.jump(label);
+            return Ok(());
+        }
+        let (label, rule) = (self.out.label(), selection.candidates[index].0.clone());
+        stage.winners.push((index, trail.clone(), label));
+        self.out.place(label);
+        self.out.site.top = trail.iter().map(|answer| answer.register.max(answer.result).plus(1)).fold(stage.top, Reg::max);
+        let (top, is_control) = (self.out.site.top, matches!(rule.body, Body::Control(_)));
+        let binding = |compiler: &mut Self, bound: Bound| match bound {
+            Bound::ByName(id) if is_control => {
+                let tree = compiler.resumed(&selection.all, id, false)?;
+                Ok(Binding::Argument(Rc::new(super::env::Argument::new(&tree, &selection.all.0[id].env))))
+            }
+            Bound::ByName(id) => compiler.by_name(&selection.all, id, &rule),
+            Bound::Lazy(id) => compiler.lazy_field(&selection.all, id),
+            Bound::Part(subject) => value_of(&selection.all, &trail, &subject).map(Binding::Value).ok_or(Undecided),
+            Bound::Other(binding) => Ok(binding),
+        };
+        let mut bindings = bound.into_iter().map(|bound| binding(self, bound)).collect::<Result<Vec<_>, _>>()?;
+        let parent = self.around(&rule, selection.choice.home);
+        let refused = guard.map(|guard| self.guard(&rule, &guard, &mut bindings, &parent, selection.choice.site)).transpose()?;
+        selection.kinds = selection.kinds | self.invoke(&rule, bindings, &parent, selection.choice, selection.dest)?;
+        self.jump(selection.end);
+        if let Some(refused) = refused.filter(|&refused| self.out.is_used(refused)) {
+            self.out.place(refused);
+            self.out.site.top = top;
+            return self.decide(selection, stage, &mut trail, index + 1, index + 1);
+        }
+        Ok(())
+    }
+
+    fn lazy_field(&mut self, all: &Operands, id: Id) -> Result<Binding, Undecided> {
+        let written = all.written(id);
+        if let Some(value) = written.value.as_ref().filter(|value| !value.kinds.meets(Types::FAILED)) {
+            return Ok(Binding::Value(value.clone()));
+        } else if written.is_hidden() {
+            return Err(Undecided);
+        }
+        let (to, tree) = (self.out.register(), self.resumed(all, all.0[id].behind, false)?);
+        let form = self.reified(&tree, &written.env, super::reify::Capture::Share);
+        self.rare(Rare::Thunk { to, form, is_field: true });
+        self.out.site.top = to.plus(1);
+        Ok(Binding::Value(Val::temporary(to, Types::ANY | Types::THUNK)))
+    }
+
+    fn unmatched(&mut self, selection: &mut Selection, stage: &mut Stage) -> Decided {
+        if let Some(label) = stage.mismatch {
+            self.jump(label);
+            return Ok(());
+        }
+        let (label, choice) = (*stage.mismatch.insert(self.out.label()), selection.choice);
+        if choice.groups.iter().any(|group| group.slot.is_some()) {
+            return Err(Undecided);
+        }
+        self.jump(label);
+        self.out.site.top = stage.top;
+        self.cold(label, selection.end, |compiler| {
+            let mut failed: Vec<_> = selection.all.0.iter().filter_map(|one| one.value.as_ref().filter(|value| value.kinds.meets(Types::FAILED))).collect();
+            failed.sort_by_key(|value| value.register());
+            for value in failed {
+                let dest = compiler.dest(Way::Discard);
+                compiler.forced(&value.shared(), &dest);
+            }
+            let is_name = choice.subject.is_none() && choice.form.word().is_some();
+            let shown = if is_name { choice.form.clone() } else { compiler.resumed(&selection.all, selection.root, !choice.may_apply)? };
+            if choice.may_apply {
+                let capture = compiler.capture_for(&shown, choice.site);
+                selection.kinds = compiler.matched(&shown, choice.site, capture, false, selection.dest);
+                return Ok(());
+            }
+            let (tree, subject) = if choice.subject.is_some() { (choice.form.clone(), Some(shown)) } else { (shown, None) };
+            compiler.rare(Rare::Mismatch { form: Form { tree, scope: choice.site.scope, frame: None }, subject, groups: choice.groups.clone() });
+            Ok(())
+        })
+    }
+
+    /// Whether every rule with that head is a constructor that takes anything.
+    pub(super) fn is_plain_constructor(&mut self, head: Head, env: &Env) -> bool {
+        let groups = self.runtime.tables.candidates(env.scope, head);
+        let takes_anything = |part: &Pattern| match part {
+            Pattern::Typed(_, typed) => typed.kind == Type::Kinds(Types::ANY),
+            Pattern::Shape(shape) => shape.head == head || shape.head == Head::Infix(Name::COMMA),
+            other => matches!(other, Pattern::Always),
+        };
+        let rule = groups.first().and_then(|group| group.rules.first()).map(|&id| self.runtime.tables.rule(id));
+        rule.is_some_and(|rule| matches!(rule.body, Body::Constructor) && rule.pattern.walk().all(takes_anything))
+    }
+}

@@ -1,0 +1,180 @@
+//! Evaluates an argument before the call where no program can tell, and a repeated form only once.
+
+use std::rc::Rc;
+
+use super::env::{Argument, Binding, Dest, Env, Storage, Val};
+use super::invoke::is_tuple;
+use super::reify::Capture;
+use super::{Compiler, Emitted, Traits};
+use crate::context::Rule;
+use crate::stack::guarded;
+use crate::syntax::Name;
+use crate::tree::{Head, Tree};
+use crate::value::Types;
+
+/// What evaluating a tree may do.
+#[derive(Clone, Copy, Default)]
+pub struct Behaviour {
+    traits: Traits,
+    /// It reads variables that are in registers, which no other function can change.
+    reads_registers: bool,
+    /// It names a variable itself, or a name that something has yet to bind.
+    is_changeable: bool,
+    has_unknown_names: bool,
+    has_other_than_numbers: bool,
+}
+
+impl Behaviour {
+    pub fn all(self) -> Traits {
+        self.traits | if self.reads_registers { Traits::VARIABLES } else { Traits::NONE }
+    }
+
+    fn is_bounded(self) -> bool {
+        !self.traits.has(Traits::UNBOUNDED) && !(self.traits.has(Traits::REPEATS) && self.has_other_than_numbers)
+    }
+}
+
+#[derive(Default)]
+pub struct Repeats;
+
+impl Compiler<'_> {
+    pub(super) fn traits(&mut self, tree: &Tree, env: &Env) -> Behaviour {
+        let mut found = Behaviour::default();
+        self.study(tree, env, &mut found, &mut 64);
+        found
+    }
+
+    fn study(&mut self, tree: &Tree, env: &Env, found: &mut Behaviour, effort: &mut usize) {
+        *effort = effort.saturating_sub(1);
+        let scan = self.units.analysis.scan(&mut self.runtime.tables, tree, env.scope);
+        found.traits |= if *effort == 0 { Traits::ALL } else { scan.traits };
+        found.has_unknown_names |= scan.has_unknown_names;
+        if found.traits == Traits::ALL {
+            return;
+        }
+        let mut kinds = tree.nodes().filter_map(super::expression::held).fold(Types::NONE, |all, value| all | value.kinds);
+        for &callee in &scan.callees {
+            found.traits |= self.units.analysis.of_rule(&mut self.runtime.tables, callee).0;
+            found.has_other_than_numbers |= !self.runtime.tables.declared(callee).is_library();
+        }
+        for group in &scan.slots {
+            match self.binding(group, env) {
+                Ok(Binding::Value(value)) => kinds = kinds | value.kinds,
+                Ok(Binding::Argument(argument)) => match &argument.original().settled {
+                    Some(value) => kinds = kinds | value.kinds,
+                    None => guarded(|| self.study(&argument.original().tree, &argument.original().env, found, effort)),
+                },
+                Ok(Binding::Place(var, _)) if matches!(var.storage, Storage::Register(_)) && var.is_set.get() => {
+                    (found.reads_registers, found.is_changeable, kinds) = (true, true, kinds | self.kinds_of(var.key));
+                }
+                Ok(Binding::Place(var, _)) => {
+                    let is_waiting = var.slot.initial().is_some() && !var.is_set.get();
+                    found.traits |= if is_waiting { Traits::VARIABLES | Traits::EFFECTS } else { Traits::VARIABLES };
+                    (found.is_changeable, kinds) = (true, kinds | Types::ANY);
+                }
+                _ => found.traits |= Traits::LEAVES,
+            }
+        }
+        found.has_other_than_numbers |= !kinds.is_within(Types::NUMBER | Types::FAILED);
+        found.traits |= if kinds.meets(Types::THUNK) { Traits::ALL } else { Traits::NONE };
+        for group in &scan.applied {
+            let kinds = match group.as_ref().map(|group| self.binding(group, env)) {
+                Some(Ok(Binding::Value(value))) => value.kinds,
+                Some(Ok(Binding::Place(var, path))) if path.is_empty() && matches!(var.storage, Storage::Register(_)) => self.kinds_of(var.key),
+                _ => Types::ANY,
+            };
+            if kinds.meets(Types::CALLABLE) || (kinds.meets(Types::TERM) && self.runtime.tables.has_lazy_fields) {
+                found.traits |= self.units.analysis.applying(&self.runtime.tables);
+            }
+        }
+    }
+
+    /// Whether a second evaluation of the argument might have to give what the first did, without running.
+    pub(super) fn may_be_pure(&mut self, argument: &Argument) -> bool {
+        let found = self.traits(&argument.tree, &argument.env);
+        !found.is_changeable && !found.has_unknown_names && (found.traits == Traits::ALL || !found.traits.has(Traits::LEAVES))
+    }
+
+    /// How the matcher may be given the variables of an operand of a value that is not known.
+    pub(super) fn capture_for(&mut self, tree: &Tree, env: &Env) -> Capture {
+        let traits = self.traits(tree, env).traits | self.units.analysis.applying(&self.runtime.tables);
+        let makes_closures = tree.nodes().any(|node| node.definition().is_some());
+        if makes_closures || traits.has(Traits::ASSIGNS | Traits::RETAINS) { Capture::Share } else { Capture::Copy }
+    }
+
+    /// Whether the argument for that parameter may be evaluated before the rule's body, which may be `out_of_line`.
+    pub(super) fn is_early(&mut self, rule: &Rule, bindings: &[Binding], slot: usize, out_of_line: bool) -> bool {
+        let Binding::Argument(argument) = &bindings[slot] else { return false };
+        let (tables, analysis) = (&mut self.runtime.tables, &mut self.units.analysis);
+        let callee = analysis.of_rule(tables, rule.id).0;
+        let others = || bindings.iter().enumerate().filter(|(at, _)| *at != slot).map(|(_, other)| other);
+        let is_named_by = |one: &Rc<Argument>, other: &Rc<Argument>| {
+            let is_names = |tree: &Tree| tree.unbracketed().comma_items().all(|item| item.word().is_some());
+            [one, one.original()].iter().any(|one| is_names(&one.tree) && one.tree.words().any(|word| word.is_alphabetic() && other.original().tree.mentions(word.name)))
+        };
+        let may_bind = |other: &Binding| matches!(other, Binding::Argument(other) if is_named_by(other, argument) || is_named_by(argument, other));
+        if callee.has(Traits::BINDS) && (analysis.binds_directly(tables, rule.id) || others().any(may_bind)) {
+            return false;
+        }
+        let is_undisturbed = |compiler: &mut Self| {
+            callee.is_quiet() && others().all(|other| match other {
+                Binding::Argument(other) => other.original().settled.is_some() || compiler.traits(&other.original().tree, &other.original().env).all().is_quiet(),
+                Binding::Value(value) => !value.kinds.meets(Types::THUNK),
+                _ => false,
+            })
+        };
+        let is_strict = |compiler: &mut Self| compiler.units.analysis.is_strict(&mut compiler.runtime.tables, rule.id, slot as u32);
+        self.is_unobserved(argument.original(), callee, out_of_line, is_undisturbed, is_strict)
+    }
+
+    /// Whether a callee with those traits cannot tell that the argument was evaluated first.
+    pub(super) fn is_unobserved(
+        &mut self,
+        argument: &Argument,
+        callee: Traits,
+        out_of_line: bool,
+        is_undisturbed: impl FnOnce(&mut Self) -> bool,
+        is_strict: impl FnOnce(&mut Self) -> bool,
+    ) -> bool {
+        let (tree, env) = (argument.tree.unbracketed(), &argument.env);
+        if argument.settled.is_some() || tree.literal().is_some() {
+            return true;
+        } else if argument.thunk.is_some() || callee.has(Traits::TAKES_TREES) || is_tuple(tree) || tree.infix(Name::PAIR).is_some() {
+            return false;
+        } else if tree.items().all(|item| item.definition().is_some()) {
+            return true;
+        }
+        let found = self.traits(tree, env);
+        let is_tested = |head: Head| {
+            let is_in_library = matches!(head, Head::Infix(name) if found.has_other_than_numbers && [Name::new("/"), Name::new("from")].contains(&name));
+            is_in_library || self.units.analysis.habits(&self.runtime.tables).shapes.contains(&head)
+        };
+        if found.has_unknown_names || !found.all().is_quiet() || (tree.head().is_some_and(is_tested) && !self.is_plain_term(tree, env)) {
+            return false;
+        }
+        let sees_changes = found.traits.has(Traits::VARIABLES) || (found.reads_registers && !out_of_line);
+        let is_stable = found.all().is_pure() || (!callee.has(Traits::RETAINS) && (!sees_changes || is_undisturbed(self)));
+        is_stable && (found.is_bounded() || is_strict(self))
+    }
+
+    /// Whether the tree only puts values together, so that its shape is the same as written and as a value.
+    fn is_plain_term(&mut self, tree: &Tree, env: &Env) -> bool {
+        let (tree, aliases) = (tree.unbracketed(), self.aliases.len());
+        let is_at_hand = self.at_hand(tree, env).is_some();
+        self.aliases.truncate(aliases);
+        let skipped = usize::from(matches!(tree.head(), Some(Head::Prefix(_))));
+        is_at_hand
+            || (tree.head().is_some_and(|head| self.is_plain_constructor(head, env))
+                && tree.operands().into_iter().skip(skipped).flatten().all(|part| guarded(|| self.is_plain_term(part, env))))
+    }
+
+    pub(super) fn early(&mut self, argument: &Rc<Argument>) -> Val {
+        let original = argument.original();
+        let at_hand = original.settled.clone().or_else(|| self.at_hand(&original.tree, &original.env));
+        at_hand.unwrap_or_else(|| self.attempted(|compiler, dest| compiler.argument(original, dest)))
+    }
+
+    pub(super) fn once(&mut self, tree: &Tree, env: &Env, dest: &Dest, emit: fn(&mut Self, &Tree, &Env, &Dest) -> Emitted) -> Emitted {
+        emit(self, tree, env, dest)
+    }
+}

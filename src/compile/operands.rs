@@ -1,0 +1,191 @@
+//! The arguments of one form while its candidates are compiled: what `runtime::operands` does, ahead of time.
+
+use std::rc::Rc;
+
+use super::env::{Argument, Binding, Env, Val};
+use super::expression::held;
+use super::variables::Place;
+use super::{Compiler, Undecided};
+use crate::context::{Pattern, Rule};
+use crate::runtime::is_empty_brackets;
+use crate::stack::guarded;
+use crate::syntax::Name;
+use crate::tree::{Origin, Tree};
+use crate::value::Types;
+
+pub type Id = usize;
+
+pub struct Operand {
+    pub tree: Tree,
+    pub env: Env,
+    /// Itself, or the argument behind the parameter that it names.
+    pub behind: Id,
+    pub parts: [Option<Id>; 2],
+    /// What it names, if that is a parameter.
+    pub parameter: Option<Binding>,
+    /// The argument that it is, if it is behind a parameter.
+    pub argument: Option<Rc<Argument>>,
+    /// Whether it had its value from the start.
+    pub is_settled: bool,
+    /// These three are what has been evaluated on the way that is being compiled.
+    pub value: Option<Val>,
+    pub items: Option<Val>,
+    pub place: Option<Option<Place>>,
+    /// How many instructions its evaluations have taken.
+    pub size: usize,
+}
+
+#[derive(Default)]
+pub struct Operands(pub Vec<Operand>);
+
+impl Operand {
+    pub fn is_comma_list(&self) -> bool {
+        self.tree.unbracketed().infix(Name::COMMA).is_some()
+    }
+
+    /// Whether only the run can tell how it was written.
+    pub fn is_hidden(&self) -> bool {
+        matches!(&self.parameter, Some(Binding::Value(value)) if value.kinds.meets(Types::THUNK))
+    }
+}
+
+impl Operands {
+    /// The operand as it was written, seen through parameters.
+    pub fn written(&self, id: Id) -> &Operand {
+        &self.0[self.0[id].behind]
+    }
+
+    /// Whether matching has evaluated it or a part of it.
+    pub fn is_touched(&self, id: Id) -> bool {
+        let operand = self.written(id);
+        !operand.is_settled && (operand.value.is_some() || operand.parts.iter().flatten().any(|&part| guarded(|| self.is_touched(part))))
+    }
+}
+
+impl Compiler<'_> {
+    pub(super) fn operand(&mut self, all: &mut Operands, tree: &Tree, env: &Env) -> Result<Id, Undecided> {
+        let inner = tree.unbracketed();
+        let bound = held(inner).map(|value| Ok(Some(Binding::Value(value)))).unwrap_or_else(|| self.bound(inner, env))?;
+        let parameter = bound.filter(|binding| matches!(binding, Binding::Value(_) | Binding::Argument(_)));
+        let (value, behind) = match &parameter {
+            Some(Binding::Value(value)) => (Some(value.clone()).filter(|value| !value.kinds.meets(Types::THUNK)), None),
+            Some(Binding::Argument(argument)) => match argument.original() {
+                name if name.settled.is_some() => (name.settled.clone(), None),
+                original => {
+                    let inner = guarded(|| self.operand(all, &original.tree, &original.env))?;
+                    all.0[inner].argument = Some(original.clone());
+                    (None, Some(all.0[inner].behind))
+                }
+            },
+            _ => (None, None),
+        };
+        let value = value.map(|value| self.settled(&value));
+        let (id, tree, env, is_settled) = (all.0.len(), tree.clone(), env.clone(), value.is_some());
+        let (behind, parts) = (behind.unwrap_or(id), [None, None]);
+        all.0.push(Operand { tree, env, behind, parts, parameter, argument: None, is_settled, value, items: None, place: None, size: 0 });
+        Ok(id)
+    }
+
+    /// The operands of the form that this one is written as. The name of a prefix is none.
+    fn split(&mut self, all: &mut Operands, id: Id, with_left: bool) -> Result<[Option<Id>; 2], Undecided> {
+        let (tree, env) = (all.0[id].tree.clone(), all.0[id].env.clone());
+        for (side, part) in tree.unbracketed().operands().into_iter().enumerate() {
+            if let (None, Some(part), true) = (all.0[id].parts[side], part, side == 1 || with_left) {
+                all.0[id].parts[side] = Some(self.operand(all, part, &env)?);
+            }
+        }
+        Ok(all.0[id].parts)
+    }
+
+    /// Makes every operand that the pattern can meet as written, so that testing it takes no code.
+    pub(super) fn prepare(&mut self, all: &mut Operands, pattern: &Pattern, id: Id) -> Result<(), Undecided> {
+        let id = all.0[id].behind;
+        match pattern.unguarded() {
+            Pattern::Shape(shape) if shape.fits(all.0[id].tree.unbracketed()) => {
+                let parts = self.split(all, id, shape.parts[0].is_some())?;
+                let mut pairs = shape.parts.iter().zip(parts).filter_map(|(pattern, part)| pattern.as_ref().zip(part));
+                pairs.try_for_each(|(pattern, part)| guarded(|| self.prepare(all, pattern, part)))
+            }
+            Pattern::Optional(_) => Err(Undecided),
+            _ => {
+                let mut waiting = vec![id];
+                while let Some(list) = waiting.pop().map(|id| all.0[id].behind) {
+                    if all.0[list].is_comma_list() {
+                        waiting.extend(self.split(all, list, true)?.into_iter().flatten());
+                    }
+                }
+                Ok(())
+            }
+        }
+    }
+
+    /// The operand's tree, with holes for what has been evaluated. If it is only to be shown, parameters get them too.
+    pub(super) fn resumed(&mut self, all: &Operands, id: Id, is_shown: bool) -> Result<Tree, Undecided> {
+        let (operand, written) = (&all.0[id], all.written(id));
+        match &written.value {
+            _ if held(&operand.tree).is_some() || !(is_shown || all.is_touched(id)) => Ok(operand.tree.clone()),
+            Some(value) if !written.is_comma_list() => Ok(self.hole(value, &operand.tree)),
+            _ if operand.behind != id => is_shown.then(|| operand.tree.clone()).ok_or(Undecided),
+            _ if operand.parts == [None, None] => Ok(operand.tree.clone()),
+            _ => guarded(|| self.with_resumed_parts(all, &operand.tree, operand.parts, is_shown)),
+        }
+    }
+
+    fn with_resumed_parts(&mut self, all: &Operands, tree: &Tree, parts: [Option<Id>; 2], is_shown: bool) -> Result<Tree, Undecided> {
+        if tree.is_block() {
+            return tree.try_rebuild(Origin::Resumed, |child| self.with_resumed_parts(all, child, parts, is_shown));
+        }
+        let mut parts = parts.into_iter();
+        tree.try_rebuild(Origin::Resumed, |child| match parts.next().flatten() {
+            Some(part) if all.0[part].tree.id() == child.id() => self.resumed(all, part, is_shown),
+            Some(part) => child.try_rebuild(Origin::Resumed, |_| self.resumed(all, part, is_shown)),
+            None => Ok(child.clone()),
+        })
+    }
+
+    /// What a parameter that matching did not need to evaluate is bound to.
+    pub(super) fn by_name(&mut self, all: &Operands, id: Id, rule: &Rule) -> Result<Binding, Undecided> {
+        let (operand, written) = (&all.0[id], all.written(id));
+        let own = Argument::new(&operand.tree, &operand.env);
+        let argument = match (&written.value, &operand.parameter) {
+            (Some(value), _) if held(operand.tree.unbracketed()).is_some() || value.kinds.meets(Types::FAILED) => return Ok(Binding::Value(value.clone())),
+            (Some(value), _) if operand.is_settled => Argument { settled: Some(value.clone()), ..own },
+            (Some(value), _) if !written.is_comma_list() => return Ok(Binding::Value(value.clone())),
+            _ if all.is_touched(id) => Argument::new(&self.resumed(all, operand.behind, false)?, &written.env),
+            (_, Some(Binding::Argument(argument))) if self.runtime.tables.calls_itself(operand.env.scope, rule) => {
+                return Ok(Binding::Argument(argument.clone()));
+            }
+            (_, Some(Binding::Argument(argument))) => Argument { behind: Some(argument.original().clone()), ..own },
+            (_, Some(Binding::Value(thunk))) => {
+                let is_plain = self.runtime.tables.calls_itself(operand.env.scope, rule) || !self.units.analysis.of_rule(&mut self.runtime.tables, rule.id).0.has(super::Traits::BINDS);
+                if is_plain {
+                    return Ok(Binding::Value(thunk.clone()));
+                }
+                let (from, to) = (self.input(thunk), self.out.register());
+                self.rare(super::Rare::Pass { to, from, name: operand.tree.clone(), scope: operand.env.scope });
+                return Ok(Binding::Value(Val::temporary(to, thunk.kinds)));
+            }
+            _ => own,
+        };
+        Ok(Binding::Argument(Rc::new(argument)))
+    }
+}
+
+impl Operands {
+    /// The items that written commas separate: see `Matcher::items`.
+    pub fn items(&self, whole: Id, mut in_brackets: bool) -> Result<Vec<Id>, Undecided> {
+        let (mut items, mut waiting) = (Vec::new(), vec![whole]);
+        while let Some(id) = waiting.pop() {
+            let (operand, written) = (&self.0[id], self.written(id));
+            let is_one = in_brackets && (operand.tree.is_block() || written.tree.is_block());
+            match written.is_comma_list() && !is_one {
+                true => waiting.extend(written.parts.into_iter().rev().flatten()),
+                false if written.is_hidden() && !is_one => return Err(Undecided),
+                false if id == whole && is_empty_brackets(&operand.tree) => {}
+                false => items.push(id),
+            }
+            in_brackets = true;
+        }
+        Ok(items)
+    }
+}

@@ -1,0 +1,344 @@
+//! What evaluating a tree or a rule may do, as far as its names tell. Every answer errs on the safe side.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::context::{Body, Control, Declarations, Group, Header, Pattern, Rule, SlotKind, Type, is_declaration};
+use crate::primitives::Nature;
+use crate::syntax::{Name, Word};
+use crate::tree::{Head, Kind, Tree};
+use crate::value::{RuleId, ScopeId, Types};
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Traits(u16);
+
+impl Traits {
+    pub const NONE: Self = Self(0);
+    /// It uses a variable that is declared outside it.
+    pub const VARIABLES: Self = Self(1);
+    pub const ASSIGNS: Self = Self(1 << 1);
+    pub const EFFECTS: Self = Self(1 << 2);
+    /// It may not end, or take very long.
+    pub const UNBOUNDED: Self = Self(1 << 3);
+    /// It takes very long only on what is no number.
+    pub const REPEATS: Self = Self(1 << 4);
+    pub const TAKES_TREES: Self = Self(1 << 5);
+    /// It may keep an argument, unevaluated, after it has ended.
+    pub const RETAINS: Self = Self(1 << 6);
+    /// It may give names to an argument.
+    pub const BINDS: Self = Self(1 << 7);
+    /// It has `return` or `break` for what is around it.
+    pub const LEAVES: Self = Self(1 << 8);
+    /// It can see every name around it.
+    pub const REFLECTS: Self = Self(1 << 9);
+    pub const ALL: Self = Self(u16::MAX);
+
+    pub fn has(self, other: Self) -> bool {
+        self.0 & other.0 != 0
+    }
+
+    pub fn without(self, other: Self) -> Self {
+        Self(self.0 & !other.0)
+    }
+
+    /// Whether it changes nothing that another evaluation could see.
+    pub fn is_quiet(self) -> bool {
+        !self.has(Self::EFFECTS | Self::LEAVES) && !(self.has(Self::ASSIGNS) && self.has(Self::VARIABLES))
+    }
+
+    pub fn is_pure(self) -> bool {
+        self.is_quiet() && !self.has(Self::VARIABLES)
+    }
+}
+
+impl std::ops::BitOr for Traits {
+    type Output = Self;
+
+    fn bitor(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+}
+
+impl std::ops::BitOrAssign for Traits {
+    fn bitor_assign(&mut self, other: Self) {
+        self.0 |= other.0;
+    }
+}
+
+/// Past these sizes the answer is "anything", which keeps compiling linear.
+const MOST_NODES: usize = 2000;
+const MOST_RULES: usize = 300;
+
+/// What a tree does by itself, the rules that it may call, and the slots that it names.
+#[derive(Clone, Default)]
+pub struct Scan {
+    pub traits: Traits,
+    pub callees: Vec<RuleId>,
+    pub slots: Vec<std::rc::Rc<Group>>,
+    /// The values that it applies or takes a member of, each with its slot if it is a name.
+    pub applied: Vec<Option<std::rc::Rc<Group>>>,
+    pub has_unknown_names: bool,
+}
+
+/// What is so of all the program's own files.
+#[derive(Default)]
+pub struct Habits {
+    files: usize,
+    /// The heads of the shapes inside its patterns.
+    pub shapes: FxHashSet<Head>,
+    /// What applying a value that is not known may do, besides having effects.
+    pub applying: Traits,
+    pub has_maps: bool,
+    sets_digits: bool,
+}
+
+#[derive(Default)]
+pub struct Analysis {
+    habits: Habits,
+    direct: FxHashMap<RuleId, std::rc::Rc<Scan>>,
+    whole: FxHashMap<RuleId, (Traits, bool)>,
+    pub(super) strict: FxHashMap<(RuleId, u32), bool>,
+}
+
+fn is_map(block: &Tree) -> bool {
+    let is_rule = |item: &Tree| item.definition().is_some();
+    block.items().any(is_rule) && block.items().all(|item| is_declaration(item) || item.infix(Name::ASSIGN).is_some())
+}
+
+/// Whether the body may make a callable that outlives it, and that names one of the parameters.
+fn may_retain(body: &Tree, is_parameter: impl Fn(Word) -> bool) -> bool {
+    let definitions = || body.nodes().filter_map(Tree::definition);
+    let branches: Vec<_> = body.nodes().filter_map(|node| Some(node.infix(Name::OF)?.1.id())).collect();
+    let is_callable = |node: &Tree| node.is_block() && !branches.contains(&node.id()) && is_map(node.unbracketed());
+    let is_named_alone = |(pattern, _): (&Tree, &Tree)| match Header::of(pattern).core.head() {
+        Some(Head::Prefix(head)) => {
+            body.nodes().filter(|node| node.is_name(head)).count() > body.nodes().filter(|node| node.prefix(head).is_some()).count()
+        }
+        _ => false,
+    };
+    definitions().any(|(_, inner)| inner.words().any(&is_parameter))
+        && (body.mentions(Name::LAMBDA) || is_map(body) || body.nodes().any(is_callable) || definitions().any(is_named_alone))
+}
+
+impl Analysis {
+    pub fn habits(&mut self, tables: &Declarations) -> &Habits {
+        let habits = &mut self.habits;
+        for file in &tables.files[std::mem::replace(&mut habits.files, tables.files.len())..] {
+            if !file.tree.span.is_library() {
+                habits.read(&file.tree);
+                (self.direct, self.whole) = Default::default();
+            }
+        }
+        habits
+    }
+
+    pub fn scan(&mut self, tables: &mut Declarations, tree: &Tree, scope: ScopeId) -> Scan {
+        let mut scan = Scan::default();
+        if tree.nodes().nth(MOST_NODES).is_some() {
+            return Scan { traits: Traits::ALL, ..scan };
+        }
+        // The heads that stand for no value: those of local rules, and of clauses such as `if C`.
+        let mut heads: Vec<_> = tree.nodes().filter_map(|node| Header::of(node.definition()?.0).core.head()).collect();
+        let (has_maps, mut waiting) = (self.habits(tables).has_maps, vec![tree]);
+        while let Some(node) = waiting.pop() {
+            if let Some((pattern, body)) = node.definition() {
+                scan.traits |= Traits::UNBOUNDED;
+                waiting.extend(pattern.nodes().filter_map(|part| part.infix(Name::WHEN).or(part.infix(Name::OTHERWISE)).map(|(_, run)| run).or(part.metabox())));
+                waiting.push(body);
+                continue;
+            }
+            let Some(head) = node.head() else {
+                waiting.extend(node.children());
+                continue;
+            };
+            let groups = tables.candidates(scope, head);
+            for &id in groups.iter().flat_map(|group| &group.rules).take(MOST_RULES + 1) {
+                let rule = tables.rule(id);
+                heads.extend(rule.pattern.walk().filter_map(|part| if let Pattern::Shape(shape) = part { shape.only_written.then_some(shape.head) } else { None }));
+                scan.traits |= match rule.body {
+                    Body::Control(Control::Return | Control::ReturnNothing) => Traits::LEAVES,
+                    Body::Control(Control::Evaluate | Control::Context | Control::Super) => Traits::ALL,
+                    _ => Traits::NONE,
+                };
+                scan.callees.push(id);
+            }
+            scan.slots.extend(groups.iter().find(|group| group.slot.is_some()).cloned());
+            let slot_of = |left: &Tree| tables.scope(scope).nearest(Head::Name(left.word()?.name)).filter(|group| group.slot.is_some()).cloned();
+            match (&node.kind, node.infix(Name::DOT)) {
+                (Kind::Name(word), _) => {
+                    scan.has_unknown_names |= groups.is_empty() && word.name != Name::EMPTY && !heads.contains(&head);
+                }
+                (Kind::Prefix(_, left, right), _) => {
+                    let as_name = left.word().and_then(|word| tables.head_as_name(scope, word.name));
+                    let is_value = as_name.is_some() || (groups.is_empty() && !heads.contains(&head) && !is_declaration(node)) || left.word().is_none();
+                    let is_harmless = !has_maps && (right.block(Name::SQUARE).is_some() || left.infix(Name::DOT).is_some());
+                    scan.applied.extend((is_value && !is_harmless).then(|| slot_of(left)));
+                    waiting.extend([left, right].into_iter().skip(usize::from(!is_value)));
+                }
+                (_, Some((left, member))) => {
+                    scan.applied.extend((has_maps || tables.has_lazy_fields).then(|| slot_of(left)));
+                    let methods = member.word().map(|word| tables.candidates(scope, Head::Prefix(word.name))).unwrap_or_default();
+                    scan.callees.extend(methods.iter().flat_map(|group| &group.rules));
+                    waiting.extend([left, member].into_iter().take(1 + usize::from(member.word().is_none())));
+                }
+                _ => waiting.extend(node.children()),
+            }
+        }
+        scan.callees.extend(tables.candidates(scope, Head::Conversion).iter().flat_map(|group| &group.rules));
+        scan.callees.sort();
+        scan.callees.dedup();
+        scan
+    }
+
+    /// What applying a value that is not known may do.
+    pub fn applying(&mut self, tables: &Declarations) -> Traits {
+        self.habits(tables).applying | Traits::EFFECTS | Traits::VARIABLES | Traits::UNBOUNDED
+    }
+
+    fn direct(&mut self, tables: &mut Declarations, id: RuleId) -> std::rc::Rc<Scan> {
+        if let Some(known) = self.direct.get(&id) {
+            return known.clone();
+        }
+        let (rule, mut all) = (tables.rule(id), Scan::default());
+        let mut trees: Vec<Tree> = rule.body_tree().cloned().into_iter().collect();
+        for pattern in rule.pattern.walk() {
+            match pattern {
+                Pattern::Guarded(_, guard) => trees.push(guard.condition.clone()),
+                Pattern::Computed(expression) => trees.push(expression.clone()),
+                Pattern::Optional(parameters) => trees.extend(parameters.iter().filter_map(|one| one.default.clone())),
+                Pattern::Tree(..) => all.traits |= Traits::TAKES_TREES,
+                Pattern::Lazy(_) => all.traits |= Traits::RETAINS,
+                Pattern::Variable(..) => all.traits |= Traits::ASSIGNS,
+                Pattern::Shape(shape) if shape.constructor.tag.has_lazy_fields() => all.traits |= Traits::EFFECTS | Traits::UNBOUNDED,
+                Pattern::Typed(_, typed) => all.callees.extend(matching_rules(&typed.kind)),
+                _ => {}
+            }
+        }
+        all.callees.extend(rule.result.iter().flat_map(|typed| matching_rules(&typed.kind)));
+        for tree in &trees {
+            let scan = self.scan(tables, tree, rule.scope);
+            all.traits |= if rule.has_exit { scan.traits.without(Traits::LEAVES) } else { scan.traits };
+            all.callees.extend(scan.callees);
+            for group in scan.slots.iter().filter(|group| group.scope != rule.scope) {
+                all.traits |= match tables.slot(group).map(|slot| &slot.kind) {
+                    Some(SlotKind::Parameter(kinds)) if !kinds.meets(Types::THUNK) => Traits::NONE,
+                    Some(SlotKind::Parameter(_) | SlotKind::Exit) => Traits::ALL.without(Traits::REFLECTS),
+                    _ => Traits::VARIABLES,
+                };
+            }
+            let is_plain = |group: &Group| matches!(tables.slot(group), Some(slot) if matches!(slot.kind, SlotKind::Parameter(kinds) if !kinds.meets(Types::CALLABLE | Types::TERM)));
+            if !scan.applied.iter().all(|group| group.as_deref().is_some_and(is_plain)) {
+                all.traits |= self.applying(tables);
+            }
+        }
+        all.traits |= self.of_body(tables, &rule);
+        self.direct.entry(id).or_insert(all.into()).clone()
+    }
+
+    fn of_body(&mut self, tables: &Declarations, rule: &Rule) -> Traits {
+        let slots = &tables.scope(rule.scope).slots;
+        let is_by_name = |word: Word| slots.iter().any(|slot| slot.word == word && matches!(slot.kind, SlotKind::Parameter(kinds) if kinds.meets(Types::THUNK)));
+        match &rule.body {
+            Body::Tree(body) if may_retain(body, is_by_name) => Traits::RETAINS,
+            Body::Primitive(primitive) => match primitive.nature {
+                Nature::Effect => Traits::EFFECTS,
+                Nature::Compares | Nature::Shows if tables.has_lazy_fields => Traits::EFFECTS | Traits::UNBOUNDED,
+                Nature::Shows if self.habits(tables).sets_digits => Traits::VARIABLES,
+                Nature::Costly if primitive.gives.meets(Types::NUMBER) => Traits::UNBOUNDED,
+                Nature::Costly => Traits::REPEATS,
+                _ => Traits::NONE,
+            },
+            Body::Host(_) => self.applying(tables),
+            Body::Control(Control::Assign) => Traits::ASSIGNS,
+            Body::Control(Control::Bind | Control::Escape | Control::Catch) => Traits::BINDS,
+            _ => Traits::NONE,
+        }
+    }
+
+    /// Whether the rule's own body gives names to an argument.
+    pub fn binds_directly(&mut self, tables: &mut Declarations, id: RuleId) -> bool {
+        let binds = |id: &RuleId| matches!(tables.declared(*id).body, Body::Control(Control::Bind | Control::Escape | Control::Catch));
+        let binds: Vec<RuleId> = tables.scope(tables.prelude).own.iter().flat_map(|group| &group.rules).copied().filter(binds).collect();
+        let direct = self.direct(tables, id);
+        direct.traits.has(Traits::REFLECTS) || direct.callees.iter().any(|callee| binds.contains(callee))
+    }
+
+    /// What a call of the rule may do besides evaluating its arguments, and whether it may lead to the rule again.
+    pub fn of_rule(&mut self, tables: &mut Declarations, id: RuleId) -> (Traits, bool) {
+        self.habits(tables);
+        if let Some(&known) = self.whole.get(&id) {
+            return known;
+        }
+        // Depth first, so that a rule that is met while it is open shows a cycle.
+        let (mut traits, mut is_recursive) = (Traits::NONE, false);
+        let (mut is_open, mut path) = (FxHashMap::from_iter([(id, true)]), vec![(id, 0)]);
+        while let Some((rule, next)) = path.last_mut() {
+            let direct = self.direct(tables, *rule);
+            traits |= direct.traits;
+            let Some(&callee) = direct.callees.get(std::mem::replace(next, *next + 1)) else {
+                is_open.insert(*rule, false);
+                path.pop();
+                continue;
+            };
+            is_recursive |= callee == id;
+            match is_open.get(&callee) {
+                Some(true) => traits |= Traits::UNBOUNDED,
+                Some(false) => {}
+                None if is_open.len() > MOST_RULES => {
+                    (traits, is_recursive) = (Traits::ALL, true);
+                    break;
+                }
+                None => {
+                    is_open.insert(callee, true);
+                    path.push((callee, 0));
+                }
+            }
+        }
+        *self.whole.entry(id).or_insert((traits.without(Traits::REFLECTS), is_recursive))
+    }
+}
+
+pub fn matching_rules(kind: &Type) -> Vec<RuleId> {
+    match kind {
+        Type::Matching(id) => vec![*id],
+        Type::Union(members) => members.iter().flat_map(matching_rules).collect(),
+        _ => Vec::new(),
+    }
+}
+
+impl Habits {
+    fn read(&mut self, file: &Tree) {
+        let reflects = |word: Word| matches!(word.name, Name::EVALUATE | Name::CONTEXT | Name::SUPER);
+        if file.words().any(reflects) {
+            (self.applying, self.has_maps) = (Traits::ALL, true);
+        }
+        self.sets_digits |= file.mentions(Name::new("real_digits"));
+        self.applying |= if file.mentions(Name::BIND) { Traits::BINDS } else { Traits::NONE };
+        self.applying |= if file.mentions(Name::new("lazy")) { Traits::RETAINS } else { Traits::NONE };
+        let branches: FxHashSet<_> = file.nodes().filter_map(|node| Some(node.infix(Name::OF)?.1.id())).collect();
+        for node in file.nodes() {
+            let is_alias = matches!(crate::context::Item::of(node), crate::context::Item::Use { alias: Some(_), .. });
+            self.has_maps |= is_alias || node.is_name(Name::LAMBDA) || (node.is_block() && !branches.contains(&node.id()) && is_map(node.unbracketed()));
+            if branches.contains(&node.id()) {
+                self.shapes.extend(node.unbracketed().items().filter_map(|item| Header::of(item.definition()?.0).core.head()));
+            }
+            let Some((pattern, body)) = node.definition() else { continue };
+            let mut waiting: Vec<&Tree> = pattern.nodes().take(1).collect();
+            let top = Header::of(pattern).core.id();
+            while let Some(part) = waiting.pop() {
+                if let Some((_, kind)) = part.infix(Name::COLON) {
+                    let is_tree = |word: Word| matches!(Type::built_in(word), Some(Type::Trees(_)));
+                    self.applying |= if kind.words().any(is_tree) { Traits::TAKES_TREES } else { Traits::NONE };
+                    continue;
+                }
+                self.applying |= if part.prefix(Name::VAR).is_some() { Traits::ASSIGNS } else { Traits::NONE };
+                self.shapes.extend(part.head().filter(|_| part.id() != top && part.word().is_none()));
+                waiting.extend(part.children().take(if part.infix(Name::WHEN).is_some() { 1 } else { 2 }));
+            }
+            let typed: Vec<Word> = pattern.nodes().filter_map(|part| part.infix(Name::COLON)?.0.word()).collect();
+            let is_parameter = |word: Word| word.is_alphabetic() && pattern.mentions(word.name) && !typed.contains(&word) && pattern.head_word() != Some(word);
+            if body.nodes().nth(MOST_NODES).is_some() || may_retain(body, is_parameter) {
+                self.applying |= Traits::RETAINS;
+            }
+        }
+    }
+}

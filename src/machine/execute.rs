@@ -1,0 +1,369 @@
+//! The loop. It has the common case of each instruction, and leaves the rest to `slow` and `rare`.
+
+use std::ptr::{self, NonNull};
+use std::rc::Rc;
+
+use super::Machine;
+use super::stack::{Activation, Registers, Stack};
+use crate::compile::{Function, Op, Reg, StubTarget};
+use crate::primitives::floor_modulo;
+use crate::runtime::Runtime;
+use crate::value::{Callable, Env, Frame, Outcome, Stop, Target, Term, Value, Variable};
+
+/// One run of the machine, but for the instruction and the registers that it is at.
+pub struct Run<'a> {
+    pub machine: &'a Machine,
+    pub runtime: &'a mut Runtime,
+    pub stack: &'a mut Stack,
+    /// The runtime's depth when the run began.
+    pub depth: usize,
+}
+
+/// What an instruction that was not dealt with in the loop leads to.
+pub enum Flow {
+    Go(*const Op, Registers),
+    /// The function ends with that value.
+    Return(Value),
+    Stop(Stop),
+}
+
+/// Every integer up to this is exactly a real.
+const EXACT: u64 = 1 << 53;
+
+#[inline(always)]
+fn real(value: &Value) -> Option<f64> {
+    match *value {
+        Value::Real(real) => Some(real),
+        Value::Integer(integer) if integer.unsigned_abs() <= EXACT => Some(integer as f64),
+        _ => None,
+    }
+}
+
+/// The bit of a [`crate::compile::Relation`] that holds between them; none if one is not a number.
+#[inline(always)]
+fn order<T: PartialOrd>(one: T, other: T) -> u8 {
+    u8::from(one < other) | u8::from(one == other) << 1 | u8::from(one > other) << 2
+}
+
+#[inline(always)]
+pub fn frame_in(value: &Value) -> Option<&Rc<Frame>> {
+    if let Value::Frame(frame) = value { Some(frame) } else { None }
+}
+
+#[inline(always)]
+pub fn start_of(function: NonNull<Function>) -> (*const Op, usize) {
+    // SAFETY: the machine keeps its functions, where they are, for longer than any run.
+    let function = unsafe { function.as_ref() };
+    (function.code.as_ptr(), function.registers)
+}
+
+pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, function: NonNull<Function>, arguments: &mut [Value]) -> Outcome<Value> {
+    let ((mut ip, size), mut r) = (start_of(function), stack.bottom());
+    if !stack.has_room(r, size.max(arguments.len())) {
+        r = stack.grow(r, size.max(arguments.len()));
+    }
+    arguments.iter_mut().enumerate().for_each(|(index, argument)| r.set(Reg::at(index), argument.take()));
+    stack.calls.push(Activation { function, caller: ptr::null(), distance: 0, place: ptr::null() });
+    let most_calls = runtime.world.limits.depth.saturating_sub(runtime.depth);
+    let mut run = Run { machine, depth: runtime.depth, runtime, stack };
+
+    macro_rules! next {
+        () => {{
+            ip = ip.wrapping_add(1);
+            continue;
+        }};
+    }
+    macro_rules! give {
+        ($to:expr, $value:expr) => {{
+            let value = $value;
+            r.set(*$to, value);
+            next!()
+        }};
+    }
+    macro_rules! go {
+        ($label:expr) => {{
+            ip = ip.wrapping_byte_offset($label.0 as isize);
+            continue;
+        }};
+    }
+    macro_rules! test {
+        ($jump:expr, $holds:expr) => {{
+            if $holds == $jump.when {
+                go!($jump.to)
+            }
+            next!()
+        }};
+    }
+    /// Counts a step, and tells whether it needs no look at the limits.
+    macro_rules! has_fuel {
+        () => {
+            run.runtime.fuel > 1 && {
+                run.runtime.fuel -= 1;
+                true
+            }
+        };
+    }
+    macro_rules! calculate {
+        ($to:expr, $left:expr, $right:expr, $integers:expr, $reals:expr) => {
+            match (r.get(*$left), $right) {
+                (&Value::Integer(x), &Value::Integer(y)) => {
+                    if let Some(result) = $integers(x, y) {
+                        give!($to, Value::Integer(result))
+                    }
+                }
+                (&Value::Real(x), &Value::Real(y)) => {
+                    if let Some(result) = $reals(x, y) {
+                        give!($to, Value::Real(result))
+                    }
+                }
+                (left, right) => {
+                    if let Some(result) = real(left).zip(real(right)).and_then(|(x, y)| $reals(x, y)) {
+                        give!($to, Value::Real(result))
+                    }
+                }
+            }
+        };
+    }
+    macro_rules! calculate_small {
+        ($to:expr, $left:expr, $right:expr, $integers:expr, $reals:expr) => {
+            match *r.get(*$left) {
+                Value::Integer(x) => {
+                    if let Some(result) = $integers(x, i64::from(*$right)) {
+                        give!($to, Value::Integer(result))
+                    }
+                }
+                Value::Real(x) => give!($to, Value::Real($reals(x, f64::from(*$right)))),
+                _ => {}
+            }
+        };
+    }
+    macro_rules! count {
+        ($counter:expr, $step:expr, $limit:expr, $body:expr) => {{
+            if let (&Value::Integer(limit), Value::Integer(counter)) = (r.get(*$limit), r.at(*$counter))
+                && let Some(next) = counter.checked_add($step).filter(|next| *next <= limit)
+                && has_fuel!()
+            {
+                *counter = next;
+                go!($body)
+            }
+            next!()
+        }};
+    }
+    macro_rules! call {
+        ($base:expr, $function:expr) => {
+            if let Some(function) = $function {
+                let ((start, size), inner) = (start_of(function), r.from(*$base));
+                let calls = run.stack.calls.len();
+                if calls < most_calls && calls < run.stack.calls.capacity() && run.stack.has_room(inner, size) && has_fuel!() {
+                    run.stack.calls.push(Activation { function, caller: ip, distance: $base.bytes(), place: ptr::null() });
+                    (ip, r) = (start, inner);
+                    continue;
+                }
+            }
+        };
+    }
+    macro_rules! leave {
+        ($value:expr, $size:expr) => {{
+            let (value, call) = ($value, *run.stack.running());
+            r.clear(Reg::at(0), $size);
+            run.stack.calls.pop();
+            if call.caller.is_null() {
+                return Ok(value);
+            }
+            // The register has just been cleared.
+            std::mem::forget(std::mem::replace(r.at(Reg::at(0)), value));
+            (ip, r) = (call.caller, r.below(call.distance));
+            next!()
+        }};
+    }
+
+    loop {
+        // SAFETY: by the invariants of `Function`, this is one of the running function's instructions.
+        match unsafe { &*ip } {
+            Op::Constant { to, value } => give!(to, value.clone()),
+            Op::Copy { to, from } => give!(to, r.get(*from).clone()),
+            Op::Take { to, from } => give!(to, r.at(*from).take()),
+            Op::Add { to, left, right } => calculate!(to, left, r.get(*right), i64::checked_add, |x: f64, y: f64| Some(x + y)),
+            Op::Subtract { to, left, right } => calculate!(to, left, r.get(*right), i64::checked_sub, |x: f64, y: f64| Some(x - y)),
+            Op::Multiply { to, left, right } => calculate!(to, left, r.get(*right), i64::checked_mul, |x: f64, y: f64| Some(x * y)),
+            Op::Divide { to, left, right } => calculate!(to, left, r.get(*right), i64::checked_div, |x: f64, y: f64| (y != 0.0).then_some(x / y)),
+            Op::Modulo { to, left, right } => calculate!(to, left, r.get(*right), floor_modulo, |_: f64, _: f64| None::<f64>),
+            Op::AddSmall { to, left, right } => calculate_small!(to, left, right, i64::checked_add, |x: f64, y: f64| x + y),
+            Op::MultiplySmall { to, left, right } => calculate_small!(to, left, right, i64::checked_mul, |x: f64, y: f64| x * y),
+            Op::DivideSmall { to, left, right } => calculate_small!(to, left, right, divide, |x: f64, y: f64| x / y),
+            Op::ModuloSmall { to, left, right } => calculate_small!(to, left, right, modulo, crate::primitives::real_modulo),
+            Op::Integers { to, left, right, run } => calculate!(to, left, r.get(*right), run, |_: f64, _: f64| None::<f64>),
+
+            Op::Compare { relation, left, right, jump } => match (r.get(*left), r.get(*right)) {
+                (Value::Integer(x), Value::Integer(y)) => test!(jump, (order(x, y) & relation.0 != 0)),
+                (Value::Real(x), Value::Real(y)) => test!(jump, (order(x, y) & relation.0 != 0)),
+                _ => {}
+            },
+            Op::CompareSmall { relation, left, right, jump } => match *r.get(*left) {
+                Value::Integer(x) => test!(jump, (order(x, i64::from(*right)) & relation.0 != 0)),
+                Value::Real(x) => test!(jump, (order(x, f64::from(*right)) & relation.0 != 0)),
+                _ => {}
+            },
+            Op::IsKind { from, kinds, jump } => test!(jump, kinds.admits(r.get(*from))),
+            Op::IsTruth { truth, from, jump } => test!(jump, matches!(r.get(*from), Value::Boolean(own) if own == truth)),
+            Op::HasShape { from, jump, tag } => match r.get(*from) {
+                Value::Term(term) if term.tag() == *tag => test!(jump, true),
+                Value::Term(term) if !term.tag().shares_head(*tag) => test!(jump, false),
+                Value::Term(_) | Value::Tree(_) => {}
+                _ => test!(jump, false),
+            },
+            Op::ToReal { to, from, jump } => {
+                if let Some(real) = real(r.get(*from)) {
+                    r.set(*to, Value::Real(real));
+                    test!(jump, true)
+                }
+            }
+            Op::HasStub { from, jump, site } => match r.get(*from) {
+                Value::Callable(callable) if StubTarget::key(callable) == site.selected.0.get() => test!(jump, true),
+                Value::Callable(_) => {}
+                _ => test!(jump, false),
+            },
+            Op::Jump(label) => go!(label),
+            Op::Loop(label) => {
+                if has_fuel!() {
+                    go!(label)
+                }
+            }
+            Op::Count { counter, step, limit, body } => match *r.get(*step) {
+                Value::Integer(step) if counter != limit => count!(counter, step, limit, body),
+                _ => next!(),
+            },
+            Op::CountSmall { counter, step, limit, body } => count!(counter, i64::from(*step), limit, body),
+
+            Op::Field { to, from, index, tag } => match r.get(*from) {
+                Value::Term(term) if term.tag() == *tag => give!(to, term.fields()[*index as usize].clone()),
+                _ => {}
+            },
+            Op::Construct { to, base, constructor } => give!(to, Value::Term(Term::new(constructor, r.run(*base, constructor.tag.arity())))),
+            Op::Index { takes, to, from, index } => {
+                if let (Value::List(list), &Value::Integer(index)) = (r.get(*from), r.get(*index))
+                    && let Some(item) = list.get(index as usize)
+                {
+                    r.clear(*from, usize::from(*takes));
+                    give!(to, item)
+                }
+            }
+            Op::SetItem { whole, index, from } => {
+                let (value, index) = (r.get(*from).clone(), r.get(*index).clone());
+                if let (Value::List(list), Value::Integer(index)) = (r.at(*whole), index)
+                    && let Some(item) = list.unshared().and_then(|items| items.get_mut(index as usize))
+                {
+                    item.set(value);
+                    next!()
+                }
+            }
+            Op::Force { to, from } => match r.get(*from) {
+                Value::Thunk(_) | Value::Failed(_) => {}
+                value => give!(to, value.clone()),
+            },
+            Op::Primitive { to, base, primitive } if !run.runtime.tables.has_lazy_fields => {
+                let result = run.runtime.call_primitive(primitive, r.run(*base, primitive.arity));
+                r.clear(*base, primitive.arity);
+                match result {
+                    Ok(value) => give!(to, value),
+                    Err(stop) => {
+                        (ip, r) = run.unwind(ip, r, stop)?;
+                        continue;
+                    }
+                }
+            }
+
+            Op::NewVariable { is_typed, to, scope, slot } => {
+                run.runtime.world.effects += 1;
+                give!(to, Value::Variable(Variable::new((*scope, *slot), *is_typed, Value::Unset)))
+            }
+            Op::Get { to, cell } => {
+                if let Value::Variable(variable) = r.get(*cell)
+                    && let Some(value) = variable.value()
+                {
+                    run.runtime.world.effects += 1;
+                    give!(to, value)
+                }
+            }
+            Op::GetGlobal { to, variable } => {
+                if let Some(value) = variable.value() {
+                    run.runtime.world.effects += 1;
+                    give!(to, value)
+                }
+            }
+            Op::Set { cell, from, checks } => match r.get(*cell) {
+                Value::Variable(variable) if checks.is_none() || !variable.is_typed => {
+                    run.runtime.world.effects += 1;
+                    variable.set(r.get(*from).clone());
+                    next!()
+                }
+                _ => {}
+            },
+            Op::SetGlobal { from, variable } => {
+                run.runtime.world.effects += 1;
+                variable.set(r.get(*from).clone());
+                next!()
+            }
+            Op::Slot { to, frame, level, slot } => {
+                let own = Frame::at(frame_in(r.get(*frame)), *level).filter(|frame| frame.level == *level);
+                if let Some(value) = own.and_then(|frame| frame.slots.get(*slot as usize)) {
+                    give!(to, value.clone())
+                }
+            }
+            Op::Frame { base, count, scope, level } => {
+                let (parent, slots) = (frame_in(r.get(*base)).cloned(), r.run(base.plus(1), *count as usize).iter_mut().map(Value::take));
+                give!(base, Value::Frame(Rc::new(Frame::new(*scope, *level, parent, slots.collect()))))
+            }
+            Op::FrameOf { to, from } => match r.get(*from) {
+                Value::Callable(callable) => give!(to, callable.env.frame.clone().map_or(Value::Nil, Value::Frame)),
+                _ => give!(to, Value::Nil),
+            },
+            Op::Closure { to, frame, scope, floor } => {
+                let env = Env { scope: *scope, frame: frame_in(r.get(*frame)).cloned() };
+                give!(to, Callable::value(env, Target::Context { floor: *floor }))
+            }
+
+            Op::Call { base, function, .. } => call!(base, function.get()),
+            Op::CallStub { base, site } => call!(base, site.selected.1.get()),
+            Op::TailCall { count, base, size, function, .. } => {
+                if let Some(function) = function.get()
+                    && let (start, registers) = start_of(function)
+                    && run.stack.has_room(r, registers)
+                    && has_fuel!()
+                {
+                    move_down(r, *base, usize::from(*count), *size as usize);
+                    (run.stack.running().function, ip) = (function, start);
+                    continue;
+                }
+            }
+            Op::Return { from, size } => leave!(r.at(*from).take(), *size as usize),
+            _ => {}
+        }
+        match run.uncommon(ip, r) {
+            Flow::Go(instruction, registers) => (ip, r) = (instruction, registers),
+            Flow::Return(value) => leave!(value, run.stack.running().function().registers),
+            Flow::Stop(stop) => (ip, r) = run.unwind(ip, r, stop)?,
+        }
+    }
+}
+
+/// Makes the operands of a tail call the first registers, and clears the rest of the frame.
+#[inline(always)]
+pub fn move_down(registers: Registers, base: Reg, count: usize, size: usize) {
+    for index in 0..count {
+        let value = registers.at(base.plus(index)).take();
+        registers.set(Reg::at(index), value);
+    }
+    registers.clear(Reg::at(count), size.saturating_sub(count));
+}
+
+/// `divisor` is positive.
+#[inline(always)]
+fn divide(dividend: i64, divisor: i64) -> Option<i64> {
+    if dividend >= 0 && divisor & (divisor - 1) == 0 { Some(dividend >> divisor.trailing_zeros()) } else { dividend.checked_div(divisor) }
+}
+
+#[inline(always)]
+fn modulo(dividend: i64, divisor: i64) -> Option<i64> {
+    if divisor & (divisor - 1) == 0 { Some(dividend & (divisor - 1)) } else { floor_modulo(dividend, divisor) }
+}
