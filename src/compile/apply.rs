@@ -223,8 +223,9 @@ impl Compiler<'_> {
         match dest.way {
             Way::Return(_) => self.rare(Rare::TailStub { base, count, site }),
             _ => {
-                self.out.push_fallible(Op::CallStub { base, site });
-                self.deliver(&Val::temporary(base, Types::ANY), dest);
+                let to = self.target_or(dest, base);
+                self.out.push_fallible(Op::CallStub { to, base, site });
+                self.deliver(&Val::temporary(to, Types::ANY), dest);
             }
         }
         self.out.site.top = top;
@@ -234,16 +235,15 @@ impl Compiler<'_> {
     pub(super) fn stub(&mut self, call: &CallSite, target: StubTarget, dest: &Dest) {
         let Some((form, operand, count)) = call.shape.get() else { unreachable!("a site is whole before it runs") };
         (0..*count).for_each(|_| _ = self.out.register());
-        let (site, start, frame) = (&Env::at(call.scope), self.out.len(), self.out.register());
+        let (site, start, frame) = (&Env::at(call.scope), self.out.len(), Reg::at(0));
         self.out.site.span = form.span;
         let restart = self.out.site.clone();
-        self.out.push(Op::FrameOf { to: frame, from: Reg::at(0) });
         let (StubTarget::Map(scope, _) | StubTarget::Rules(scope, ..)) = target;
         let (home, groups) = (&Env { outer: Some(frame), ..Env::at(scope) }, &call.candidates(&mut self.runtime.tables, target).unwrap_or_default());
         let choice = Choice { form, subject: None, groups, site, home, may_apply: false };
         let head = if let StubTarget::Rules(_, name, spelling) = target { Some(Word { name, spelling }) } else { call.member };
         let decided = match (head, operand) {
-            (Some(head), Some(operand)) => self.select(&Choice { form: &method_form(head, None, Some(operand), form.span, Origin::Resumed), ..choice }, dest),
+            (Some(head), Some(operand)) => self.select(&Choice { form: &method_form(head, None, Some(&without_brackets(operand)), form.span, Origin::Resumed), ..choice }, dest),
             (None, Some(operand)) => self.select(&Choice { subject: Some((operand, site)), ..choice }, dest),
             _ if groups[0].slot.is_some() => self.binding(&groups[0], home).map(|binding| self.read(&binding, home, dest)),
             _ => form.children().next_back().ok_or(Undecided).and_then(|name| self.select(&Choice { form: name, ..choice }, dest)),
@@ -302,4 +302,11 @@ fn replace_items(operand: &Tree, replace: &mut dyn FnMut(&Tree) -> Tree) -> Tree
         Some(_) => operand.rebuild(Origin::Resumed, |part| replace_items(part, replace)),
         None => replace(operand),
     }
+}
+
+/// A call has brackets of its own, so those that a hole was written with are not shown.
+fn without_brackets(operand: &Tree) -> Tree {
+    let Kind::Held(hole, Some(written)) = &operand.kind else { return operand.clone() };
+    let inside = written.block(Name::PARENTHESIS).unwrap_or(written);
+    Tree::new(Kind::Held(hole.clone(), Some(inside.clone())), operand.span, Origin::Resumed)
 }

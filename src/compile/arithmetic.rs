@@ -254,7 +254,7 @@ impl Compiler<'_> {
         }
         let replaced = self.replacing.clone().filter(|(id, var)| is_update && *id == dest.id && !matches!(var.storage, Storage::Register(_)));
         let base = self.line_up(operands);
-        let to = if let Way::Into(to) = dest.way { to } else { base };
+        let to = self.target_or(dest, base);
         match replaced.filter(|(_, var)| var.slot.declared_type().is_none_or(|typed| matches!(typed.kind, Type::Kinds(_)))) {
             Some((_, var)) => {
                 let cell = self.cell(&var, Capture::Share);

@@ -11,8 +11,8 @@ struct Instruction {
 #[derive(Default)]
 pub struct Builder {
     code: Vec<Instruction>,
-    /// For each label, whether anything jumps to it.
-    is_used: Vec<bool>,
+    /// For each label, how many instructions lead to it.
+    uses: Vec<u32>,
     /// What the next instruction is given. Its `top` is the first free register.
     pub site: Site,
     pub is_cold: bool,
@@ -43,22 +43,32 @@ impl Builder {
     }
 
     pub fn label(&mut self) -> Label {
-        self.is_used.push(false);
-        Label(self.is_used.len() as i32 - 1)
+        self.uses.push(0);
+        Label(self.uses.len() as i32 - 1)
     }
 
     pub fn is_used(&self, label: Label) -> bool {
-        self.is_used[label.0 as usize]
+        self.uses[label.0 as usize] > 0
+    }
+
+    /// The instruction that goes on to the next one, if nothing else leads there.
+    fn last(&self) -> Option<usize> {
+        let is_passed = |one: &Instruction| one.is_cold != self.is_cold || matches!(one.op, Op::Label(label) if !self.is_used(label));
+        self.code.iter().rev().take(32).position(|one| !is_passed(one)).map(|back| self.code.len() - 1 - back)
     }
 
     pub fn place(&mut self, label: Label) {
+        if let Some(last) = self.last().filter(|&last| matches!(self.code[last].op, Op::Jump(own) if own == label)) {
+            self.code[last].op = Op::Label(self.label());
+            self.uses[label.0 as usize] -= 1;
+        }
         self.code.push(Instruction { op: Op::Label(label), site: Site::default(), is_cold: self.is_cold });
     }
 
     /// Adds an instruction that cannot fail.
     pub fn push(&mut self, mut op: Op) {
         self.reserve();
-        op.target().into_iter().for_each(|label| self.is_used[label.0 as usize] = true);
+        op.target().into_iter().for_each(|label| self.uses[label.0 as usize] += 1);
         self.code.push(Instruction { op, site: self.site.clone(), is_cold: self.is_cold });
         self.site.slow = None;
     }
@@ -70,8 +80,7 @@ impl Builder {
 
     /// Makes the last instruction put its result in `to`, if it puts it in `from` and only it leads here.
     pub fn redirect(&mut self, from: Reg, to: Reg) -> bool {
-        let is_label = |last: &Instruction| matches!(last.op, Op::Label(label) if !self.is_used[label.0 as usize]);
-        let Some(last) = self.code.iter().rposition(|last| !is_label(last) && last.is_cold == self.is_cold) else { return false };
+        let Some(last) = self.last() else { return false };
         let is_plain = self.code[last].site.handler.as_ref().is_none_or(|handler| handler.to != from);
         self.code[last].op.result().filter(|result| is_plain && **result == from).map(|result| *result = to).is_some()
     }
@@ -92,14 +101,20 @@ impl Builder {
         self.code.last().is_some_and(|last| matches!(last.op, Op::Frame { base, .. } if base == register))
     }
 
+    /// Gives the code from `start` on the present handler in place of one that it turned out not to need.
+    pub fn drop_handler(&mut self, start: usize, label: Label) {
+        let sites = self.code[start..].iter_mut().map(|one| &mut one.site);
+        sites.filter(|site| site.handler.as_ref().is_some_and(|own| own.label == label)).for_each(|site| site.handler.clone_from(&self.site.handler));
+    }
+
     /// Keeps a label that only a handler leads to.
     pub fn mark_used(&mut self, label: Label) {
-        self.is_used[label.0 as usize] = true;
+        self.uses[label.0 as usize] += 1;
     }
 
     pub fn finish(self, is_own_rule: bool) -> Function {
         let (hot, cold): (Vec<_>, Vec<_>) = self.code.into_iter().partition(|one| !one.is_cold);
-        let mut layout = Layout { code: Vec::new(), labels: vec![u32::MAX; self.is_used.len()] };
+        let mut layout = Layout { code: Vec::new(), labels: vec![u32::MAX; self.uses.len()] };
         for one in hot.into_iter().chain(cold) {
             match one.op {
                 Op::Label(label) => layout.labels[label.0 as usize] = layout.code.len() as u32,
@@ -187,17 +202,27 @@ impl Layout {
 
     /// Puts one instruction that does it all before `counter += step`, the jump back, and the test there.
     fn close_loops(&mut self) {
-        use super::code::Relation;
+        use super::code::{Amount, Relation};
         let mut counts = Vec::new();
         for index in 1..self.code.len() {
             let Op::Loop(head) = self.code[index].op else { continue };
             let head = self.at(head);
-            let Op::Compare { relation: Relation::AT_MOST, left: counter, right: limit, jump } = self.code[head].op else { continue };
-            let body = if jump.when { jump.to } else { self.new_label(head + 1) };
-            let count = match self.code[index - 1].op {
-                Op::AddSmall { to, left, right } if to == counter && left == counter => Op::CountSmall { counter, step: right, limit, body },
-                Op::Add { to, left, right } if to == counter && left == counter => Op::Count { counter, step: right, limit, body },
+            let (relation, counter, limit, jump) = match self.code[head].op {
+                Op::Compare { relation, left, right, jump } if left != right => (relation, left, Amount::In(right), jump),
+                Op::CompareSmall { relation, left, right, jump } => (relation, left, Amount::Small(right), jump),
                 _ => continue,
+            };
+            let step = match self.code[index - 1].op {
+                Op::AddSmall { to, left, right } if to == counter && left == counter => Amount::Small(right),
+                Op::Add { to, left, right } if to == counter && left == counter => Amount::In(right),
+                _ => continue,
+            };
+            let (body, reaches) = (if jump.when { jump.to } else { self.new_label(head + 1) }, relation == Relation::AT_MOST);
+            let count = match (step, limit) {
+                _ if !reaches && relation != Relation::LESS => continue,
+                (Amount::Small(step), Amount::Small(limit)) => Op::CountUpTo { counter, step, end: i64::from(limit) + i64::from(reaches), body },
+                (Amount::Small(step), Amount::In(limit)) => Op::CountSmall { reaches, counter, step, limit, body },
+                (step, limit) => Op::Count { reaches, counter, amounts: Box::new((step, limit)), body },
             };
             counts.push((index - 1, count));
         }
@@ -234,7 +259,7 @@ impl Layout {
         for (index, here) in used.into_iter().enumerate() {
             let target = self.target(index);
             match &mut self.code[index].op {
-                Op::Return { size, .. } | Op::TailCall { size, .. } => *size = here as u32,
+                Op::Return { size, .. } | Op::ReturnConstant { size, .. } | Op::TailCall { size, .. } => *size = here as u32,
                 other => other.target().into_iter().zip(target).for_each(|(label, target)| {
                     label.0 = (target as i32 - index as i32) * size_of::<Op>() as i32;
                 }),

@@ -51,6 +51,12 @@ pub enum Input {
     Constant(Value),
 }
 
+#[derive(Clone, Copy)]
+pub enum Amount {
+    In(Reg),
+    Small(i32),
+}
+
 /// The outcomes of a comparison for which it holds, as bits: less, equal, greater.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Relation(pub u8);
@@ -98,9 +104,11 @@ pub enum Op {
     Jump(Label),
     /// A jump backward, which counts a step.
     Loop(Label),
-    /// Adds to a counter and loops, if it stays a small integer and within the limit. Otherwise it does nothing.
-    Count { counter: Reg, step: Reg, limit: Reg, body: Label },
-    CountSmall { counter: Reg, step: i32, limit: Reg, body: Label },
+    /// Adds a step to a counter and loops, if that leaves a small integer below a limit, or one that just `reaches` it.
+    /// Otherwise it does nothing.
+    Count { reaches: bool, counter: Reg, body: Label, amounts: Box<(Amount, Amount)> },
+    CountSmall { reaches: bool, counter: Reg, step: i32, limit: Reg, body: Label },
+    CountUpTo { counter: Reg, step: i32, body: Label, end: i64 },
 
     Field { to: Reg, from: Reg, index: u32, tag: Tag },
     Construct { to: Reg, base: Reg, constructor: Rc<Constructor> },
@@ -122,21 +130,22 @@ pub enum Op {
     SetGlobal { from: Reg, variable: Rc<Variable> },
     /// Replaces an item of the list or dictionary in a register, or in the variable that the register holds.
     SetItem { whole: Reg, index: Reg, from: Reg },
-    /// Reads a slot of the frame at that level, along the static links.
+    /// Reads a slot of the frame at that level, along the static links from a frame or a callable.
     Slot { to: Reg, frame: Reg, level: u32, slot: u32 },
+    /// `Get` and `Set` for the variable in such a slot.
+    GetOuter { to: Reg, frame: Reg, level: u32, slot: u32 },
+    SetOuter { from: Reg, frame: Reg, level: u32, slot: u32 },
     /// Its operands are the static link and then the slots.
     Frame { base: Reg, count: u32, scope: ScopeId, level: u32 },
-    /// The static link of a callable.
-    FrameOf { to: Reg, from: Reg },
     Closure { to: Reg, frame: Reg, scope: ScopeId, floor: u32 },
 
-    /// The result takes the place of the first operand.
-    Call { base: Reg, unit: UnitId, function: Known },
+    Call { to: Reg, base: Reg, unit: UnitId, function: Known },
     /// `size` is how many registers of the frame that ends may own something.
     TailCall { count: u16, base: Reg, size: u32, unit: UnitId, function: Known },
     /// Calls the stub that `HasStub` selected.
-    CallStub { base: Reg, site: Rc<super::CallSite> },
+    CallStub { to: Reg, base: Reg, site: Rc<super::CallSite> },
     Return { from: Reg, size: u32 },
+    ReturnConstant { size: u32, value: Value },
     Rare(Box<Rare>),
     /// Marks a place while a function is built.
     Label(Label),
@@ -289,7 +298,7 @@ impl Op {
     pub fn target(&mut self) -> Option<&mut Label> {
         match self {
             Self::Jump(label) | Self::Loop(label) => Some(label),
-            Self::Count { body, .. } | Self::CountSmall { body, .. } => Some(body),
+            Self::Count { body, .. } | Self::CountSmall { body, .. } | Self::CountUpTo { body, .. } => Some(body),
             other => other.jump().map(|jump| &mut jump.to),
         }
     }
@@ -312,6 +321,7 @@ impl Op {
             | Self::Integers { to, .. }
             | Self::Field { to, .. }
             | Self::Construct { to, .. }
+            | Self::Call { to, .. }
             | Self::Primitive { to, .. } => Some(to),
             _ => None,
         }
@@ -319,7 +329,7 @@ impl Op {
 
     pub fn goes_on(&self) -> bool {
         match self {
-            Self::Jump(_) | Self::Loop(_) | Self::TailCall { .. } | Self::Return { .. } => false,
+            Self::Jump(_) | Self::Loop(_) | Self::TailCall { .. } | Self::Return { .. } | Self::ReturnConstant { .. } => false,
             Self::Rare(rare) => !matches!(
                 **rare,
                 Rare::Match { finish: Finish::Return(_), .. }

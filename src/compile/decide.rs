@@ -308,10 +308,11 @@ impl Compiler<'_> {
     pub(super) fn attempted(&mut self, work: impl FnOnce(&mut Self, &Dest) -> Types) -> Val {
         let (to, label, fallible, outer) = (self.out.site.top, self.out.label(), self.out.fallible, self.out.site.handler.clone());
         self.out.site.handler = Some(Rc::new(Handler { catches: Catches::Failed, to, label, outer: outer.clone() }));
-        let value = self.computed(work);
+        let (start, value) = (self.out.len(), self.computed(work));
         self.out.site.handler = outer;
         self.out.place(label);
         if std::mem::replace(&mut self.out.fallible, fallible) == fallible || matches!(value.at, At::Constant(_)) {
+            self.out.drop_handler(start, label);
             return value;
         }
         self.out.mark_used(label);

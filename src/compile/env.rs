@@ -88,6 +88,8 @@ pub struct Var {
     pub slot: Slot,
     pub storage: Storage,
     pub is_set: Cell<bool>,
+    /// Whether the code so far has used its cell.
+    pub is_seen: Cell<bool>,
 }
 
 #[derive(Clone)]
@@ -139,7 +141,8 @@ pub struct Lap {
     pub dest: usize,
     pub parent: Option<Rc<Frame>>,
     pub bindings: Vec<Binding>,
-    pub place: crate::source::Span,
+    /// Where it was inlined. `None` for the function's own rule, whose parameters cannot take other kinds.
+    pub place: Option<crate::source::Span>,
 }
 
 impl Env {
@@ -203,7 +206,7 @@ impl Compiler<'_> {
             SlotKind::Exit => Binding::OuterExit(value),
             _ => {
                 let storage = if let At::Constant(Value::Variable(global)) = &value.at { Storage::Global(global.clone()) } else { Storage::Cell(value) };
-                Binding::Place(Rc::new(Var { key: (scope, index, slot.span), slot, storage, is_set: false.into() }), Vec::new())
+                Binding::Place(Rc::new(Var { key: (scope, index, slot.span), slot, storage, is_set: false.into(), is_seen: false.into() }), Vec::new())
             }
         }
     }
@@ -283,6 +286,11 @@ impl Compiler<'_> {
         if let Way::Into(register) = dest.way { register } else { self.out.register() }
     }
 
+    /// The same for an instruction that is done with the registers from `base` on.
+    pub(super) fn target_or(&self, dest: &Dest, base: Reg) -> Reg {
+        if let Way::Into(register) = dest.way { register } else { base }
+    }
+
     pub(super) fn rare(&mut self, rare: Rare) {
         self.out.push_fallible(Op::Rare(Box::new(rare)));
     }
@@ -317,8 +325,11 @@ impl Compiler<'_> {
             Way::Into(register) => self.put(value, register),
             Way::Return(pending) => {
                 let value = pending.map_or(value.clone(), |pending| self.checked(value, pending, None));
-                let from = self.loaded(&value);
-                self.out.push(Op::Return { from, size: 0 });
+                let op = match self.input(&value) {
+                    Input::Register(from) => Op::Return { from, size: 0 },
+                    Input::Constant(value) => Op::ReturnConstant { size: 0, value },
+                };
+                self.out.push(op);
             }
             Way::Branch { yes, no, .. } if matches!(value.at, At::Constant(Value::Boolean(_))) => {
                 self.jump(if matches!(value.at, At::Constant(Value::Boolean(true))) { yes } else { no });

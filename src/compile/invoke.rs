@@ -28,16 +28,22 @@ fn value_in(binding: Binding) -> Result<Val, Undecided> {
     if let Binding::Value(value) = binding { Ok(value) } else { Err(Undecided) }
 }
 
+fn may_loop(rule: &Rule) -> bool {
+    rule.body_tree().is_some_and(|body| body.nodes().any(|node| node.head() == Some(rule.head)))
+}
+
 fn depth_of(env: &Env) -> usize {
     env.calls.as_ref().map_or(0, |call| call.depth)
 }
 
 impl Compiler<'_> {
     /// Loads the values that a body may use more than once.
-    fn settle(&mut self, bindings: &mut [Binding]) {
-        for binding in bindings {
+    fn settle(&mut self, rule: &Rule, bindings: &mut [Binding]) {
+        for (slot, binding) in bindings.iter_mut().enumerate() {
+            let name = self.runtime.tables.scope(rule.scope).slots[slot].word.name;
             if let Binding::Value(value) = binding {
-                *value = self.settled(value);
+                let is_used_twice = || rule.written.nodes().filter(|node| node.is_name(name)).nth(2).is_some();
+                *value = if value.register().is_some() || is_used_twice() { self.settled(value) } else { value.clone() };
             }
         }
     }
@@ -47,7 +53,7 @@ impl Compiler<'_> {
         if depth_of(site) > DEEP || site.inlinings().filter(|call| call.rule == rule.id).count() > 1 {
             return Err(Undecided);
         }
-        self.settle(bindings);
+        self.settle(rule, bindings);
         let calls = Some(Rc::new(Inlining { rule: rule.id, outer: site.calls.clone(), depth: depth_of(site) + SHALLOW, lap: None }));
         let env = Env { calls, ..self.extended(parent, rule.scope, bindings.to_vec()) };
         let (yes, no, other, value) = (self.out.label(), self.out.label(), self.out.label(), self.out.register());
@@ -105,7 +111,7 @@ impl Compiler<'_> {
             return self.deliver(&Val::constant(Value::Term(Term::new(&shape.constructor, &mut constants))), dest);
         }
         let base = self.line_up(&fields);
-        let to = if let Way::Into(to) = dest.way { to } else { base };
+        let to = self.target_or(dest, base);
         self.out.push(Op::Construct { to, base, constructor: shape.constructor.clone() });
         self.deliver(&Val::temporary(to, Types::TERM), dest)
     }
@@ -136,7 +142,7 @@ impl Compiler<'_> {
         if !is_inlined {
             return self.call(rule, bindings, parent, dest);
         }
-        let (may_loop, inlined) = (rule.head.name().is_some_and(|head| body.nodes().any(|node| node.head() == Some(rule.head) && node.mentions(head))), self.out.site.inlined.clone());
+        let (may_loop, inlined) = (may_loop(rule), self.out.site.inlined.clone());
         for slot in 0..bindings.len() {
             let Binding::Argument(argument) = bindings[slot].clone() else { continue };
             let is_shared = argument.settled.is_none() && argument.behind.is_none() && argument.thunk.is_none() && self.knows(&Fact::Shared(argument.tree.span));
@@ -150,17 +156,17 @@ impl Compiler<'_> {
         if !rule.is_library() && rule.role != Role::Branch {
             self.out.site.inlined = Some(Rc::new(InlinedCall { span: self.out.site.span, outer: inlined.clone() }));
         }
-        let kinds = self.body(rule, bindings, parent, Some((site, may_loop)), dest);
+        let kinds = self.body(rule, bindings, parent, Some(site), dest);
         self.out.site.inlined = inlined;
         kinds
     }
 
-    /// Compiles a rule's body. If it is inlined, that is at a site, and it may call itself.
-    pub(super) fn body(&mut self, rule: &Rule, mut bindings: Vec<Binding>, parent: &Env, inlined: Option<(&Env, bool)>, dest: &Dest) -> Types {
+    /// Compiles a rule's body. If it is inlined, that is at a site.
+    pub(super) fn body(&mut self, rule: &Rule, mut bindings: Vec<Binding>, parent: &Env, inlined: Option<&Env>, dest: &Dest) -> Types {
         let Some(body) = rule.body_tree() else { return Types::NONE };
-        let (place, may_loop) = (self.out.site.span, inlined.is_some_and(|(_, may_loop)| may_loop));
-        self.settle(&mut bindings);
-        for (binding, slot) in bindings.iter_mut().zip(0..).filter(|_| may_loop) {
+        let (place, may_loop) = (self.out.site.span, may_loop(rule));
+        self.settle(rule, &mut bindings);
+        for (binding, slot) in bindings.iter_mut().zip(0..).filter(|_| may_loop && inlined.is_some()) {
             if let Binding::Value(value) = binding {
                 self.widen((rule.scope, slot, place), value.kinds);
                 let worst = if self.facts.assumes_the_worst { Types::LAZY } else { Types::NONE };
@@ -168,9 +174,9 @@ impl Compiler<'_> {
             }
         }
         let run = |compiler: &mut Self, exit: Option<Binding>, dest: &Dest| {
-            let lap = may_loop.then(|| Lap { start: compiler.out.label(), dest: dest.id, parent: parent.frame.clone(), bindings: bindings.clone(), place });
+            let lap = may_loop.then(|| Lap { start: compiler.out.label(), dest: dest.id, parent: parent.frame.clone(), bindings: bindings.clone(), place: inlined.map(|_| place) });
             lap.iter().for_each(|lap| compiler.out.place(lap.start));
-            let (outer, depth) = inlined.map_or((None, 0), |(site, _)| (site.calls.clone(), depth_of(site) + usize::from(!rule.is_library() || may_loop)));
+            let (outer, depth) = inlined.map_or((None, 0), |site| (site.calls.clone(), depth_of(site) + usize::from(!rule.is_library() || may_loop)));
             let calls = Some(Rc::new(Inlining { rule: rule.id, outer, depth, lap }));
             let env = Env { calls, ..compiler.extended(parent, rule.scope, bindings.iter().cloned().chain(exit).collect()) };
             compiler.sequence(body, &env, dest)
@@ -219,8 +225,8 @@ impl Compiler<'_> {
     fn go_round(&mut self, rule: &Rule, lap: &Lap, bindings: &mut [Binding]) -> bool {
         for slot in 0..bindings.len() {
             let can_go = match (&lap.bindings[slot], &bindings[slot]) {
-                (Binding::Value(_), Binding::Value(_)) => true,
-                (Binding::Value(_), Binding::Argument(_)) => self.is_early(rule, bindings, slot, false),
+                (Binding::Value(old), Binding::Value(new)) => lap.place.is_some() || new.kinds.is_within(old.kinds),
+                (Binding::Value(_), Binding::Argument(_)) => self.is_early(rule, bindings, slot, lap.place.is_none()),
                 (Binding::Argument(old), Binding::Argument(new)) => Rc::ptr_eq(old, new),
                 (Binding::Place(old, old_path), Binding::Place(new, path)) => Rc::ptr_eq(old, new) && old_path.is_empty() && path.is_empty(),
                 _ => false,
@@ -229,19 +235,28 @@ impl Compiler<'_> {
                 return false;
             }
         }
+        let mut pairs = Vec::new();
+        for ((old, new), slot) in lap.bindings.iter().zip(&mut *bindings).zip(0..) {
+            if let (Binding::Value(_), Binding::Argument(argument)) = (old, &*new) {
+                *new = Binding::Value(self.early(argument));
+            }
+            if let (Binding::Value(old), Binding::Value(new)) = (old, &*new) {
+                pairs.push((old, new.clone(), slot));
+            }
+        }
+        if lap.place.is_none() && !pairs.iter().all(|(old, new, _)| new.kinds.is_within(old.kinds)) {
+            return false;
+        }
         let mut moves = Vec::new();
-        for ((old, new), slot) in lap.bindings.iter().zip(&*bindings).zip(0..) {
-            let (Binding::Value(Val { at: At::Register(to), .. }), new) = (old, new) else { continue };
-            let value = match new {
-                Binding::Argument(argument) => self.early(argument),
-                other => value_in(other.clone()).unwrap_or(Val::constant(Value::Nil)),
-            };
-            self.widen((rule.scope, slot, lap.place), value.kinds);
+        for (old, value, slot) in pairs {
+            lap.place.into_iter().for_each(|place| self.widen((rule.scope, slot, place), value.kinds));
+            let to = old.register().unwrap_or_default();
             match value.at {
-                At::Register(own) if own == *to => {}
-                At::Temporary(_) | At::Constant(_) => moves.push((*to, value)),
+                At::Register(own) if own == to => {}
+                At::Temporary(_) | At::Constant(_) => moves.push((to, value)),
+                At::Field(from, ..) if from == to => moves.push((to, value)),
                 // It may be another parameter, which is about to change.
-                _ => moves.push((*to, Val::temporary(self.push(&value), value.kinds))),
+                _ => moves.push((to, Val::temporary(self.push(&value), value.kinds))),
             }
         }
         moves.sort_by_key(|(_, value)| std::cmp::Reverse(value.register()));
@@ -278,8 +293,9 @@ impl Compiler<'_> {
             }
             _ => {
                 let unit = self.units.id(Unit::Rule(rule.id, kinds), None);
-                self.out.push_fallible(Op::Call { base, unit, function: Default::default() });
-                self.deliver(&Val::temporary(base, result), dest)
+                let to = self.target_or(dest, base);
+                self.out.push_fallible(Op::Call { to, base, unit, function: Default::default() });
+                self.deliver(&Val::temporary(to, result), dest)
             }
         }
     }

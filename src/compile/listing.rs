@@ -58,6 +58,10 @@ pub fn listing(runtime: &mut Runtime, file: FileId) -> String {
     text.split_off(1)
 }
 
+fn constant(value: &Value) -> String {
+    if let Value::Text(text) = value { format!("{:.60}", format!("{:?}", &**text)) } else { value.brief() }
+}
+
 struct Lister<'a> {
     runtime: &'a Runtime,
     units: &'a Units,
@@ -99,7 +103,7 @@ impl Lister<'_> {
         let test = |jump: &Jump, test: String| format!("go to {} {} {test}", at(&jump.to), if jump.when { "if" } else { "unless" });
         match op {
             Op::Constant { to, value: Value::Variable(variable) } => format!("{to} = the variable {}", self.variable(variable.declared)),
-            Op::Constant { to, value } => format!("{to} = {}", value.brief()),
+            Op::Constant { to, value } => format!("{to} = {}", constant(value)),
             Op::Copy { to, from } => format!("{to} = {from}"),
             Op::Take { to, from } => format!("{to} = take {from}"),
             Op::Add { to, left, right } => format!("{to} = {left} + {right}"),
@@ -123,8 +127,9 @@ impl Lister<'_> {
             Op::HasStub { from, jump, .. } => test(jump, format!("{from} has a stub")),
             Op::Jump(label) | Op::Label(label) => format!("go to {}", at(label)),
             Op::Loop(label) => format!("loop to {}", at(label)),
-            Op::Count { counter, step, limit, body } => format!("{counter} += {step} and loop to {}, while within {limit}", at(body)),
-            Op::CountSmall { counter, step, limit, body } => format!("{counter} += {step} and loop to {}, while within {limit}", at(body)),
+            Op::Count { counter, body, .. } | Op::CountSmall { counter, body, .. } | Op::CountUpTo { counter, body, .. } => {
+                format!("count {counter} and loop to {}, if what follows would", at(body))
+            }
             Op::Field { to, from, index, .. } => format!("{to} = field {index} of {from}"),
             Op::Construct { to, base, constructor } => format!("{to} = term {} from {base}", constructor.tag),
             Op::List { to, base, count } => format!("{to} = list of {count} from {base}"),
@@ -142,11 +147,13 @@ impl Lister<'_> {
             Op::SetItem { whole, index, from } => format!("{whole}[{index}] = {from}"),
             Op::Slot { to, frame, level, slot } => format!("{to} = slot {slot} at level {level} from {frame}"),
             Op::Frame { base, count, .. } => format!("{base} = frame of {count} slots, linked to {base}"),
-            Op::FrameOf { to, from } => format!("{to} = frame of {from}"),
+            Op::GetOuter { to, frame, level, slot } => format!("{to} = get slot {slot} at level {level} from {frame}"),
+            Op::SetOuter { from, frame, level, slot } => format!("set slot {slot} at level {level} from {frame} to {from}"),
             Op::Closure { to, frame, .. } => format!("{to} = closure over {frame}"),
-            Op::Call { base, unit, .. } => format!("{base} = call {}", self.title(*unit)),
+            Op::Call { to, base, unit, .. } => format!("{to} = call {} from {base}", self.title(*unit)),
             Op::TailCall { base, unit, .. } => format!("tail call {} from {base}", self.title(*unit)),
-            Op::CallStub { base, .. } => format!("{base} = call its stub"),
+            Op::CallStub { to, base, .. } => format!("{to} = call the stub of {base}"),
+            Op::ReturnConstant { value, .. } => format!("return {}", constant(value)),
             Op::Return { from, .. } => format!("return {from}"),
             Op::Rare(rare) => self.rare(rare, test),
         }

@@ -133,6 +133,7 @@ impl Compiler<'_> {
 
     /// The variable itself, as a value.
     pub(super) fn cell(&mut self, var: &Var, capture: Capture) -> Val {
+        var.is_seen.set(true);
         match &var.storage {
             Storage::Cell(cell) => cell.shared(),
             Storage::Global(variable) => Val { kinds: Types::ANY, ..Val::constant(Value::Variable(variable.clone())) },

@@ -30,14 +30,14 @@ impl Compiler<'_> {
                 Storage::Cell(Val { at: At::Register(to), kinds: Types::ANY })
             }
         };
-        Binding::Place(Rc::new(Var { key, slot, storage, is_set: false.into() }), Vec::new())
+        Binding::Place(Rc::new(Var { key, slot, storage, is_set: false.into(), is_seen: false.into() }), Vec::new())
     }
 
     pub(super) fn initialise(&mut self, binding: &Binding, env: &Env) {
         let Binding::Place(var, _) = binding else { return };
         let (site, aliases) = (self.out.site.clone(), self.aliases.len());
         match (var.slot.initial(), &var.storage) {
-            (Some(initial), Storage::Register(_)) if self.is_plain_scope(env) => {
+            (Some(initial), storage) if self.is_plain_scope(env) && self.is_unseen(var, storage, initial, env) => {
                 let value = self.value(initial, env);
                 self.out.site.span = Some(var.slot.span.to(initial.span)).filter(|span| !span.is_library()).unwrap_or(site.span);
                 self.store(&(var.clone(), Vec::new()), &value, env);
@@ -49,9 +49,18 @@ impl Compiler<'_> {
         var.is_set.set(true);
     }
 
+    /// Whether nothing can have used the variable yet, nor will while its initial value is computed.
+    fn is_unseen(&mut self, var: &Var, storage: &Storage, initial: &Tree, env: &Env) -> bool {
+        match storage {
+            Storage::Register(_) => true,
+            Storage::Cell(_) => !var.is_seen.get() && !self.traits(initial, env).all().has(super::Traits::VARIABLES),
+            Storage::Global(_) => false,
+        }
+    }
+
     /// A variable that may be used before evaluation reaches it lives in a cell, which knows whether it has a value.
     fn ensure_initialised(&mut self, var: &Var, env: &Env) {
-        if var.is_set.get() {
+        if var.is_set.get() || (var.slot.initial().is_none() && !matches!(var.storage, Storage::Register(_))) {
             return;
         }
         let (cell, end) = (self.cell(var, Capture::Share), self.out.label());
@@ -98,6 +107,10 @@ impl Compiler<'_> {
             Storage::Register(register) => Val { at: At::Register(*register), kinds: self.kinds_of(var.key) },
             Storage::Global(variable) => {
                 self.push_read(var, Op::GetGlobal { to, variable: variable.clone() });
+                Val::temporary(to, declared)
+            }
+            &Storage::Cell(Val { at: At::Slot(frame, level, slot), .. }) => {
+                self.push_read(var, Op::GetOuter { to, frame, level, slot });
                 Val::temporary(to, declared)
             }
             Storage::Cell(cell) => {
@@ -248,6 +261,10 @@ impl Compiler<'_> {
             Storage::Global(variable) => {
                 let from = self.loaded(&value);
                 self.out.push(Op::SetGlobal { from, variable: variable.clone() });
+            }
+            &Storage::Cell(Val { at: At::Slot(frame, level, slot), .. }) if !matches!(var.slot.kind, SlotKind::Reference) => {
+                let from = self.loaded(&value);
+                self.out.push(Op::SetOuter { from, frame, level, slot });
             }
             Storage::Cell(cell) => {
                 let (cell, from) = (self.loaded(cell), self.loaded(&value));

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::Machine;
 use super::stack::{Activation, Registers, Stack};
-use crate::compile::{Function, Op, Reg, StubTarget};
+use crate::compile::{Amount, Function, Op, Reg, StubTarget};
 use crate::primitives::floor_modulo;
 use crate::runtime::Runtime;
 use crate::value::{Callable, Env, Frame, Outcome, Stop, Target, Term, Value, Variable};
@@ -47,7 +47,24 @@ fn order<T: PartialOrd>(one: T, other: T) -> u8 {
 
 #[inline(always)]
 pub fn frame_in(value: &Value) -> Option<&Rc<Frame>> {
-    if let Value::Frame(frame) = value { Some(frame) } else { None }
+    match value {
+        Value::Frame(frame) => Some(frame),
+        Value::Callable(callable) => callable.env.frame.as_ref(),
+        _ => None,
+    }
+}
+
+#[inline(always)]
+pub fn slot_in(frame: &Value, level: u32, slot: u32) -> Option<&Value> {
+    Frame::at(frame_in(frame), level).filter(|frame| frame.level == level)?.slots.get(slot as usize)
+}
+
+#[inline(always)]
+fn amount(amount: Amount, registers: Registers) -> Option<i64> {
+    match amount {
+        Amount::Small(small) => Some(small.into()),
+        Amount::In(register) => if let Value::Integer(integer) = *registers.get(register) { Some(integer) } else { None },
+    }
 }
 
 #[inline(always)]
@@ -63,7 +80,7 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
         r = stack.grow(r, size.max(arguments.len()));
     }
     arguments.iter_mut().enumerate().for_each(|(index, argument)| r.set(Reg::at(index), argument.take()));
-    stack.calls.push(Activation { function, caller: ptr::null(), distance: 0, place: ptr::null() });
+    stack.calls.push(Activation { function, caller: ptr::null(), base: Reg::at(0), to: Reg::at(0), place: ptr::null() });
     let most_calls = runtime.world.limits.depth.saturating_sub(runtime.depth);
     let mut run = Run { machine, depth: runtime.depth, runtime, stack };
 
@@ -138,9 +155,9 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
         };
     }
     macro_rules! count {
-        ($counter:expr, $step:expr, $limit:expr, $body:expr) => {{
-            if let (&Value::Integer(limit), Value::Integer(counter)) = (r.get(*$limit), r.at(*$counter))
-                && let Some(next) = counter.checked_add($step).filter(|next| *next <= limit)
+        ($counter:expr, $step:expr, $end:expr, $body:expr) => {{
+            if let (Some(step), Some(end), Value::Integer(counter)) = ($step, $end, r.at(*$counter))
+                && let Some(next) = counter.checked_add(step).filter(|next| *next < end)
                 && has_fuel!()
             {
                 *counter = next;
@@ -150,12 +167,12 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
         }};
     }
     macro_rules! call {
-        ($base:expr, $function:expr) => {
+        ($to:expr, $base:expr, $function:expr) => {
             if let Some(function) = $function {
                 let ((start, size), inner) = (start_of(function), r.from(*$base));
                 let calls = run.stack.calls.len();
                 if calls < most_calls && calls < run.stack.calls.capacity() && run.stack.has_room(inner, size) && has_fuel!() {
-                    run.stack.calls.push(Activation { function, caller: ip, distance: $base.bytes(), place: ptr::null() });
+                    run.stack.calls.push(Activation { function, caller: ip, base: *$base, to: *$to, place: ptr::null() });
                     (ip, r) = (start, inner);
                     continue;
                 }
@@ -170,10 +187,8 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
             if call.caller.is_null() {
                 return Ok(value);
             }
-            // The register has just been cleared.
-            std::mem::forget(std::mem::replace(r.at(Reg::at(0)), value));
-            (ip, r) = (call.caller, r.below(call.distance));
-            next!()
+            (ip, r) = (call.caller, r.below(call.base));
+            give!(&call.to, value)
         }};
     }
 
@@ -229,11 +244,13 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
                     go!(label)
                 }
             }
-            Op::Count { counter, step, limit, body } => match *r.get(*step) {
-                Value::Integer(step) if counter != limit => count!(counter, step, limit, body),
-                _ => next!(),
-            },
-            Op::CountSmall { counter, step, limit, body } => count!(counter, i64::from(*step), limit, body),
+            Op::Count { reaches, counter, body, amounts } => {
+                count!(counter, amount(amounts.0, r), amount(amounts.1, r).map(|limit| limit.wrapping_add((*reaches).into())), body)
+            }
+            Op::CountSmall { reaches, counter, step, limit, body } => {
+                count!(counter, Some(i64::from(*step)), amount(Amount::In(*limit), r).map(|limit| limit.wrapping_add((*reaches).into())), body)
+            }
+            Op::CountUpTo { counter, step, body, end } => count!(counter, Some(i64::from(*step)), Some(*end), body),
 
             Op::Field { to, from, index, tag } => match r.get(*from) {
                 Value::Term(term) if term.tag() == *tag => give!(to, term.fields()[*index as usize].clone()),
@@ -305,26 +322,36 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
                 next!()
             }
             Op::Slot { to, frame, level, slot } => {
-                let own = Frame::at(frame_in(r.get(*frame)), *level).filter(|frame| frame.level == *level);
-                if let Some(value) = own.and_then(|frame| frame.slots.get(*slot as usize)) {
+                if let Some(value) = slot_in(r.get(*frame), *level, *slot) {
                     give!(to, value.clone())
+                }
+            }
+            Op::GetOuter { to, frame, level, slot } => {
+                if let Some(Value::Variable(variable)) = slot_in(r.get(*frame), *level, *slot)
+                    && let Some(value) = variable.value()
+                {
+                    run.runtime.world.effects += 1;
+                    give!(to, value)
+                }
+            }
+            Op::SetOuter { from, frame, level, slot } => {
+                if let Some(Value::Variable(variable)) = slot_in(r.get(*frame), *level, *slot) {
+                    run.runtime.world.effects += 1;
+                    variable.set(r.get(*from).clone());
+                    next!()
                 }
             }
             Op::Frame { base, count, scope, level } => {
                 let (parent, slots) = (frame_in(r.get(*base)).cloned(), r.run(base.plus(1), *count as usize).iter_mut().map(Value::take));
                 give!(base, Value::Frame(Rc::new(Frame::new(*scope, *level, parent, slots.collect()))))
             }
-            Op::FrameOf { to, from } => match r.get(*from) {
-                Value::Callable(callable) => give!(to, callable.env.frame.clone().map_or(Value::Nil, Value::Frame)),
-                _ => give!(to, Value::Nil),
-            },
             Op::Closure { to, frame, scope, floor } => {
                 let env = Env { scope: *scope, frame: frame_in(r.get(*frame)).cloned() };
                 give!(to, Callable::value(env, Target::Context { floor: *floor }))
             }
 
-            Op::Call { base, function, .. } => call!(base, function.get()),
-            Op::CallStub { base, site } => call!(base, site.selected.1.get()),
+            Op::Call { to, base, function, .. } => call!(to, base, function.get()),
+            Op::CallStub { to, base, site } => call!(to, base, site.selected.1.get()),
             Op::TailCall { count, base, size, function, .. } => {
                 if let Some(function) = function.get()
                     && let (start, registers) = start_of(function)
@@ -337,6 +364,7 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
                 }
             }
             Op::Return { from, size } => leave!(r.at(*from).take(), *size as usize),
+            Op::ReturnConstant { size, value } => leave!(value.clone(), *size as usize),
             _ => {}
         }
         match run.uncommon(ip, r) {

@@ -162,9 +162,9 @@ impl Run<'_> {
         Ok(match (progress.map_err(|stop| place.into_iter().fold(stop, Stop::at))?, finish) {
             (Progress::Done(value), Finish::Into(to)) => here.give(to, value),
             (Progress::Done(value), Finish::Return(_)) => Flow::Return(value),
-            (Progress::Enter(function, mut arguments), Finish::Into(_)) => {
+            (Progress::Enter(function, mut arguments), Finish::Into(to)) => {
                 self.may_call()?;
-                self.push(here, base, function, &mut arguments)
+                self.push(here, to, base, function, &mut arguments)
             }
             (Progress::Enter(function, mut arguments), Finish::Return(_)) => {
                 self.runtime.tick()?;

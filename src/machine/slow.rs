@@ -3,7 +3,7 @@
 use std::ptr::{self, NonNull};
 use std::rc::Rc;
 
-use super::execute::{Flow, Run, move_down, start_of};
+use super::execute::{Flow, Run, move_down, slot_in, start_of};
 use super::stack::{Activation, Registers};
 use crate::compile::{CallSite, Catches, Function, Jump, Op, Reg, Same, Site, Slow, StubTarget, Unit};
 use crate::context::Home;
@@ -108,17 +108,18 @@ impl Run<'_> {
             }
             Op::Force { to, from } => here.give(*to, self.read(r.get(*from).clone())?),
             Op::Get { to, cell } => here.give(*to, self.read(r.get(*cell).clone())?),
+            Op::GetOuter { to, frame, level, slot } => here.give(*to, self.read(slot_in(r.get(*frame), *level, *slot).cloned().unwrap_or_default())?),
             Op::GetGlobal { to, variable } => here.give(*to, self.read_global(variable)?),
             Op::Set { cell, from, checks } => self.store(here, *cell, Vec::new(), r.get(*from).clone(), checks.unwrap_or_default())?,
             Op::SetItem { whole, index, from } => {
                 let (path, value) = (vec![Selector::Index(r.get(*index).clone())], r.get(*from).clone());
                 self.store(here, *whole, path, value, self.runtime.tables.base)?
             }
-            Op::Call { base, unit, function } => {
+            Op::Call { to, base, unit, function } => {
                 function.set(Some(function.get().unwrap_or_else(|| self.machine.function(self.runtime, *unit))));
-                self.call(here, *base, function.get())?
+                self.call(here, *to, *base, function.get())?
             }
-            Op::CallStub { base, site } => self.call(here, *base, site.selected.1.get())?,
+            Op::CallStub { to, base, site } => self.call(here, *to, *base, site.selected.1.get())?,
             Op::TailCall { count, base, unit, function, .. } => {
                 function.set(Some(function.get().unwrap_or_else(|| self.machine.function(self.runtime, *unit))));
                 self.tail_call(here, *base, usize::from(*count), function.get())?
@@ -217,14 +218,14 @@ impl Run<'_> {
         if self.depth + self.stack.calls.len() >= self.runtime.world.limits.depth { Err(self.runtime.too_deep()) } else { self.runtime.tick() }
     }
 
-    fn call(&mut self, here: Here, base: Reg, function: Option<NonNull<Function>>) -> Outcome<Flow> {
+    fn call(&mut self, here: Here, to: Reg, base: Reg, function: Option<NonNull<Function>>) -> Outcome<Flow> {
         self.may_call()?;
-        Ok(self.push(here, base, function.expect("it is compiled"), &mut []))
+        Ok(self.push(here, to, base, function.expect("it is compiled"), &mut []))
     }
 
     /// Enters a function whose frame starts at `base`, where `arguments` go.
-    pub fn push(&mut self, here: Here, base: Reg, function: NonNull<Function>, arguments: &mut [Value]) -> Flow {
-        self.stack.calls.push(Activation { function, caller: here.ip, distance: base.bytes(), place: ptr::null() });
+    pub fn push(&mut self, here: Here, to: Reg, base: Reg, function: NonNull<Function>, arguments: &mut [Value]) -> Flow {
+        self.stack.calls.push(Activation { function, caller: here.ip, base, to, place: ptr::null() });
         self.start(here.r.from(base), function, arguments)
     }
 
@@ -266,7 +267,7 @@ impl Run<'_> {
             if call.caller.is_null() {
                 return Err(stop);
             }
-            (ip, r) = (call.caller, r.below(call.distance));
+            (ip, r) = (call.caller, r.below(call.base));
             if function.is_own_rule {
                 stop = stop.called_from(self.stack.running().site(ip).span);
             }

@@ -59,9 +59,10 @@ impl Registers {
 #[derive(Clone, Copy)]
 pub struct Activation {
     pub function: NonNull<Function>,
-    /// The caller's instruction, and how far below this frame its own is, in bytes.
+    /// The caller's instruction, and its registers at which this frame starts and to which the result goes.
     pub caller: *const Op,
-    pub distance: usize,
+    pub base: Reg,
+    pub to: Reg,
     /// The place of a tail call into the library, which has none of its own.
     pub place: *const Span,
 }
@@ -135,7 +136,7 @@ impl Registers {
     }
 
     #[inline(always)]
-    pub fn below(self, bytes: usize) -> Self {
-        Self(self.0.wrapping_byte_sub(bytes))
+    pub fn below(self, base: Reg) -> Self {
+        Self(self.0.wrapping_byte_sub(base.bytes()))
     }
 }

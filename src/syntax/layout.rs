@@ -13,7 +13,8 @@ pub fn arrange(text: &str, source: SourceId, tokens: Vec<Token>, errors: &mut Ve
     for (index, token) in tokens.iter().enumerate() {
         let mut token = token.clone();
         if layout.depth > MAX_NESTING {
-            token.kind = SyntaxKind::Skipped;
+            layout.out.push(Token::new(SyntaxKind::Skipped, token.range.start..text.len()));
+            break;
         }
         if token.kind.is_trivia() {
             layout.out.push(token);

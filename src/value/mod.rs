@@ -234,7 +234,7 @@ impl Value {
         Tree::new(Kind::Held(Rc::new(self), Some(written.clone())), written.span, Origin::Resumed)
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn clone_owner(&self) -> Self {
         match self {
             Self::Big(value) => Self::Big(value.clone()),
