@@ -115,8 +115,9 @@ impl Compiler<'_> {
             return Some(self.comparison(primitive, relation, &operands, form, dest));
         }
         let is_real = operands.iter().any(|operand| operand.kinds == Types::REAL);
-        let others = if kinds.is_within(Types::NUMBER) { Types::NONE } else { gives - Types::NUMBER };
-        Some(self.calculation(primitive, &operands, form, if is_real { Types::REAL } else { Types::NUMBER | others }, dest))
+        let numbers = if operands.iter().all(|operand| operand.kinds.meets(Types::NUMBER)) { Types::NUMBER } else { Types::NONE };
+        let others = (gives - Types::NUMBER) & (kinds | if kinds.meets(Types::CHARACTER) { Types::TEXT } else { Types::NONE });
+        Some(self.calculation(primitive, &operands, form, if is_real { Types::REAL } else { numbers | others }, dest))
     }
 
     fn slow(&mut self, primitive: &'static Primitive, operands: &[Val], form: Option<Form>) -> Option<Rc<Slow>> {
@@ -233,12 +234,20 @@ impl Compiler<'_> {
         let gives = match (primitive.name, operands) {
             ("range_start", [low, _, step]) if (low.kinds | step.kinds).is_within(Types::INTEGER) => Types::INTEGER,
             ("negate" | "power" | "remainder", _) if are_integers || are_reals => kinds,
+            ("item", [items, _]) if items.kinds == Types::TEXT => Types::CHARACTER,
             ("repeat", _) => kinds - Types::INTEGER,
             ("join", [left, _]) if left.kinds == Types::TEXT => Types::TEXT,
             ("join", _) if kinds == Types::LIST => Types::LIST,
             _ => primitive.gives,
         };
-        let to = self.call_primitive(primitive, operands, dest);
+        let to = match (primitive.name, operands) {
+            ("item", [items, index]) if items.kinds == Types::LIST => {
+                let (from, index, to) = (self.loaded(items), self.loaded(index), self.target(dest));
+                self.out.push_fallible(Op::Index { takes: false, to, from, index });
+                to
+            }
+            _ => self.call_primitive(primitive, operands, dest),
+        };
         self.deliver(&Val::temporary(to, gives), dest)
     }
 

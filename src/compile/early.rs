@@ -1,11 +1,11 @@
-//! Evaluates an argument before the call where no program can tell, and a repeated form only once.
+//! Evaluates an argument before the call where no program can tell.
 
 use std::rc::Rc;
 
-use super::env::{Argument, Binding, Dest, Env, Storage, Val};
+use super::env::{Argument, Binding, Env, Storage, Val};
 use super::invoke::is_tuple;
 use super::reify::Capture;
-use super::{Compiler, Emitted, Traits};
+use super::{Compiler, Traits};
 use crate::context::Rule;
 use crate::stack::guarded;
 use crate::syntax::Name;
@@ -33,9 +33,6 @@ impl Behaviour {
         !self.traits.has(Traits::UNBOUNDED) && !(self.traits.has(Traits::REPEATS) && self.has_other_than_numbers)
     }
 }
-
-#[derive(Default)]
-pub struct Repeats;
 
 impl Compiler<'_> {
     pub(super) fn traits(&mut self, tree: &Tree, env: &Env) -> Behaviour {
@@ -172,9 +169,5 @@ impl Compiler<'_> {
         let original = argument.original();
         let at_hand = original.settled.clone().or_else(|| self.at_hand(&original.tree, &original.env));
         at_hand.unwrap_or_else(|| self.attempted(|compiler, dest| compiler.argument(original, dest)))
-    }
-
-    pub(super) fn once(&mut self, tree: &Tree, env: &Env, dest: &Dest, emit: fn(&mut Self, &Tree, &Env, &Dest) -> Emitted) -> Emitted {
-        emit(self, tree, env, dest)
     }
 }

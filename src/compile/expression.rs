@@ -58,7 +58,7 @@ impl Compiler<'_> {
             Kind::Name(word) => self.name(tree, *word, env, dest),
             Kind::Block(_, child) => Ok(self.sequence(child, env, dest)),
             _ if is_declaration(tree) => Ok(self.sequence(tree, env, dest)),
-            Kind::Prefix(..) => self.once(tree, env, dest, Self::prefix),
+            Kind::Prefix(..) => self.prefix(tree, env, dest),
             _ if tree.infix(Name::DOT).is_some() => self.member(tree, tree, None, env, dest),
             _ => {
                 let groups = self.runtime.tables.candidates(env.scope, tree.head().ok_or(Undecided)?);

@@ -58,8 +58,6 @@ enum Fact {
     Pinned(Span),
     /// The argument that is written here is used more than once, and is worth evaluating only once.
     Shared(Span),
-    /// The form that is written here has a value that a later one uses again.
-    Repeated(Span),
 }
 
 #[derive(Default)]
@@ -89,7 +87,6 @@ struct Compiler<'a> {
     aliases: Vec<(Rc<Var>, Span)>,
     /// The variable that the destination with this number is about to replace the value of.
     replacing: Option<(usize, Rc<Var>)>,
-    repeats: early::Repeats,
     nesting: usize,
     destinations: usize,
 }
@@ -109,7 +106,6 @@ fn compile(runtime: &mut Runtime, units: &mut Units, unit: &Unit, pending: Optio
             exposed: FxHashSet::default(),
             aliases: Vec::new(),
             replacing: None,
-            repeats: early::Repeats::default(),
             nesting: 0,
             destinations: 0,
         };
@@ -124,7 +120,7 @@ fn compile(runtime: &mut Runtime, units: &mut Units, unit: &Unit, pending: Optio
 
 impl Compiler<'_> {
     fn knows(&self, fact: &Fact) -> bool {
-        (self.facts.assumes_the_worst && !matches!(fact, Fact::Repeated(_))) || self.facts.known.contains(fact)
+        self.facts.assumes_the_worst || self.facts.known.contains(fact)
     }
 
     fn learn(&mut self, fact: Fact) {

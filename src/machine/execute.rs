@@ -8,7 +8,7 @@ use super::stack::{Activation, Registers, Stack};
 use crate::compile::{Amount, Function, Op, Reg, StubTarget};
 use crate::primitives::floor_modulo;
 use crate::runtime::Runtime;
-use crate::value::{Callable, Env, Frame, Outcome, Stop, Target, Term, Value, Variable};
+use crate::value::{Callable, Env, Frame, Moving, Outcome, Stop, Target, Term, Value, Variable};
 
 /// One run of the machine, but for the instruction and the registers that it is at.
 pub struct Run<'a> {
@@ -79,7 +79,7 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
     if !stack.has_room(r, size.max(arguments.len())) {
         r = stack.grow(r, size.max(arguments.len()));
     }
-    arguments.iter_mut().enumerate().for_each(|(index, argument)| r.set(Reg::at(index), argument.take()));
+    arguments.iter_mut().enumerate().for_each(|(index, argument)| r.set(Reg::at(index), Moving::out_of(argument)));
     stack.calls.push(Activation { function, caller: ptr::null(), base: Reg::at(0), to: Reg::at(0), place: ptr::null() });
     let most_calls = runtime.world.limits.depth.saturating_sub(runtime.depth);
     let mut run = Run { machine, depth: runtime.depth, runtime, stack };
@@ -96,6 +96,17 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
             r.set(*$to, value);
             next!()
         }};
+    }
+    macro_rules! try_give {
+        ($to:expr, $outcome:expr) => {
+            match $outcome {
+                Ok(mut value) => give!($to, Moving::out_of(&mut value)),
+                Err(stop) => {
+                    (ip, r) = run.unwind(ip, r, stop)?;
+                    continue;
+                }
+            }
+        };
     }
     macro_rules! go {
         ($label:expr) => {{
@@ -185,7 +196,7 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
             r.clear(Reg::at(0), $size);
             run.stack.calls.pop();
             if call.caller.is_null() {
-                return Ok(value);
+                return Ok(value.into_value());
             }
             (ip, r) = (call.caller, r.below(call.base));
             give!(&call.to, value)
@@ -195,9 +206,9 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
     loop {
         // SAFETY: by the invariants of `Function`, this is one of the running function's instructions.
         match unsafe { &*ip } {
-            Op::Constant { to, value } => give!(to, value.clone()),
-            Op::Copy { to, from } => give!(to, r.get(*from).clone()),
-            Op::Take { to, from } => give!(to, r.at(*from).take()),
+            Op::Constant { to, value } => give!(to, Moving::copy_of(value)),
+            Op::Copy { to, from } => give!(to, Moving::copy_of(r.get(*from))),
+            Op::Take { to, from } => give!(to, r.take(*from)),
             Op::Add { to, left, right } => calculate!(to, left, r.get(*right), i64::checked_add, |x: f64, y: f64| Some(x + y)),
             Op::Subtract { to, left, right } => calculate!(to, left, r.get(*right), i64::checked_sub, |x: f64, y: f64| Some(x - y)),
             Op::Multiply { to, left, right } => calculate!(to, left, r.get(*right), i64::checked_mul, |x: f64, y: f64| Some(x * y)),
@@ -253,41 +264,57 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
             Op::CountUpTo { counter, step, body, end } => count!(counter, Some(i64::from(*step)), Some(*end), body),
 
             Op::Field { to, from, index, tag } => match r.get(*from) {
-                Value::Term(term) if term.tag() == *tag => give!(to, term.fields()[*index as usize].clone()),
+                Value::Term(term) if term.tag() == *tag => give!(to, Moving::copy_of(&term.fields()[*index as usize])),
                 _ => {}
             },
             Op::Construct { to, base, constructor } => give!(to, Value::Term(Term::new(constructor, r.run(*base, constructor.tag.arity())))),
             Op::Index { takes, to, from, index } => {
                 if let (Value::List(list), &Value::Integer(index)) = (r.get(*from), r.get(*index))
-                    && let Some(item) = list.get(index as usize)
+                    && let Some(item) = list.get_flat(index as usize)
                 {
                     r.clear(*from, usize::from(*takes));
                     give!(to, item)
                 }
             }
             Op::SetItem { whole, index, from } => {
-                let (value, index) = (r.get(*from).clone(), r.get(*index).clone());
-                if let (Value::List(list), Value::Integer(index)) = (r.at(*whole), index)
-                    && let Some(item) = list.unshared().and_then(|items| items.get_mut(index as usize))
-                {
-                    item.set(value);
-                    next!()
+                if let (&Value::Integer(index), true) = (r.get(*index), whole != from) {
+                    let (value, index) = (r.get(*from), index as usize);
+                    let is_stored = match r.at(*whole) {
+                        Value::Variable(variable) => {
+                            run.runtime.world.effects += 1;
+                            store_item(&mut variable.contents(value), index, value)
+                        }
+                        list => store_item(list, index, value),
+                    };
+                    if is_stored {
+                        next!()
+                    }
                 }
+            }
+            Op::Member { to, from, name, jump } => {
+                if let Value::Term(term) = r.get(*from)
+                    && let Some(&[index]) = term.constructor().field(*name).map(|field| &field.path[..])
+                    && !term.tag().has_lazy_fields()
+                {
+                    r.set(*to, Moving::copy_of(&term.fields()[index]));
+                    test!(jump, true)
+                }
+            }
+            Op::Host { to, base, count, function } => {
+                run.runtime.depth += run.stack.calls.len();
+                let result = run.runtime.call_host(*function as usize, r.run(*base, *count as usize));
+                run.runtime.depth = run.depth;
+                r.clear(*base, *count as usize);
+                try_give!(to, result)
             }
             Op::Force { to, from } => match r.get(*from) {
                 Value::Thunk(_) | Value::Failed(_) => {}
-                value => give!(to, value.clone()),
+                value => give!(to, Moving::copy_of(value)),
             },
             Op::Primitive { to, base, primitive } if !run.runtime.tables.has_lazy_fields => {
                 let result = run.runtime.call_primitive(primitive, r.run(*base, primitive.arity));
                 r.clear(*base, primitive.arity);
-                match result {
-                    Ok(value) => give!(to, value),
-                    Err(stop) => {
-                        (ip, r) = run.unwind(ip, r, stop)?;
-                        continue;
-                    }
-                }
+                try_give!(to, result)
             }
 
             Op::NewVariable { is_typed, to, scope, slot } => {
@@ -311,19 +338,19 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
             Op::Set { cell, from, checks } => match r.get(*cell) {
                 Value::Variable(variable) if checks.is_none() || !variable.is_typed => {
                     run.runtime.world.effects += 1;
-                    variable.set(r.get(*from).clone());
+                    variable.set_to(r.get(*from));
                     next!()
                 }
                 _ => {}
             },
             Op::SetGlobal { from, variable } => {
                 run.runtime.world.effects += 1;
-                variable.set(r.get(*from).clone());
+                variable.set_to(r.get(*from));
                 next!()
             }
             Op::Slot { to, frame, level, slot } => {
                 if let Some(value) = slot_in(r.get(*frame), *level, *slot) {
-                    give!(to, value.clone())
+                    give!(to, Moving::copy_of(value))
                 }
             }
             Op::GetOuter { to, frame, level, slot } => {
@@ -337,7 +364,7 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
             Op::SetOuter { from, frame, level, slot } => {
                 if let Some(Value::Variable(variable)) = slot_in(r.get(*frame), *level, *slot) {
                     run.runtime.world.effects += 1;
-                    variable.set(r.get(*from).clone());
+                    variable.set_to(r.get(*from));
                     next!()
                 }
             }
@@ -363,24 +390,30 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
                     continue;
                 }
             }
-            Op::Return { from, size } => leave!(r.at(*from).take(), *size as usize),
-            Op::ReturnConstant { size, value } => leave!(value.clone(), *size as usize),
+            Op::Return { from, size } => leave!(r.take(*from), *size as usize),
+            Op::ReturnConstant { size, value } => leave!(Moving::copy_of(value), *size as usize),
             _ => {}
         }
         match run.uncommon(ip, r) {
             Flow::Go(instruction, registers) => (ip, r) = (instruction, registers),
-            Flow::Return(value) => leave!(value, run.stack.running().function().registers),
+            Flow::Return(value) => leave!(Moving::from(value), run.stack.running().function().registers),
             Flow::Stop(stop) => (ip, r) = run.unwind(ip, r, stop)?,
         }
     }
+}
+
+/// Replaces an item, if that takes no copy of the list.
+#[inline(always)]
+fn store_item(whole: &mut Value, index: usize, value: &Value) -> bool {
+    let Value::List(list) = whole else { return false };
+    list.unshared().and_then(|items| items.get_mut(index)).map(|item| Moving::copy_of(value).store(item)).is_some()
 }
 
 /// Makes the operands of a tail call the first registers, and clears the rest of the frame.
 #[inline(always)]
 pub fn move_down(registers: Registers, base: Reg, count: usize, size: usize) {
     for index in 0..count {
-        let value = registers.at(base.plus(index)).take();
-        registers.set(Reg::at(index), value);
+        registers.set(Reg::at(index), registers.take(base.plus(index)));
     }
     registers.clear(Reg::at(count), size.saturating_sub(count));
 }

@@ -53,7 +53,7 @@ fn selectors(path: &[Part], r: Registers) -> impl Iterator<Item = Selector> {
 /// What the variable or place holds, if it is set.
 fn content(cell: &Value) -> Option<Value> {
     let Place { variable, path } = Runtime::bound_place(cell)?;
-    path.iter().try_fold(variable.value()?, |value, selector| value.select(selector).ok())
+    path.iter().try_fold(variable.value()?.into_value(), |value, selector| value.select(selector).ok())
 }
 
 impl Run<'_> {

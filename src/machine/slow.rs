@@ -101,11 +101,6 @@ impl Run<'_> {
                 r.set(*to, unchanged);
                 here.give(*to, result?)
             }
-            Op::Host { to, base, count, function } => {
-                let result = self.runtime.call_host(*function as usize, r.run(*base, *count as usize));
-                r.clear(*base, *count as usize);
-                here.give(*to, result?)
-            }
             Op::Force { to, from } => here.give(*to, self.read(r.get(*from).clone())?),
             Op::Get { to, cell } => here.give(*to, self.read(r.get(*cell).clone())?),
             Op::GetOuter { to, frame, level, slot } => here.give(*to, self.read(slot_in(r.get(*frame), *level, *slot).cloned().unwrap_or_default())?),

@@ -8,8 +8,8 @@ use std::ptr::NonNull;
 
 use crate::compile::{Function, Op, Reg, Site};
 use crate::source::Span;
-use crate::value::Value;
 use crate::value::memory::Charge;
+use crate::value::{Moving, Value};
 
 /// The registers of the running function.
 #[derive(Clone, Copy)]
@@ -34,8 +34,13 @@ impl Registers {
     }
 
     #[inline(always)]
-    pub fn set(self, register: Reg, value: Value) {
-        self.at(register).set(value);
+    pub fn set(self, register: Reg, value: impl Into<Moving>) {
+        value.into().store(self.at(register));
+    }
+
+    #[inline(always)]
+    pub fn take(self, register: Reg) -> Moving {
+        Moving::out_of(self.at(register))
     }
 
     #[inline(always)]
@@ -49,7 +54,7 @@ impl Registers {
     pub fn clear(self, base: Reg, count: usize) {
         for value in self.run(base, count) {
             if !value.is_plain() {
-                value.set(Value::Nil);
+                Moving::out_of(value).release();
             }
         }
     }

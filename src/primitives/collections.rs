@@ -17,7 +17,7 @@ pub const ALL: &[Primitive] = &[
     primitive("repeat", 2, SEQUENCE, Costly, repeat),
     primitive("length", 1, Types::INTEGER, Pure, |_, a| a[0].length().map(Value::count)),
     primitive("sequence", 1, SEQUENCE.or(Types::TERM).or(Types::BINARY), Pure, |_, a| a[0].sequence()),
-    primitive("item", 2, Types::ANY, Pure, |_, a| Ok(a[0].item(clamped(&a[1])? as usize).unwrap_or_default())),
+    primitive("item", 2, Types::ANY, Pure, item),
     primitive("first", 1, Types::ANY, Pure, |_, a| end(&a[0], "first", |_| 0)),
     primitive("last", 1, Types::ANY, Pure, |_, a| end(&a[0], "last", |length| length - 1)),
     primitive("append", 2, Types::LIST, Pure, append),
@@ -27,6 +27,10 @@ pub const ALL: &[Primitive] = &[
     primitive("get", 3, Types::ANY, Compares, |_, a| Ok(entries(&a[0])?.get(&a[1]).unwrap_or_else(|| a[2].clone()))),
     primitive("remove", 2, Types::DICTIONARY, Compares, remove),
 ];
+
+fn item(_: &mut World, parts: &mut [Value]) -> Outcome<Value> {
+    parts[0].item(clamped(&parts[1])? as usize).map_or_else(|| parts[0].index(&parts[1]), Ok)
+}
 
 fn entries(value: &Value) -> Outcome<&Dictionary> {
     if let Value::Dictionary(dictionary) = value { Ok(dictionary) } else { expected("a dictionary", value) }

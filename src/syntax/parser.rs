@@ -1,16 +1,20 @@
 //! Tokens to the rowan tree, by precedence. Operators wait on an explicit stack, so only brackets recurse.
 
+use std::cell::RefCell;
+
 use rowan::{GreenNode, GreenToken, NodeOrToken};
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::{Cst, Name, Role, SyntaxKind, Table, Token};
 use crate::stack::guarded;
 
 /// Builds the tree, and notes in each token the role and precedence that it took.
 pub fn build(text: &str, tokens: &mut [Token], table: &Table) -> Cst {
-    let mut parser = Parser { text, tokens, table, at: 0 };
+    let mut parser = Parser { text, tokens, table, at: 0, leaves: RefCell::default() };
     parser.skip_trivia();
     let content = parser.content(true);
-    let mut children = Vec::new();
+    let mut children = Children::new();
     let end = content.map_or(0, |piece| parser.append(&mut children, 0, piece));
     children.extend((end..parser.tokens.len()).map(|at| parser.leaf(at).green));
     Cst::new(GreenNode::new(SyntaxKind::File.raw(), children))
@@ -18,6 +22,8 @@ pub fn build(text: &str, tokens: &mut [Token], table: &Table) -> Cst {
 
 /// What binds tighter than a touching call: `.` and `:`.
 const TOUCHING: u16 = 479;
+
+type Children = SmallVec<[NodeOrToken<GreenNode, GreenToken>; 8]>;
 
 /// A finished part of the tree, and the tokens that it covers.
 struct Piece {
@@ -40,6 +46,8 @@ struct Parser<'a> {
     tokens: &'a mut [Token],
     table: &'a Table,
     at: usize,
+    /// Tokens with the same text are one green token.
+    leaves: RefCell<FxHashMap<(u16, &'a str), GreenToken>>,
 }
 
 impl Parser<'_> {
@@ -63,18 +71,20 @@ impl Parser<'_> {
 
     fn leaf(&self, at: usize) -> Piece {
         let token = &self.tokens[at];
-        Piece { green: GreenToken::new(token.kind.raw(), &self.text[token.range.clone()]).into(), first: at, last: at }
+        let (kind, text) = (token.kind.raw(), &self.text[token.range.clone()]);
+        let green = self.leaves.borrow_mut().entry((kind.0, text)).or_insert_with(|| GreenToken::new(kind, text)).clone();
+        Piece { green: green.into(), first: at, last: at }
     }
 
     /// Adds `piece` and the trivia before it, and returns the index of the token after it.
-    fn append(&self, children: &mut Vec<NodeOrToken<GreenNode, GreenToken>>, from: usize, piece: Piece) -> usize {
+    fn append(&self, children: &mut Children, from: usize, piece: Piece) -> usize {
         children.extend((from..piece.first).map(|at| self.leaf(at).green));
         children.push(piece.green);
         piece.last + 1
     }
 
     fn node(&self, kind: SyntaxKind, first: Piece, rest: impl IntoIterator<Item = Piece>) -> Piece {
-        let (mut children, start) = (Vec::with_capacity(5), first.first);
+        let (mut children, start) = (Children::new(), first.first);
         let end = std::iter::once(first).chain(rest).fold(start, |from, piece| self.append(&mut children, from, piece));
         Piece { green: GreenNode::new(kind.raw(), children).into(), first: start, last: end - 1 }
     }

@@ -92,7 +92,7 @@ impl Table {
     pub fn longest_symbol(&self, text: &str) -> Option<Word> {
         let first = text.as_bytes().first();
         let starts = |symbol: &Word| symbol.spelling.as_bytes().first() == first && text.starts_with(symbol.spelling);
-        self.symbols.iter().copied().find(starts)
+        self.symbols.iter().find(|symbol| starts(symbol)).copied()
     }
 
     fn entry(&mut self, word: Word) -> &mut Entry {

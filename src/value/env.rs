@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use smallvec::SmallVec;
 
-use super::{Value, cycles, memory};
+use super::{Moving, Value, cycles, memory};
 use crate::stack::guarded;
 use crate::syntax::Word;
 use crate::tree::Tree;
@@ -91,8 +91,8 @@ impl Variable {
 
     /// Its value, if it is set.
     #[inline(always)]
-    pub fn value(&self) -> Option<Value> {
-        Some(self.peek()).filter(|value| !value.is_unset()).map(|value| value.clone())
+    pub fn value(&self) -> Option<Moving> {
+        Some(Moving::copy_of(&self.peek())).filter(|value| !value.is_unset())
     }
 
     #[inline(always)]
@@ -100,15 +100,14 @@ impl Variable {
         self.value.borrow()
     }
 
-    #[inline(always)]
     pub fn set(self: &Rc<Self>, value: Value) {
-        let mut held = self.contents(&value);
-        if held.is_plain() {
-            return held.set(value);
-        }
-        let old = std::mem::replace(&mut *held, value);
-        drop(held);
-        drop(old);
+        self.set_to(&value);
+    }
+
+    #[inline(always)]
+    pub fn set_to(self: &Rc<Self>, value: &Value) {
+        let old = Moving::copy_of(value).swap(&mut self.contents(value));
+        old.release();
     }
 
     /// The contents, for a change that stores `stored` somewhere in them.

@@ -5,9 +5,9 @@ use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::Value;
 use super::memory::Charge;
 use super::persistent::{CHEAP_TO_COPY, Counted, Vector};
+use super::{Moving, Value};
 use crate::stack::guarded;
 
 #[derive(Clone)]
@@ -73,6 +73,12 @@ impl List {
             return items.get(index).cloned();
         }
         self.get_persistent(index)
+    }
+
+    /// The same, if the list is flat.
+    #[inline(always)]
+    pub fn get_flat(&self, index: usize) -> Option<Moving> {
+        if let Items::Flat(items, _) = &*self.0.borrow() { items.get(index).map(Moving::copy_of) } else { None }
     }
 
     fn get_persistent(&self, index: usize) -> Option<Value> {

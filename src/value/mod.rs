@@ -9,6 +9,7 @@ mod failure;
 mod host;
 mod list;
 pub mod memory;
+mod moving;
 mod persistent;
 mod show;
 mod term;
@@ -25,6 +26,7 @@ pub use env::{Callable, Env, Frame, Place, RuleId, ScopeId, Selector, Target, Th
 pub use failure::{Cause, Failure, Outcome, Stop, fail};
 pub use host::{Abilities, HostType, HostValue};
 pub use list::List;
+pub use moving::Moving;
 pub use show::Style;
 pub use term::{Constructor, Field, Tag, Term};
 pub use text::Text;
@@ -91,19 +93,7 @@ impl Value {
     /// Assigns, without the call that dropping a value takes when it owns nothing.
     #[inline(always)]
     pub fn set(&mut self, value: Value) {
-        if self.is_plain() {
-            std::mem::forget(std::mem::replace(self, value));
-        } else {
-            std::mem::replace(self, value).release();
-        }
-    }
-
-    #[inline(always)]
-    fn release(self) {
-        match self {
-            Self::Term(term) => drop(term),
-            other => drop(other),
-        }
+        Moving::from(value).store(self);
     }
 
     #[inline(always)]

@@ -9,7 +9,7 @@ use std::cell::Cell;
 use std::ptr::{self, NonNull};
 use std::rc::Rc;
 
-use super::{RuleId, Value, memory};
+use super::{Moving, RuleId, Value, memory};
 use crate::stack::guarded;
 use crate::syntax::{Name, Word};
 use crate::tree::Head;
@@ -161,7 +161,7 @@ impl Term {
         unsafe {
             block.write(Header { count: Cell::new(1), tag: constructor.tag, constructor: constructor.clone() });
             for (index, field) in fields.iter_mut().enumerate() {
-                block.add(1).cast::<Value>().add(index).write(field.take());
+                Moving::out_of(field).write(block.add(1).cast::<Value>().add(index).as_ptr());
             }
         }
         Self(block)

@@ -1,0 +1,101 @@
+//! Moves values as two words. The compiler would move one as a block of 16 bytes, and a processor stalls when it loads
+//! a block that it has just stored in halves, which is how the machine stores most results.
+//!
+//! Invariant: a `Moving` has the bits of a valid value, and owns what that owns.
+
+use std::mem::{self, MaybeUninit};
+
+use super::{FIRST_OWNER, Value};
+
+#[must_use = "what it owns is never freed unless it is stored"]
+#[repr(C)]
+pub struct Moving(u64, MaybeUninit<u64>);
+
+const _: () = assert!(size_of::<Moving>() == size_of::<Value>() && align_of::<Moving>() == align_of::<Value>());
+
+impl Moving {
+    /// The bits of a value. The caller sees to it that only one of the two goes on to own anything.
+    #[inline(always)]
+    fn read(value: &Value) -> Self {
+        let words = std::ptr::from_ref(value).cast::<Self>();
+        // SAFETY: `repr(u64)` puts the tag first and the payload next. Volatile keeps the two loads apart.
+        unsafe { Self((*words).0, (&raw const (*words).1).read_volatile()) }
+    }
+
+    #[inline(always)]
+    pub fn copy_of(value: &Value) -> Self {
+        if !value.is_plain() {
+            mem::forget(value.clone());
+        }
+        Self::read(value)
+    }
+
+    /// Leaves `nil` behind.
+    #[inline(always)]
+    pub fn out_of(value: &mut Value) -> Self {
+        let moving = Self::read(value);
+        mem::forget(mem::take(value));
+        moving
+    }
+
+    #[inline(always)]
+    pub fn is_unset(&self) -> bool {
+        self.0 == Value::Unset.tag()
+    }
+
+    /// # Safety
+    /// `place` is valid for writes. What it held is not dropped.
+    #[inline(always)]
+    pub(super) unsafe fn write(self, place: *mut Value) {
+        let words = place.cast::<Self>();
+        // SAFETY: the layouts agree, and by the invariant these bits are a value.
+        unsafe { ((*words).0, (*words).1) = (self.0, self.1) };
+    }
+
+    #[inline(always)]
+    pub fn store(self, place: &mut Value) {
+        if place.is_plain() {
+            // SAFETY: it is a reference, to what owns nothing.
+            unsafe { self.write(place) }
+        } else {
+            self.swap(place).release();
+        }
+    }
+
+    #[inline(always)]
+    pub fn swap(self, place: &mut Value) -> Self {
+        let old = Self::read(place);
+        // SAFETY: it is a reference, and `old` has taken over what it held.
+        unsafe { self.write(place) };
+        old
+    }
+
+    #[inline(always)]
+    pub fn release(self) {
+        if self.0 >= FIRST_OWNER {
+            match self.into_value() {
+                Value::Term(term) => drop(term),
+                other => drop_owner(Self::from(other)),
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn into_value(self) -> Value {
+        // SAFETY: by the invariant.
+        unsafe { mem::transmute(self) }
+    }
+}
+
+#[inline(never)]
+fn drop_owner(owner: Moving) {
+    drop(owner.into_value());
+}
+
+impl From<Value> for Moving {
+    #[inline(always)]
+    fn from(value: Value) -> Self {
+        // SAFETY: the sizes agree, and the first word of any value is its tag.
+        unsafe { mem::transmute(value) }
+    }
+}
