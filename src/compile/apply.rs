@@ -112,7 +112,7 @@ impl Compiler<'_> {
             let binding = self.binding(&name, env)?;
             self.holds_callable(&binding, callable)?;
         }
-        let mut kinds = self.select(&Choice { form, subject: None, groups: &groups, site: env, home: env, may_apply }, dest)?;
+        let mut kinds = self.select(&Choice { form, whole: form, subject: None, groups: &groups, site: env, home: env, may_apply }, dest)?;
         if self.out.is_used(callable.to) {
             let capture = self.capture_for(form, env);
             kinds = self.cold(callable.to, end, |compiler| compiler.matched(form, env, capture, true, dest));
@@ -240,7 +240,7 @@ impl Compiler<'_> {
         let restart = self.out.site.clone();
         let (StubTarget::Map(scope, _) | StubTarget::Rules(scope, ..)) = target;
         let (home, groups) = (&Env { outer: Some(frame), ..Env::at(scope) }, &call.candidates(&mut self.runtime.tables, target).unwrap_or_default());
-        let choice = Choice { form, subject: None, groups, site, home, may_apply: false };
+        let choice = Choice { form, whole: form, subject: None, groups, site, home, may_apply: false };
         let head = if let StubTarget::Rules(_, name, spelling) = target { Some(Word { name, spelling }) } else { call.member };
         let decided = match (head, operand) {
             (Some(head), Some(operand)) => self.select(&Choice { form: &method_form(head, None, Some(&without_brackets(operand)), form.span, Origin::Resumed), ..choice }, dest),

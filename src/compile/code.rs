@@ -6,7 +6,7 @@ use crate::context::{FileId, Rule, Slot, Type, Typed};
 use crate::primitives::Primitive;
 use crate::source::Span;
 use crate::syntax::Word;
-use crate::tree::{Held, Tree};
+use crate::tree::{Head, Held, Tree};
 use crate::value::{Constructor, ScopeId, Tag, Types, Value, Variable};
 
 use super::UnitId;
@@ -97,6 +97,8 @@ pub enum Op {
     IsKind { from: Reg, kinds: Types, jump: Jump },
     IsTruth { truth: bool, from: Reg, jump: Jump },
     HasShape { from: Reg, jump: Jump, tag: Tag },
+    /// Whether the value is a thunk that may be written as a form with that head.
+    IsWritten { from: Reg, head: Head, jump: Jump },
     /// Converts an integer, if a real is exactly that.
     ToReal { to: Reg, from: Reg, jump: Jump },
     /// Whether the value is a callable that the site has a stub for, which it then selects.
@@ -130,6 +132,8 @@ pub enum Op {
     SetGlobal { from: Reg, variable: Rc<Variable> },
     /// Replaces an item of the list or dictionary in a register, or in the variable that the register holds.
     SetItem { whole: Reg, index: Reg, from: Reg },
+    /// The same for an item of an item.
+    SetInnerItem { whole: Reg, outer: Reg, index: Reg, from: Reg },
     /// Reads a slot of the frame at that level, along the static links from a frame or a callable.
     Slot { to: Reg, frame: Reg, level: u32, slot: u32 },
     /// `Get` and `Set` for the variable in such a slot.
@@ -198,7 +202,7 @@ pub enum Rare {
     Demand { to: Reg, from: Input, typed: Typed, scope: ScopeId },
     /// Assigns to a part of the value in a register, or of the variable that it holds.
     Store { whole: Reg, path: Vec<Part>, from: Input, scope: ScopeId },
-    Read { to: Reg, whole: Reg, path: Vec<Part> },
+    Read { to: Reg, whole: Reg, part: Part },
     Place { to: Reg, cell: Reg, path: Vec<Part> },
     /// `Update` for the value of the variable in `cell`.
     UpdateVariable { to: Reg, cell: Reg, base: Reg, primitive: &'static Primitive },
@@ -281,6 +285,7 @@ impl Op {
             | Self::IsKind { jump, .. }
             | Self::IsTruth { jump, .. }
             | Self::HasShape { jump, .. }
+            | Self::IsWritten { jump, .. }
             | Self::ToReal { jump, .. }
             | Self::HasStub { jump, .. }
             | Self::Member { jump, .. } => Some(jump),

@@ -23,6 +23,8 @@ const MOST_REPEATED: usize = 60;
 
 pub struct Choice<'a> {
     pub form: &'a Tree,
+    /// What the matcher can be given in its place.
+    pub whole: &'a Tree,
     /// What the candidates are tried on, if that is not the form itself.
     pub subject: Option<(&'a Tree, &'a Env)>,
     pub groups: &'a Groups,
@@ -50,7 +52,8 @@ pub struct Selection<'a> {
 #[derive(Default)]
 struct Stage {
     top: Reg,
-    next: Vec<(Need, usize, Label)>,
+    /// Each by what it evaluates, its first candidate, and whether it catches a failure.
+    next: Vec<((Need, usize, bool), Label)>,
     winners: Vec<(usize, Vec<Answer>, Label)>,
     mismatch: Option<Label>,
 }
@@ -67,7 +70,7 @@ impl Selection<'_> {
 
 impl Compiler<'_> {
     pub(super) fn select_form(&mut self, form: &Tree, groups: &Groups, env: &Env, dest: &Dest) -> Emitted {
-        self.select(&Choice { form, subject: None, groups, site: env, home: env, may_apply: false }, dest)
+        self.select(&Choice { form, whole: form, subject: None, groups, site: env, home: env, may_apply: false }, dest)
     }
 
     pub(super) fn select(&mut self, choice: &Choice, dest: &Dest) -> Emitted {
@@ -84,9 +87,18 @@ impl Compiler<'_> {
         let again: Vec<_> = rules.iter().filter(is_typed).map(|rule| (rule.clone(), true)).collect();
         let conversions = if again.is_empty() { Vec::new() } else { self.conversions(choice.site) };
         let candidates = rules.into_iter().map(|rule| (rule, false)).chain(again).collect();
-        let end = self.out.label();
+        let (end, written) = (self.out.label(), Jump { when: true, ..self.unless() });
+        for &(id, head) in &all.1 {
+            let Some(Binding::Value(thunk)) = &all.0[id].parameter else { continue };
+            let from = self.loaded(thunk);
+            self.out.push(Op::IsWritten { from, head, jump: written });
+        }
         let mut selection = Selection { choice, dest, all, root, candidates, conversions, end, kinds: Types::NONE, tests: 0 };
         self.stage(&mut selection, 0)?;
+        if self.out.is_used(written.to) {
+            let capture = self.capture_for_form(choice.form, choice.site, choice.groups);
+            selection.kinds = self.cold(written.to, end, |compiler| compiler.matched(choice.whole, choice.site, capture, true, dest));
+        }
         self.out.place(end);
         Ok(selection.kinds)
     }
@@ -114,7 +126,7 @@ impl Compiler<'_> {
             match self.try_rule(&mut probe, selection.root) {
                 Err(Halt::Miss) => {}
                 Err(Halt::Undecided) => return Err(Undecided),
-                Err(Halt::Need(need)) => return self.go_on(selection, stage, need, first, index),
+                Err(Halt::Need(need)) => return self.go_on(selection, stage, known, need, first, index),
                 Err(Halt::Ask(subject, question)) => {
                     selection.tests += 1;
                     let (top, otherwise) = (self.out.site.top, self.unless());
@@ -201,24 +213,28 @@ impl Compiler<'_> {
     }
 
     /// Goes to the stage that evaluates what candidate `index` needs.
-    fn go_on(&mut self, selection: &mut Selection, stage: &mut Stage, need: Need, first: usize, index: usize) -> Decided {
-        if let Some(&(.., label)) = stage.next.iter().find(|(known, own, _)| (*known, *own) == (need, first)) {
+    fn go_on(&mut self, selection: &mut Selection, stage: &mut Stage, known: &[Answer], need: Need, first: usize, index: usize) -> Decided {
+        let (Need::Value(id) | Need::Truth(id) | Need::Items(id) | Need::Place(id)) = need;
+        let has_failed = selection.all.0.iter().any(|one| !one.is_settled && one.value.as_ref().is_some_and(|value| value.kinds.meets(Types::FAILED)));
+        let is_caught = match need {
+            Need::Value(_) | Need::Truth(_) => has_failed || !self.ends_the_search(selection, known, index, Some(id)),
+            _ => selection.candidates[index + 1..].iter().any(|(rule, _)| rule.id != selection.candidates[index].0.id) && !self.ends_the_search(selection, known, index + 1, None),
+        };
+        if let Some(&(_, label)) = stage.next.iter().find(|(own, _)| *own == (need, first, is_caught)) {
             self.jump(label);
             return Ok(());
         }
         let label = self.out.label();
-        stage.next.push((need, first, label));
+        stage.next.push(((need, first, is_caught), label));
         self.out.place(label);
         self.out.site.top = stage.top;
-        let (Need::Value(id) | Need::Truth(id) | Need::Items(id) | Need::Place(id)) = need;
-        let is_last = selection.candidates[index + 1..].iter().all(|(rule, _)| rule.id == selection.candidates[index].0.id);
         let operand = &selection.all.0[id];
         match need {
             _ if operand.size > MOST_REPEATED => return Err(Undecided),
             Need::Items(_) => {
                 let fallible = self.out.fallible;
                 let list = self.list_items(selection, id)?;
-                if self.out.fallible > fallible && !self.ends_the_search(selection, index + 1, None) && !is_last {
+                if self.out.fallible > fallible && is_caught {
                     return Err(Undecided);
                 }
                 selection.all.0[id].items = Some(list);
@@ -226,12 +242,12 @@ impl Compiler<'_> {
             Need::Place(_) => {
                 let (tree, env, fallible) = (operand.tree.clone(), operand.env.clone(), self.out.fallible);
                 let place = self.place(&tree, &env)?;
-                if self.out.fallible > fallible && !is_last {
+                if self.out.fallible > fallible && is_caught {
                     return Err(Undecided);
                 }
                 selection.all.0[id].place = Some(place);
             }
-            _ => return self.evaluate_and_decide(selection, id, matches!(need, Need::Truth(_)), first, index),
+            _ => return self.evaluate_and_decide(selection, id, matches!(need, Need::Truth(_)), is_caught, first),
         }
         self.stage(selection, first)?;
         let operand = &mut selection.all.0[id];
@@ -240,9 +256,9 @@ impl Compiler<'_> {
     }
 
     /// Whether no candidate from `from` on does anything, if that operand has failed.
-    fn ends_the_search(&mut self, selection: &Selection, from: usize, failed: Option<Id>) -> bool {
+    fn ends_the_search(&mut self, selection: &Selection, known: &[Answer], from: usize, failed: Option<Id>) -> bool {
         for index in from..selection.candidates.len() {
-            let mut known = Vec::new();
+            let mut known = known.to_vec();
             loop {
                 match self.try_rule(&mut selection.probe(index, &known, failed), selection.root) {
                     Err(Halt::Miss) => break,
@@ -262,9 +278,7 @@ impl Compiler<'_> {
         matches!(question, Question::Kinds(kinds) if selection.conversions.iter().any(|(target, _)| *target == Type::Kinds(*kinds)))
     }
 
-    fn evaluate_and_decide(&mut self, selection: &mut Selection, id: Id, is_truth: bool, first: usize, index: usize) -> Decided {
-        let has_failed = selection.all.0.iter().any(|one| !one.is_settled && one.value.as_ref().is_some_and(|value| value.kinds.meets(Types::FAILED)));
-        let is_caught = has_failed || !self.ends_the_search(selection, index, Some(id));
+    fn evaluate_and_decide(&mut self, selection: &mut Selection, id: Id, is_truth: bool, is_caught: bool, first: usize) -> Decided {
         let (start, top) = (self.out.len(), self.out.site.top);
         let at_hand = self.operand_at_hand(&selection.all, id);
         let mut outcomes = Vec::new();
@@ -347,7 +361,7 @@ impl Compiler<'_> {
     fn list_items(&mut self, selection: &Selection, id: Id) -> Result<Val, Undecided> {
         let is_whole = |right: &Tree| selection.all.0[id].tree.id() == right.id();
         let in_brackets = !matches!(&selection.choice.form.kind, Kind::Prefix(Joint::Spaced | Joint::Listed(_), _, right) if is_whole(right));
-        let (items, base) = (selection.all.items(id, in_brackets)?, self.out.site.top);
+        let (items, base) = (selection.all.items(id, in_brackets), self.out.site.top);
         for &item in &items {
             let to = self.out.register();
             let dest = self.dest(Way::Into(to));

@@ -6,7 +6,7 @@ use super::env::{Argument, Binding, Env, Storage, Val};
 use super::invoke::is_tuple;
 use super::reify::Capture;
 use super::{Compiler, Traits};
-use crate::context::Rule;
+use crate::context::{Groups, Role, Rule};
 use crate::stack::guarded;
 use crate::syntax::Name;
 use crate::tree::{Head, Tree};
@@ -73,7 +73,8 @@ impl Compiler<'_> {
             }
         }
         found.has_other_than_numbers |= !kinds.is_within(Types::NUMBER | Types::FAILED);
-        found.traits |= if kinds.meets(Types::THUNK) { Traits::ALL } else { Traits::NONE };
+        // A thunk has its own place, where it cannot see this function's registers.
+        found.traits |= if kinds.meets(Types::THUNK) { Traits::EFFECTS | Traits::VARIABLES | Traits::UNBOUNDED } else { Traits::NONE };
         for group in &scan.applied {
             let kinds = match group.as_ref().map(|group| self.binding(group, env)) {
                 Some(Ok(Binding::Value(value))) => value.kinds,
@@ -97,6 +98,12 @@ impl Compiler<'_> {
         let traits = self.traits(tree, env).traits | self.units.analysis.applying(&self.runtime.tables);
         let makes_closures = tree.nodes().any(|node| node.definition().is_some());
         if makes_closures || traits.has(Traits::ASSIGNS | Traits::RETAINS) { Capture::Share } else { Capture::Copy }
+    }
+
+    /// The same for a form whose candidates are known.
+    pub(super) fn capture_for_form(&mut self, form: &Tree, env: &Env, groups: &Groups) -> Capture {
+        let is_own = |&id: &_| self.runtime.tables.declared(id).role == Role::Branch;
+        if groups.iter().flat_map(|group| &group.rules).any(is_own) { Capture::Share } else { self.capture_for(form, env) }
     }
 
     /// Whether the argument for that parameter may be evaluated before the rule's body, which may be `out_of_line`.

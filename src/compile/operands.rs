@@ -10,7 +10,7 @@ use crate::context::{Pattern, Rule};
 use crate::runtime::is_empty_brackets;
 use crate::stack::guarded;
 use crate::syntax::Name;
-use crate::tree::{Origin, Tree};
+use crate::tree::{Head, Origin, Tree};
 use crate::value::Types;
 
 pub type Id = usize;
@@ -27,6 +27,8 @@ pub struct Operand {
     pub argument: Option<Rc<Argument>>,
     /// Whether it had its value from the start.
     pub is_settled: bool,
+    /// Whether every rule for the form that it is written as evaluates its operands.
+    pub is_strict: bool,
     /// These three are what has been evaluated on the way that is being compiled.
     pub value: Option<Val>,
     pub items: Option<Val>,
@@ -35,8 +37,10 @@ pub struct Operand {
     pub size: usize,
 }
 
+/// The operands; and the thunks among them that a shape is tested on, each with that shape's head. The tree is built
+/// for thunks that are not written in those shapes.
 #[derive(Default)]
-pub struct Operands(pub Vec<Operand>);
+pub struct Operands(pub Vec<Operand>, pub Vec<(Id, Head)>);
 
 impl Operand {
     pub fn is_comma_list(&self) -> bool {
@@ -53,6 +57,16 @@ impl Operands {
     /// The operand as it was written, seen through parameters.
     pub fn written(&self, id: Id) -> &Operand {
         &self.0[self.0[id].behind]
+    }
+
+    fn suspect(&mut self, id: Id, head: Head) {
+        self.1.extend(Some((id, head)).filter(|suspect| !self.1.contains(suspect)));
+    }
+
+    /// Whether evaluating the operand is sure to fail, given that `failed` has.
+    pub fn fails_with(&self, id: Id, failed: Id) -> bool {
+        let operand = self.written(id);
+        self.0[id].behind == failed || (operand.is_strict && operand.parts.iter().flatten().any(|&part| guarded(|| self.fails_with(part, failed))))
     }
 
     /// Whether matching has evaluated it or a part of it.
@@ -82,13 +96,16 @@ impl Compiler<'_> {
         let value = value.map(|value| self.settled(&value));
         let (id, tree, env, is_settled) = (all.0.len(), tree.clone(), env.clone(), value.is_some());
         let (behind, parts) = (behind.unwrap_or(id), [None, None]);
-        all.0.push(Operand { tree, env, behind, parts, parameter, argument: None, is_settled, value, items: None, place: None, size: 0 });
+        all.0.push(Operand { tree, env, behind, parts, parameter, argument: None, is_settled, is_strict: false, value, items: None, place: None, size: 0 });
         Ok(id)
     }
 
     /// The operands of the form that this one is written as. The name of a prefix is none.
     fn split(&mut self, all: &mut Operands, id: Id, with_left: bool) -> Result<[Option<Id>; 2], Undecided> {
         let (tree, env) = (all.0[id].tree.clone(), all.0[id].env.clone());
+        let groups = tree.unbracketed().head().filter(|_| id > 0).map(|head| self.runtime.tables.candidates(env.scope, head)).unwrap_or_default();
+        let evaluates = |part: &Pattern| matches!(part, Pattern::Shape(_) | Pattern::Equal(..)) || matches!(part, Pattern::Typed(_, typed) if !typed.kind.takes_failures());
+        all.0[id].is_strict = !groups.is_empty() && groups.iter().flat_map(|group| &group.rules).all(|&rule| self.runtime.tables.rule(rule).pattern.walk().all(evaluates));
         for (side, part) in tree.unbracketed().operands().into_iter().enumerate() {
             if let (None, Some(part), true) = (all.0[id].parts[side], part, side == 1 || with_left) {
                 all.0[id].parts[side] = Some(self.operand(all, part, &env)?);
@@ -107,11 +124,17 @@ impl Compiler<'_> {
                 pairs.try_for_each(|(pattern, part)| guarded(|| self.prepare(all, pattern, part)))
             }
             Pattern::Optional(_) => Err(Undecided),
-            _ => {
+            Pattern::Shape(shape) if all.0[id].is_hidden() => {
+                all.suspect(id, shape.head);
+                Ok(())
+            }
+            other => {
                 let mut waiting = vec![id];
                 while let Some(list) = waiting.pop().map(|id| all.0[id].behind) {
                     if all.0[list].is_comma_list() {
                         waiting.extend(self.split(all, list, true)?.into_iter().flatten());
+                    } else if all.0[list].is_hidden() && matches!(other, Pattern::Items(_)) {
+                        all.suspect(list, Head::Infix(Name::COMMA));
                     }
                 }
                 Ok(())
@@ -173,19 +196,18 @@ impl Compiler<'_> {
 
 impl Operands {
     /// The items that written commas separate: see `Matcher::items`.
-    pub fn items(&self, whole: Id, mut in_brackets: bool) -> Result<Vec<Id>, Undecided> {
+    pub fn items(&self, whole: Id, mut in_brackets: bool) -> Vec<Id> {
         let (mut items, mut waiting) = (Vec::new(), vec![whole]);
         while let Some(id) = waiting.pop() {
             let (operand, written) = (&self.0[id], self.written(id));
             let is_one = in_brackets && (operand.tree.is_block() || written.tree.is_block());
             match written.is_comma_list() && !is_one {
                 true => waiting.extend(written.parts.into_iter().rev().flatten()),
-                false if written.is_hidden() && !is_one => return Err(Undecided),
                 false if id == whole && is_empty_brackets(&operand.tree) => {}
                 false => items.push(id),
             }
             in_brackets = true;
         }
-        Ok(items)
+        items
     }
 }

@@ -6,7 +6,7 @@ use super::{Compiler, Reg, Undecided};
 use crate::context::{Guard, Pattern, Rule, Shape, Type, Typed};
 use crate::runtime::{fields_of, is_empty_brackets};
 use crate::stack::guarded;
-use crate::tree::{Head, Tree};
+use crate::tree::Tree;
 use crate::value::{Tag, Types, Value};
 
 /// An operand, or a field of one through terms of those shapes.
@@ -163,7 +163,7 @@ impl Probe<'_> {
 
     fn need(&self, subject: &Subject, need: fn(Id) -> Need) -> Step<Val> {
         let operand = &self.all.0[subject.operand];
-        if self.failed == Some(subject.operand) {
+        if self.failed.is_some_and(|failed| self.all.fails_with(subject.operand, failed)) {
             return Err(Halt::Miss);
         } else if operand.value.is_none() && operand.is_comma_list() {
             for part in operand.parts.into_iter().flatten() {
@@ -251,12 +251,12 @@ impl Compiler<'_> {
                 let has_failed = probe.failed == Some(operand.behind);
                 let is_spent = (has_failed || written.value.is_some()) && !written.is_comma_list();
                 let (fits, may_fail) = (shape.fits(written.tree.unbracketed()), written.value.as_ref().is_some_and(|value| value.kinds.meets(Types::FAILED)));
-                if fits && !is_spent {
+                if fits && has_failed && self.fails_again(shape, &written.tree, &written.env) {
+                    Err(Halt::Miss)
+                } else if fits && (has_failed || !is_spent) {
                     let mut parts = shape.parts.iter().zip(written.parts).filter_map(|(pattern, part)| pattern.as_ref().zip(part));
                     parts.try_for_each(|(pattern, part)| guarded(|| self.try_written(probe, pattern, part)))
-                } else if fits && has_failed && self.fails_again(shape, &written.tree, &written.env) {
-                    Err(Halt::Miss)
-                } else if (fits && (has_failed || may_fail)) || (written.is_hidden() && (written.value.is_none() || may_fail || shape.head == Head::Infix(crate::syntax::Name::COMMA))) {
+                } else if fits && may_fail {
                     Err(Halt::Undecided)
                 } else if shape.only_written {
                     Err(Halt::Miss)

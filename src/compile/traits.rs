@@ -141,7 +141,7 @@ impl Analysis {
         let (has_maps, mut waiting) = (self.habits(tables).has_maps, vec![tree]);
         while let Some(node) = waiting.pop() {
             if let Some((pattern, body)) = node.definition() {
-                scan.traits |= Traits::UNBOUNDED;
+                scan.traits |= if pattern.mentions(Name::LAMBDA) { Traits::NONE } else { Traits::UNBOUNDED };
                 waiting.extend(pattern.nodes().filter_map(|part| part.infix(Name::WHEN).or(part.infix(Name::OTHERWISE)).map(|(_, run)| run).or(part.metabox())));
                 waiting.push(body);
                 continue;

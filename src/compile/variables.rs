@@ -119,15 +119,16 @@ impl Compiler<'_> {
                 Val::temporary(to, declared)
             }
         };
-        let [first, ..] = path else { return self.deliver(&whole, dest) };
-        let (from, to) = (self.loaded(&whole), self.target(dest));
-        match (first, path.len()) {
-            (Part::Index(Input::Register(index)), 1) => {
-                self.out.push_fallible(Op::Index { takes: matches!(whole.at, At::Temporary(_)), to, from, index: *index });
+        let mut value = whole;
+        for (at, part) in path.iter().enumerate() {
+            let (from, to) = (self.loaded(&value), if at + 1 == path.len() { self.target(dest) } else { to });
+            match part {
+                &Part::Index(Input::Register(index)) => self.out.push_fallible(Op::Index { takes: matches!(value.at, At::Temporary(_)), to, from, index }),
+                _ => self.rare(Rare::Read { to, whole: from, part: part.clone() }),
             }
-            _ => self.rare(Rare::Read { to, whole: from, path: path.to_vec() }),
+            value = Val::temporary(to, Types::ANY);
         }
-        self.deliver(&Val::temporary(to, Types::ANY), dest)
+        self.deliver(&value, dest)
     }
 
     fn push_read(&mut self, var: &Var, op: Op) {
@@ -241,6 +242,9 @@ impl Compiler<'_> {
             let (whole, from) = (self.loaded(&whole), self.loaded(value));
             match path[..] {
                 [Part::Index(Input::Register(index))] => self.out.push_fallible(Op::SetItem { whole, index, from }),
+                [Part::Index(Input::Register(outer)), Part::Index(Input::Register(index))] => {
+                    self.out.push_fallible(Op::SetInnerItem { whole, outer, index, from });
+                }
                 _ => self.rare(Rare::Store { whole, path: path.clone(), from: Input::Register(from), scope }),
             }
             return self.changed(var, Types::NONE);

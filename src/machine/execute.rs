@@ -177,6 +177,23 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
             next!()
         }};
     }
+    macro_rules! store_item {
+        ($whole:expr, $indexes:expr, $from:expr) => {
+            if $whole != $from {
+                let (value, indexes) = (r.get(*$from), $indexes.map(|index| amount(Amount::In(*index), r)));
+                let is_stored = match r.at(*$whole) {
+                    Value::Variable(variable) => {
+                        run.runtime.world.effects += 1;
+                        store_item(&mut variable.contents(value), indexes, value)
+                    }
+                    list => store_item(list, indexes, value),
+                };
+                if is_stored {
+                    next!()
+                }
+            }
+        };
+    }
     macro_rules! call {
         ($to:expr, $base:expr, $function:expr) => {
             if let Some(function) = $function {
@@ -238,6 +255,7 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
                 Value::Term(_) | Value::Tree(_) => {}
                 _ => test!(jump, false),
             },
+            Op::IsWritten { from, head, jump } => test!(jump, matches!(r.get(*from), Value::Thunk(thunk) if thunk.may_be_written_as(*head))),
             Op::ToReal { to, from, jump } => {
                 if let Some(real) = real(r.get(*from)) {
                     r.set(*to, Value::Real(real));
@@ -276,21 +294,8 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
                     give!(to, item)
                 }
             }
-            Op::SetItem { whole, index, from } => {
-                if let (&Value::Integer(index), true) = (r.get(*index), whole != from) {
-                    let (value, index) = (r.get(*from), index as usize);
-                    let is_stored = match r.at(*whole) {
-                        Value::Variable(variable) => {
-                            run.runtime.world.effects += 1;
-                            store_item(&mut variable.contents(value), index, value)
-                        }
-                        list => store_item(list, index, value),
-                    };
-                    if is_stored {
-                        next!()
-                    }
-                }
-            }
+            Op::SetItem { whole, index, from } => store_item!(whole, [index], from),
+            Op::SetInnerItem { whole, outer, index, from } => store_item!(whole, [outer, index], from),
             Op::Member { to, from, name, jump } => {
                 if let Value::Term(term) = r.get(*from)
                     && let Some(&[index]) = term.constructor().field(*name).map(|field| &field.path[..])
@@ -308,7 +313,12 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
                 try_give!(to, result)
             }
             Op::Force { to, from } => match r.get(*from) {
-                Value::Thunk(_) | Value::Failed(_) => {}
+                Value::Thunk(thunk) => {
+                    if let Some(value) = thunk.original().known().filter(|value| !matches!(value, Value::Failed(_))) {
+                        give!(to, value)
+                    }
+                }
+                Value::Failed(_) => {}
                 value => give!(to, Moving::copy_of(value)),
             },
             Op::Primitive { to, base, primitive } if !run.runtime.tables.has_lazy_fields => {
@@ -404,9 +414,9 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
 
 /// Replaces an item, if that takes no copy of the list.
 #[inline(always)]
-fn store_item(whole: &mut Value, index: usize, value: &Value) -> bool {
-    let Value::List(list) = whole else { return false };
-    list.unshared().and_then(|items| items.get_mut(index)).map(|item| Moving::copy_of(value).store(item)).is_some()
+fn store_item<const LEVELS: usize>(whole: &mut Value, indexes: [Option<i64>; LEVELS], value: &Value) -> bool {
+    let item = indexes.into_iter().try_fold(whole, |part, index| if let Value::List(list) = part { list.unshared()?.get_mut(index? as usize) } else { None });
+    item.map(|item| Moving::copy_of(value).store(item)).is_some()
 }
 
 /// Makes the operands of a tail call the first registers, and clears the rest of the frame.

@@ -43,11 +43,11 @@ impl Form {
     }
 }
 
-fn selectors(path: &[Part], r: Registers) -> impl Iterator<Item = Selector> {
-    path.iter().map(move |part| match part {
+fn selector(part: &Part, r: Registers) -> Selector {
+    match part {
         Part::Index(index) => Selector::Index(index.read(r)),
         Part::Field(word) => Selector::Field(*word),
-    })
+    }
 }
 
 /// What the variable or place holds, if it is set.
@@ -99,13 +99,11 @@ impl Run<'_> {
             Rare::CheckResult { to, from, rule, frame: parent } => here.give(*to, runtime.check_result(rule, frame(r, *parent), from.read(r))?),
             Rare::Fit { to, from, slot, scope } => here.give(*to, runtime.fit(slot, from.read(r), &at(*scope))?),
             Rare::Demand { to, from, typed, scope } => here.give(*to, runtime.demand(from.read(r), typed, &at(*scope), || "this value".into())?),
-            Rare::Store { whole, path, from, scope } => self.store(here, *whole, selectors(path, r).collect(), from.read(r), *scope)?,
-            Rare::Read { to, whole, path } => {
-                here.give(*to, selectors(path, r).try_fold(r.get(*whole).clone(), |value, selector| runtime.settle(value.select(&selector)?))?)
-            }
+            Rare::Store { whole, path, from, scope } => self.store(here, *whole, path.iter().map(|part| selector(part, r)).collect(), from.read(r), *scope)?,
+            Rare::Read { to, whole, part } => here.give(*to, runtime.settle(r.get(*whole).select(&selector(part, r))?)?),
             Rare::Place { to, cell, path } => {
                 let extended = |mut place: Place| {
-                    place.path.extend(selectors(path, r));
+                    place.path.extend(path.iter().map(|part| selector(part, r)));
                     Runtime::place_binding(place)
                 };
                 here.give(*to, Runtime::bound_place(r.get(*cell)).map_or(Value::Nil, extended))

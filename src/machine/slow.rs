@@ -110,6 +110,10 @@ impl Run<'_> {
                 let (path, value) = (vec![Selector::Index(r.get(*index).clone())], r.get(*from).clone());
                 self.store(here, *whole, path, value, self.runtime.tables.base)?
             }
+            Op::SetInnerItem { whole, outer, index, from } => {
+                let (path, value) = ([outer, index].map(|index| Selector::Index(r.get(*index).clone())), r.get(*from).clone());
+                self.store(here, *whole, path.into(), value, self.runtime.tables.base)?
+            }
             Op::Call { to, base, unit, function } => {
                 function.set(Some(function.get().unwrap_or_else(|| self.machine.function(self.runtime, *unit))));
                 self.call(here, *to, *base, function.get())?
@@ -152,8 +156,12 @@ impl Run<'_> {
             _ => 0,
         };
         if holders > 1 {
-            here.r.clear(here.site.top, self.stack.running().function().registers - here.site.top.index());
+            self.clear_spare(here);
         }
+    }
+
+    fn clear_spare(&mut self, here: Here) {
+        here.r.clear(here.site.top, self.stack.running().function().registers - here.site.top.index());
     }
 
     fn read(&mut self, binding: Value) -> Outcome<Value> {
@@ -174,6 +182,9 @@ impl Run<'_> {
     /// Assigns to a part of the value in `whole`, or of the variable or place that that holds.
     pub fn store(&mut self, here: Here, whole: Reg, path: Vec<Selector>, value: Value, scope: crate::value::ScopeId) -> Outcome<Flow> {
         let site = Env { scope, frame: None };
+        if path.len() > 1 {
+            self.clear_spare(here);
+        }
         if let Some(mut place) = Runtime::bound_place(here.r.get(whole)) {
             self.release_spare(here, &place.variable.peek());
             place.path.extend(path);

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::{Moving, Value, cycles, memory};
 use crate::stack::guarded;
 use crate::syntax::Word;
-use crate::tree::Tree;
+use crate::tree::{Head, Tree};
 
 /// An index into the table of scopes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -179,6 +179,13 @@ impl Thunk {
 
     pub fn original<'a>(self: &'a Rc<Self>) -> &'a Rc<Self> {
         self.behind.as_ref().unwrap_or(self)
+    }
+
+    /// Whether matching may find the argument written as a form with that head.
+    pub fn may_be_written_as(self: &Rc<Self>, head: Head) -> bool {
+        let (original, tree) = (self.original(), self.original().tree.unbracketed());
+        let is_indirect = matches!(Value::held_by(tree), Some(Value::Thunk(_)));
+        !original.is_field && (tree.head() == Some(head) || is_indirect || head == Head::Applied)
     }
 
     #[inline]
