@@ -24,6 +24,7 @@ mod check;
 mod compile;
 mod context;
 mod explore;
+mod fmt;
 mod host;
 mod machine;
 mod primitives;

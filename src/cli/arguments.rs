@@ -36,6 +36,12 @@ pub enum Command {
     Compile(Compile),
     /// Compare programs with the snapshots beside them
     Test(Test),
+    /// Find mistakes without running anything
+    Check(Check),
+    /// Lay programs out, in place
+    Fmt(Format),
+    /// Serve an editor on standard input and output
+    Lsp(Serve),
 }
 
 #[derive(Args)]
@@ -206,6 +212,48 @@ pub struct Test {
     pub filter: Option<String>,
     #[command(flatten)]
     pub settings: Settings,
+}
+
+#[derive(Args)]
+pub struct Check {
+    /// Programs, or folders that hold some; - is standard input
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    /// How to report: text goes to standard error, and json to standard output
+    #[arg(long, value_enum, default_value = "text")]
+    pub format: ReportFormat,
+    /// Look for modules under this folder too
+    #[arg(short = 'I', value_name = "DIR")]
+    pub include: Vec<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum ReportFormat {
+    Text,
+    Json,
+}
+
+#[derive(Args)]
+pub struct Format {
+    /// Programs, or folders that hold some; - filters standard input
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    /// Change nothing, and fail if a file would change
+    #[arg(long)]
+    pub check: bool,
+    /// Look for modules under this folder too
+    #[arg(short = 'I', value_name = "DIR")]
+    pub include: Vec<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Serve {
+    /// Look for modules under this folder too
+    #[arg(short = 'I', value_name = "DIR")]
+    pub include: Vec<PathBuf>,
+    /// Some editors pass this
+    #[arg(long, hide = true)]
+    pub stdio: bool,
 }
 
 fn size(text: &str) -> Result<usize, String> {

@@ -7,6 +7,9 @@ use xl::{Engine, Error, Moment, Program, Source};
 use crate::arguments::{Compile, Context, Eval, Explain, Parse, Run, Settings, Trace, TraceFormat, TreeFormat};
 use crate::terminal::{self, Input, Status, emit, read, show_warnings};
 
+/// A run shows only the first warnings; `xl check` has the rest.
+const MOST_WARNINGS: usize = 10;
+
 fn compile(engine: &mut Engine, source: Source, arguments: &[String]) -> Result<Program, Error> {
     let input = Input::of(engine);
     let program = engine.set_arguments(arguments).set_input(input).compile(source);
@@ -18,6 +21,9 @@ fn compile(engine: &mut Engine, source: Source, arguments: &[String]) -> Result<
 pub fn run(run: Run) -> Status {
     let mut engine = run.settings.engine();
     let program = compile(&mut engine, read(&run.file)?, &run.arguments)?;
+    if !run.no_warnings {
+        program.warnings().iter().take(MOST_WARNINGS).for_each(terminal::complain_apart);
+    }
     program.run_once()
 }
 

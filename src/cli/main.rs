@@ -1,8 +1,10 @@
 //! The `xl` command: arguments and the terminal, on the library's public API alone.
 
 mod arguments;
+mod checking;
 mod commands;
 mod editor;
+mod lsp;
 mod repl;
 mod terminal;
 mod testing;
@@ -23,6 +25,9 @@ fn main() -> ExitCode {
         Command::Explain(explain) => commands::explain(&explain),
         Command::Compile(compile) => commands::list(&compile),
         Command::Test(test) => testing::test(&test),
+        Command::Check(check) => checking::check(&check),
+        Command::Fmt(format) => checking::format(&format),
+        Command::Lsp(serve) => lsp::serve(serve.include),
         Command::Repl(settings) => repl::repl(&settings),
     };
     ExitCode::from(status.unwrap_or_else(|error| terminal::report(&error)) as u8)

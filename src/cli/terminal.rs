@@ -28,6 +28,12 @@ pub fn complain(diagnostic: &impl Display) {
     let _ = if has_colour(&out) { writeln!(out, "{diagnostic:#}") } else { writeln!(out, "{diagnostic}") };
 }
 
+/// The same for one of several, with a blank line after it.
+pub fn complain_apart(diagnostic: &impl Display) {
+    complain(diagnostic);
+    complain(&"");
+}
+
 /// Shows an error, and gives the exit status for it.
 pub fn report(error: &Error) -> i32 {
     if let ErrorKind::Exit(status) = error.kind() {

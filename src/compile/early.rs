@@ -46,7 +46,7 @@ impl Compiler<'_> {
         let scan = self.units.analysis.scan(&mut self.runtime.tables, tree, env.scope);
         found.traits |= if *effort == 0 { Traits::ALL } else { scan.traits };
         found.has_unknown_names |= scan.has_unknown_names;
-        if found.traits == Traits::ALL {
+        if found.traits.has(Traits::REFLECTS) {
             return;
         }
         let mut kinds = tree.nodes().filter_map(super::expression::held).fold(Types::NONE, |all, value| all | value.kinds);
@@ -90,7 +90,7 @@ impl Compiler<'_> {
     /// Whether a second evaluation of the argument might have to give what the first did, without running.
     pub(super) fn may_be_pure(&mut self, argument: &Argument) -> bool {
         let found = self.traits(&argument.tree, &argument.env);
-        !found.is_changeable && !found.has_unknown_names && (found.traits == Traits::ALL || !found.traits.has(Traits::LEAVES))
+        !found.is_changeable && !found.has_unknown_names && (found.traits.has(Traits::REFLECTS) || !found.traits.has(Traits::LEAVES))
     }
 
     /// How the matcher may be given the variables of an operand of a value that is not known.

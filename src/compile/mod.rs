@@ -30,7 +30,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 pub use apply::{CallSite, StubTarget};
 pub use code::*;
 pub use listing::listing;
-pub use traits::{Analysis, Traits};
+pub use traits::{Analysis, Traits, assigned, may_retain};
 pub use units::{Pending, Same, Unit, UnitId, Units};
 
 use crate::context::FileId;

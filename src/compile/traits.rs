@@ -2,9 +2,9 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::context::{Body, Control, Declarations, Group, Header, Pattern, Rule, SlotKind, Type, is_declaration};
+use crate::context::{Body, Control, Declarations, Group, Header, Pattern, Rule, Slot, SlotKind, Type, is_declaration};
 use crate::primitives::Nature;
-use crate::syntax::{Name, Word};
+use crate::syntax::{Name, Table, Word};
 use crate::tree::{Head, Kind, Tree};
 use crate::value::{RuleId, ScopeId, Types};
 
@@ -30,7 +30,11 @@ impl Traits {
     pub const LEAVES: Self = Self(1 << 8);
     /// It can see every name around it.
     pub const REFLECTS: Self = Self(1 << 9);
-    pub const ALL: Self = Self(u16::MAX);
+    /// These two tell what was seen, and not what may be: a builtin with an effect or an assignment to a variable from
+    /// outside, and a call of `error`.
+    pub const ACTS: Self = Self(1 << 10);
+    pub const FAILS: Self = Self(1 << 11);
+    pub const ALL: Self = Self((1 << 10) - 1);
 
     pub fn has(self, other: Self) -> bool {
         self.0 & other.0 != 0
@@ -99,13 +103,21 @@ pub struct Analysis {
     pub(super) strict: FxHashMap<(RuleId, u32), bool>,
 }
 
+/// The left side of `:=`, `+=` and the like.
+pub fn assigned(tree: &Tree) -> Option<&Tree> {
+    match &tree.kind {
+        Kind::Infix(operator, target, _) if operator.word.spelling.ends_with('=') && operator.precedence < Table::STATEMENT => Some(target),
+        _ => None,
+    }
+}
+
 fn is_map(block: &Tree) -> bool {
     let is_rule = |item: &Tree| item.definition().is_some();
     block.items().any(is_rule) && block.items().all(|item| is_declaration(item) || item.infix(Name::ASSIGN).is_some())
 }
 
 /// Whether the body may make a callable that outlives it, and that names one of the parameters.
-fn may_retain(body: &Tree, is_parameter: impl Fn(Word) -> bool) -> bool {
+pub fn may_retain(body: &Tree, is_parameter: impl Fn(Word) -> bool) -> bool {
     let definitions = || body.nodes().filter_map(Tree::definition);
     let branches: Vec<_> = body.nodes().filter_map(|node| Some(node.infix(Name::OF)?.1.id())).collect();
     let is_callable = |node: &Tree| node.is_block() && !branches.contains(&node.id()) && is_map(node.unbracketed());
@@ -225,6 +237,8 @@ impl Analysis {
                     _ => Traits::VARIABLES,
                 };
             }
+            let is_outer = |target: &Tree| target.nodes().find_map(Tree::word).and_then(|word| tables.slot_named(rule.declared.scope, word.name)).is_some_and(Slot::is_assignable);
+            all.traits |= if tree.nodes().filter_map(assigned).any(is_outer) && scan.slots.iter().any(|group| group.scope != rule.scope) { Traits::ACTS } else { Traits::NONE };
             let is_plain = |group: &Group| matches!(tables.slot(group), Some(slot) if matches!(slot.kind, SlotKind::Parameter(kinds) if !kinds.meets(Types::CALLABLE | Types::TERM)));
             if !scan.applied.iter().all(|group| group.as_deref().is_some_and(is_plain)) {
                 all.traits |= self.applying(tables);
@@ -240,7 +254,8 @@ impl Analysis {
         match &rule.body {
             Body::Tree(body) if may_retain(body, is_by_name) => Traits::RETAINS,
             Body::Primitive(primitive) => match primitive.nature {
-                Nature::Effect => Traits::EFFECTS,
+                Nature::Effect => Traits::EFFECTS | Traits::ACTS,
+                _ if primitive.gives == Types::NONE => Traits::FAILS,
                 Nature::Compares | Nature::Shows if tables.has_lazy_fields => Traits::EFFECTS | Traits::UNBOUNDED,
                 Nature::Shows if self.habits(tables).sets_digits => Traits::VARIABLES,
                 Nature::Costly if primitive.gives.meets(Types::NUMBER) => Traits::UNBOUNDED,

@@ -270,18 +270,22 @@ impl Declarations {
                 format!("`{}` is not a name that can be bound", pattern.brief()),
             ));
         }
-        let names = || pattern.nodes().filter_map(|node| Some((node.word()?, node.span)));
-        let key = (Inner::Binder(names().map(|(word, _)| word.name).collect(), holds), parent);
+        let key = (Inner::Binder(pattern.nodes().filter_map(Tree::word).map(|word| word.name).collect(), holds), parent);
         if let Some(&known) = self.inner_scopes.get(&key) {
             return Ok(known);
         }
-        let scope = self.open_scope(parent, ScopeKind::Binder);
-        for (word, span) in names() {
-            scope.add_slot(Slot { word, span, kind: holds.map_or(SlotKind::Exit, SlotKind::Parameter) });
-        }
-        let id = scope.id;
+        let id = self.new_binder(parent, pattern, holds);
         self.inner_scopes.insert(key, id);
         Ok(id)
+    }
+
+    /// The same, shared with no other place that binds those names.
+    pub fn new_binder(&mut self, parent: ScopeId, pattern: &Tree, holds: Option<Types>) -> ScopeId {
+        let scope = self.open_scope(parent, ScopeKind::Binder);
+        for (word, span) in pattern.nodes().filter_map(|node| Some((node.word()?, node.span))) {
+            scope.add_slot(Slot { word, span, kind: holds.map_or(SlotKind::Exit, SlotKind::Parameter) });
+        }
+        scope.id
     }
 
     /// The scope that has the members of `map` in front of `parent`.

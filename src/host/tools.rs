@@ -3,7 +3,8 @@
 use super::{Engine, Error, ErrorKind, Source};
 use crate::explore::tree_json;
 use crate::source::{Diagnostic, Span};
-use crate::syntax::Table;
+use crate::fmt::layout;
+use crate::syntax::{Parse, Table};
 use crate::tree::lower;
 
 /// How [`Engine::parse`] shows a tree.
@@ -47,6 +48,42 @@ impl Engine {
             }
         };
         Ok((shown, (!parse.errors.is_empty()).then(|| Error::found(ErrorKind::Program, &parse.errors, &tables.sources))))
+    }
+
+    /// The source laid out as `xl fmt` does it. Its tree stays the same.
+    ///
+    /// ```
+    /// assert_eq!(xl::Engine::new().format("area  R   is pi*R^2")?, "area R is pi * R^2\n");
+    /// # Ok::<(), xl::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If it has a syntax error.
+    pub fn format(&mut self, source: impl Into<Source>) -> Result<String, Error> {
+        /// A change of layout can open the way to another, as when it lines two rules up.
+        const MOST_PASSES: usize = 4;
+        let (source, tables) = (source.into(), &mut self.shared.runtime()?.tables);
+        let id = source.add_to(tables);
+        let (mut text, mut parse) = (source.text().to_owned(), tables.parse(id, source.path.as_deref()));
+        if !parse.errors.is_empty() {
+            return Err(Error::found(ErrorKind::Program, &parse.errors, &tables.sources));
+        }
+        let shape = |parse: &Parse| {
+            let mut json = String::new();
+            tree_json(&lower(parse, id, None), &mut json);
+            (json, parse.errors.len())
+        };
+        let original = shape(&parse);
+        for _ in 0..MOST_PASSES {
+            let mut read_back = |laid_out: String| {
+                let id = tables.sources.add(source.name(), &laid_out, false);
+                Some((tables.parse(id, source.path.as_deref()), laid_out)).filter(|(parse, _)| shape(parse) == original)
+            };
+            let mut layouts = [true, false].into_iter().map(|spaces| layout(&text, &parse.tokens, spaces)).take_while(|laid_out| *laid_out != text);
+            let Some(next) = layouts.find_map(&mut read_back) else { break };
+            (parse, text) = next;
+        }
+        Ok(text)
     }
 
     /// Replaces the operator table for what is read from now on.

@@ -114,6 +114,10 @@ impl Sources {
         &self.0[id.0 as usize >> 1]
     }
 
+    pub fn named(&self, name: &str) -> Option<&Source> {
+        self.0.iter().rfind(|source| source.name == name)
+    }
+
     pub fn text(&self, span: Span) -> &str {
         self.get(span.source).text.get(span.range()).unwrap_or("")
     }
