@@ -69,10 +69,14 @@ impl CallSite {
             }
             _ => return None,
         };
-        let needs_frames = |part: &Pattern| matches!(part, Pattern::Tree(..) | Pattern::Variable(..) | Pattern::Lazy(_));
-        let is_plain = groups.iter().flat_map(|group| &group.rules).all(|&id| !tables.rule(id).pattern.walk().any(needs_frames));
-        (is_plain && !groups.is_empty()).then_some(groups)
+        (takes_values(tables, &groups) && !groups.is_empty()).then_some(groups)
     }
+}
+
+/// Whether no candidate needs more of an operand than its value or its thunk.
+fn takes_values(tables: &mut Declarations, groups: &Groups) -> bool {
+    let needs_frames = |part: &Pattern| matches!(part, Pattern::Tree(..) | Pattern::Variable(..) | Pattern::Lazy(_));
+    groups.iter().flat_map(|group| &group.rules).all(|&id| !tables.rule(id).pattern.walk().any(needs_frames))
 }
 
 fn is_index(form: &Tree) -> bool {
@@ -261,6 +265,10 @@ impl Compiler<'_> {
         let scope = self.runtime.tables.scope(env.scope);
         let word = member.word().filter(|_| scope.nearest(Head::Infix(Name::DOT)).is_none()).ok_or(Undecided)?;
         let is_method = scope.nearest(Head::Prefix(word.name)).is_some() && (arguments.is_some() || !takes_more(&mut self.runtime.tables, env.scope, word.name));
+        let methods = self.runtime.tables.candidates(env.scope, Head::Prefix(word.name));
+        if !takes_values(&mut self.runtime.tables, &methods) {
+            return Err(Undecided);
+        }
         let receiver = self.value(written, env);
         let receiver = Val { at: At::Register(self.loaded(&receiver)), kinds: receiver.kinds };
         let (from, top, other, end) = (self.loaded(&receiver), self.out.site.top, Jump { when: true, ..self.unless() }, self.out.label());

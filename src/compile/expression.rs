@@ -80,7 +80,12 @@ impl Compiler<'_> {
     }
 
     pub(super) fn reified(&mut self, tree: &Tree, env: &Env, capture: Capture) -> Form {
-        Form { frame: self.reify(env, super::reify::names_in(tree), capture), tree: tree.clone(), scope: env.scope }
+        let mut names = super::reify::names_in(tree);
+        if self.units.analysis.habits(&self.runtime.tables).applying.has(super::Traits::TAKES_TREES) {
+            let written = tree.nodes().filter_map(|node| if let Kind::Held(_, written) = &node.kind { written.as_ref() } else { None });
+            names.extend(written.flat_map(super::reify::names_in));
+        }
+        Form { frame: self.reify(env, names, capture), tree: tree.clone(), scope: env.scope }
     }
 
     /// The value of a tree that takes no code: a literal, a parameter that has a value, or a variable in a register.

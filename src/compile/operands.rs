@@ -82,7 +82,7 @@ impl Compiler<'_> {
         let bound = held(inner).map(|value| Ok(Some(Binding::Value(value)))).unwrap_or_else(|| self.bound(inner, env))?;
         let parameter = bound.filter(|binding| matches!(binding, Binding::Value(_) | Binding::Argument(_)));
         let (value, behind) = match &parameter {
-            Some(Binding::Value(value)) => (Some(value.clone()).filter(|value| !value.kinds.meets(Types::THUNK)), None),
+            Some(Binding::Value(value)) => (Some(value.clone()).filter(|value| !value.kinds.meets(Types::LAZY)), None),
             Some(Binding::Argument(argument)) => match argument.original() {
                 name if name.settled.is_some() => (name.settled.clone(), None),
                 original => {
@@ -166,11 +166,19 @@ impl Compiler<'_> {
         })
     }
 
+    /// Whether the rule may look at how an argument is written, which one that has failed no longer tells.
+    fn may_inspect(&mut self, rule: &Rule, argument: &Tree) -> bool {
+        let (tables, analysis) = (&mut self.runtime.tables, &mut self.units.analysis);
+        let is_tested = argument.unbracketed().head().is_some_and(|head| analysis.habits(tables).shapes.contains(&head));
+        is_tested || analysis.of_rule(tables, rule.id).0.has(super::Traits::TAKES_TREES)
+    }
+
     /// What a parameter that matching did not need to evaluate is bound to.
     pub(super) fn by_name(&mut self, all: &Operands, id: Id, rule: &Rule) -> Result<Binding, Undecided> {
         let (operand, written) = (&all.0[id], all.written(id));
         let own = Argument::new(&operand.tree, &operand.env);
         let argument = match (&written.value, &operand.parameter) {
+            (Some(value), _) if value.kinds.meets(Types::FAILED) && self.may_inspect(rule, &written.tree) => return Err(Undecided),
             (Some(value), _) if held(operand.tree.unbracketed()).is_some() || value.kinds.meets(Types::FAILED) => return Ok(Binding::Value(value.clone())),
             (Some(value), _) if operand.is_settled => Argument { settled: Some(value.clone()), ..own },
             (Some(value), _) if !written.is_comma_list() => return Ok(Binding::Value(value.clone())),

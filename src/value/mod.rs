@@ -221,6 +221,7 @@ impl Value {
 
     /// A tree that shows as `written` and evaluates to this value.
     pub fn in_place_of(self, written: &Tree) -> Tree {
+        let written = if let Kind::Held(_, Some(inner)) = &written.kind { inner } else { written };
         Tree::new(Kind::Held(Rc::new(self), Some(written.clone())), written.span, Origin::Resumed)
     }
 

@@ -42,6 +42,7 @@ fn generated_programs_behave_alike() {
     differing.sort();
     println!("{compared} programs compared");
     assert!(compared > seeds().count() * 9 / 10, "only {compared} programs ended within the limits");
+    println!("{:?}", differing.iter().map(|(_, report)| report.split(':').next().unwrap()).collect::<Vec<_>>());
     let shortest: Vec<&str> = differing.iter().take(4).map(|(_, report)| report.as_str()).collect();
     assert!(differing.is_empty(), "{} programs differ. The shortest:\n{}", differing.len(), shortest.join("\n\n"));
 }

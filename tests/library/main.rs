@@ -1,0 +1,84 @@
+//! The standard library: every form has a test, and docs/library.md is current.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+use std::collections::HashSet;
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+
+use common::{Folder, ROOT, files};
+use xl::{Definition, Engine, Source};
+
+fn forms() -> impl Iterator<Item = (&'static str, &'static str)> {
+    let lines = include_str!("forms.txt").lines().filter(|line| !line.is_empty() && !line.starts_with("//"));
+    lines.map(|line| line.split_once(" ==>").map(|(program, shown)| (program, shown.trim())).expect("a line has `==>`"))
+}
+
+/// Each file of the library, with its text and its declarations.
+fn library() -> Vec<(PathBuf, String, Vec<Definition>)> {
+    let prelude = ["logic", "numbers", "control", "variables", "text", "collections", "trees"];
+    assert_eq!(files("lib/prelude", "xl").len(), prelude.len());
+    let paths = prelude.iter().map(|name| Path::new(ROOT).join(format!("lib/prelude/{name}.xl"))).chain(files("lib/xl", "xl"));
+    let read = |path: PathBuf| {
+        let source = Source::read(&path).unwrap();
+        let mut engine = Engine::new();
+        engine.set_sandbox(false);
+        (path, source.text().to_owned(), engine.outline(&source).unwrap().symbols())
+    };
+    paths.map(read).collect()
+}
+
+#[test]
+fn each_form_gives_what_it_should_on_both_engines() {
+    let (folder, mut faults) = (Folder::with(&[]), Vec::new());
+    for ((program, expected), engine) in forms().flat_map(|form| [(form, "compiled"), (form, "rewrite")]) {
+        let outcome = folder.xl(&["eval", "--engine", engine, program], "");
+        let is_right = match expected.strip_prefix("fails: ") {
+            Some(part) => outcome.status == 1 && outcome.stderr.lines().next().is_some_and(|message| message.contains(part)),
+            None => outcome.status == 0 && outcome.stdout.trim_end().replace('\n', "⏎") == expected,
+        };
+        faults.extend((!is_right).then(|| format!("{program} ==> {expected}\n{engine}: {}{}", outcome.stdout, outcome.stderr)));
+    }
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
+}
+
+#[test]
+fn every_rule_is_applied_by_some_form() {
+    let (folder, mut applied) = (Folder::with(&[]), HashSet::new());
+    let squeezed = |pattern: &str| pattern.replace([' ', '(', ')'], "");
+    for (program, _) in forms() {
+        let trace = folder.xl(&["trace", "--library", "--format", "json", "-"], program).stdout;
+        let events = trace.lines().map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap());
+        applied.extend(events.filter_map(|event| event["rule"].as_str().map(squeezed)));
+    }
+    let rules = library().into_iter().flat_map(|(.., symbols)| symbols).filter(|symbol| symbol.kind != xl::TokenKind::Variable);
+    let missing: Vec<String> = rules.map(|rule| rule.text).filter(|pattern| !applied.contains(&squeezed(pattern))).collect();
+    assert!(missing.is_empty(), "no line of forms.txt applies {missing:#?}");
+}
+
+fn reference() -> String {
+    let mut page = "# The library\n\nThe sections up to Trees are the prelude, which every program sees. \
+        Each module after them takes a `use`, such as `use XL.MATH`.\n\n\
+        This page is made from the comments in lib/ by `XL_UPDATE=1 cargo test --test library`.\n"
+        .to_owned();
+    for (path, text, symbols) in library() {
+        let title = text.lines().next().and_then(|first| first.strip_prefix("// # "));
+        writeln!(page, "\n## {}", title.unwrap_or_else(|| panic!("{} has no title", path.display()))).unwrap();
+        for run in symbols.chunk_by(|_, next| next.comment.is_empty()) {
+            let patterns: Vec<&str> = run.iter().map(|symbol| symbol.text.as_str()).collect();
+            writeln!(page, "\n{}\n\n```text\n{}\n```", run[0].comment, patterns.join("\n")).unwrap();
+        }
+    }
+    page
+}
+
+#[test]
+fn the_reference_is_current() {
+    let path = Path::new(ROOT).join("docs/library.md");
+    if std::env::var_os("XL_UPDATE").is_some() {
+        std::fs::write(&path, reference()).unwrap();
+    }
+    let kept = std::fs::read_to_string(path).unwrap().replace("\r\n", "\n");
+    assert!(kept == reference(), "docs/library.md is out of date; XL_UPDATE=1 cargo test --test library writes it");
+}
