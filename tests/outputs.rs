@@ -114,9 +114,9 @@ fn a_printed_context_reads_back() {
     engine.load_context(context).unwrap();
     assert_eq!(engine.eval::<String>("N & \" \" & T").unwrap(), "6 A + B");
 
-    engine.load_context(program("F := (lambda X is X)\nG := 2").context(Moment::Final).unwrap()).unwrap();
+    engine.load_context(program("H := (lambda X is X)\nG := 2").context(Moment::Final).unwrap()).unwrap();
     assert_eq!(engine.eval::<i64>("G").unwrap(), 2);
-    assert!(engine.eval::<i64>("F(1)").unwrap_err().message().contains("a printed context cannot hold"));
+    assert!(engine.eval::<i64>("H(1)").unwrap_err().message().contains("a printed context cannot hold"));
 }
 
 #[test]

@@ -131,7 +131,7 @@ impl Program {
     /// The compiled form of its statements, and of the rules of its own that they call, as text.
     ///
     /// ```
-    /// assert!(xl::Engine::new().compile("6 * 7")?.listing()?.contains("r0 = 42"));
+    /// assert!(xl::Engine::new().compile("6 * 7")?.listing()?.contains("return 42"));
     /// # Ok::<(), xl::Error>(())
     /// ```
     ///

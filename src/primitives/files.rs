@@ -1,5 +1,7 @@
 //! Files and standard input.
 
+use std::cell::Cell;
+use std::rc::Rc;
 use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::Path;
@@ -20,11 +22,11 @@ pub const ALL: &[Primitive] = &[
     }),
     primitive("open", 1, Types::HOST, Effect, |world, a| {
         let state = State::Reading(Lines::new(Box::new(open(world, &a[0])?)));
-        Ok(world.file_type.wrap(Box::new(File { path: a[0].clone(), state })))
+        Ok(world.file_type.wrap(Box::new(File { path: a[0].clone(), state, is_cut_short: world.is_cut_short.clone() })))
     }),
     primitive("create", 1, Types::HOST, Effect, |world, a| {
         let state = State::Writing(create(world, &a[0])?);
-        Ok(world.file_type.wrap(Box::new(File { path: a[0].clone(), state })))
+        Ok(world.file_type.wrap(Box::new(File { path: a[0].clone(), state, is_cut_short: world.is_cut_short.clone() })))
     }),
     primitive("close", 1, Types::NIL, Effect, |_, a| with_file(&a[0], File::close)),
     primitive("write_to", 2, Types::NIL, Effect, |_, a| {
@@ -80,6 +82,7 @@ fn read_file(world: &mut World, path: &mut [Value]) -> Outcome<Value> {
 struct File {
     path: Value,
     state: State,
+    is_cut_short: Rc<Cell<bool>>,
 }
 
 enum State {
@@ -91,7 +94,7 @@ enum State {
 impl File {
     fn close(&mut self) -> Outcome<Value> {
         match std::mem::replace(&mut self.state, State::Closed) {
-            State::Writing(out) => attempt("write", &self.path, out.commit()).map(|()| Value::Nil),
+            State::Writing(out) if !self.is_cut_short.get() => attempt("write", &self.path, out.commit()).map(|()| Value::Nil),
             _ => Ok(Value::Nil),
         }
     }

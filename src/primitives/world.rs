@@ -37,6 +37,8 @@ pub struct World {
     pub error_output: Box<dyn Write>,
     pub input: Option<Lines>,
     pub interrupt: Arc<AtomicBool>,
+    /// Whether the run is ending against its will, which keeps the files that it was writing from taking their places.
+    pub is_cut_short: Rc<std::cell::Cell<bool>>,
     /// Counts effects, and uses of variables. An evaluation that leaves it as it was can be shared.
     pub effects: u64,
     /// The prelude's `real_digits`.
@@ -58,6 +60,7 @@ impl World {
             error_output: Box::new(io::sink()),
             input: None,
             interrupt: Arc::default(),
+            is_cut_short: Rc::default(),
             effects: 0,
             real_digits: None,
             foreign_memory: memory::live(),
@@ -95,11 +98,16 @@ impl World {
             bytes if bytes % (1 << 20) == 0 => format!("{}M", bytes >> 20),
             bytes => format!("{bytes} bytes"),
         };
-        Err(Stop::limit(format!("the program needs more memory than its limit of {limit}; --max-memory raises it")))
+        Err(self.cut_short(Stop::limit(format!("the program needs more memory than its limit of {limit}; --max-memory raises it"))))
+    }
+
+    pub fn cut_short(&self, stop: Stop) -> Stop {
+        self.is_cut_short.set(true);
+        stop
     }
 
     pub fn check_interrupt(&self) -> Outcome<()> {
-        if self.interrupt.load(Ordering::Relaxed) { Err(Stop::limit("interrupted")) } else { Ok(()) }
+        if self.interrupt.load(Ordering::Relaxed) { Err(self.cut_short(Stop::limit("interrupted"))) } else { Ok(()) }
     }
 
     /// How values are shown now.
@@ -137,7 +145,7 @@ impl World {
     }
 
     pub fn flush(&mut self) -> Outcome<()> {
-        Self::written(self.output.flush())
+        Self::written(self.output.flush()).map_err(|stop| self.cut_short(stop))
     }
 
     pub(super) fn permit(&self, what: &str) -> Outcome<()> {

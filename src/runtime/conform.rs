@@ -93,6 +93,19 @@ impl Runtime {
         Ok(None)
     }
 
+    /// Whether a conversion is sure to make the value that type, as far as can be told without running the program.
+    pub fn may_convert(&mut self, value: &Value, kind: &Type, site: &Env) -> bool {
+        let groups = self.tables.candidates(site.scope, Head::Conversion);
+        groups.iter().flat_map(|group| &group.rules).any(|&id| {
+            let rule = self.tables.rule(id);
+            let takes_it = matches!(&rule.pattern, Pattern::Typed(_, source) if source.kind.admits(value) == Some(true));
+            takes_it && rule.result.as_ref().is_some_and(|target| kind.is_served_by(&target.kind)) && match rule.body {
+                Body::Primitive(primitive) => (primitive.run)(&mut self.world, &mut [value.clone()]).is_ok_and(|converted| kind.admits(&converted) == Some(true)),
+                _ => true,
+            }
+        })
+    }
+
     fn convert(
         &mut self,
         value: &Value,

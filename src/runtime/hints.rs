@@ -7,12 +7,13 @@ use crate::tree::{Head, Kind, Tree, lower};
 use crate::value::ScopeId;
 
 pub fn hints(tables: &Declarations, form: &Tree, scope: ScopeId) -> Vec<String> {
+    let form = &form.unresumed();
     let is_unknown =
         |word: &Word| Head::all_named(word.name).iter().all(|&head| tables.scope(scope).nearest(head).is_none());
     let unknown = form.head_word().filter(|word| word.is_alphabetic() && !form.span.is_library()).filter(is_unknown);
     let about_name = unknown.and_then(|word| {
         loop_exit(word)
-            .or_else(|| module_with(tables, word))
+            .or_else(|| module_with(tables, word).filter(|_| form.word().is_none() || word.spelling.len() > 1))
             .or_else(|| ended_block(tables, form, word))
             .or_else(|| near_name(tables, scope, word))
     });
@@ -24,7 +25,7 @@ fn slip(tables: &Declarations, form: &Tree) -> Option<String> {
     let text = tables.sources.get(form.span.source).text.as_ref();
     let before = text.get(..form.span.start as usize).unwrap_or("").trim_end();
     let leftmost =
-        form.nodes().find(|node| node.infix(Name::ASSIGN).is_some() || node.is_block() || node.word().is_some())?;
+        form.nodes().find(|node| node.infix(Name::ASSIGN).is_some() || node.is_block() || node.word().is_some()).unwrap_or(form);
     if let (Some((target, value)), Some(Head::Infix(Name::THEN | Name::ELSE))) =
         (leftmost.infix(Name::ASSIGN), form.head())
     {
@@ -34,8 +35,6 @@ fn slip(tables: &Declarations, form: &Tree) -> Option<String> {
     let operator = form.head_word().map(|word| word.spelling);
     let condition =
         form.nodes().find_map(|node| node.prefix(Name::IF)).filter(|_| matches!(operator, Some("then" | "else")));
-    let is_square_list =
-        |tree: &Tree| tree.block(Name::SQUARE).is_some_and(|inside| inside.infix(Name::COMMA).is_some());
     Some(match (&form.kind, operator) {
         (_, Some("="))
             if before.ends_with('=') || text.get(form.span.range()).is_some_and(|own| own.contains("==")) =>
@@ -51,11 +50,16 @@ fn slip(tables: &Declarations, form: &Tree) -> Option<String> {
             }
             None => "a condition must be a boolean".into(),
         },
-        _ if form.nodes().take(64).any(is_square_list) => {
-            "`[1, 2]` is a tuple in brackets; a list is `list(1, 2)`".into()
-        }
+        _ => return square_list(form.nodes().take(64)),
         _ => return None,
     })
+}
+
+/// The hint for the first `[1, 2]` among the nodes that is no index.
+pub fn square_list<'a>(nodes: impl Iterator<Item = &'a Tree>) -> Option<String> {
+    let operands = nodes.flat_map(|node| node.operands().into_iter().flatten());
+    let items = operands.filter_map(|operand| operand.block(Name::SQUARE)).find(|inside| inside.infix(Name::COMMA).is_some())?.brief();
+    Some(format!("`[{items}]` is a tuple in brackets; a list is `list({items})`"))
 }
 
 fn loop_exit(word: Word) -> Option<String> {

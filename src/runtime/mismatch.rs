@@ -7,6 +7,7 @@ use super::operands::{FORM, Id};
 use super::{Runtime, hints};
 use crate::context::{Group, Header};
 use crate::source::{Diagnostic, Span};
+use crate::syntax::Name;
 use crate::tree::Tree;
 use crate::value::{Env, Stop, Value};
 
@@ -85,6 +86,9 @@ impl Matcher<'_> {
             self.form.span.is_library().then(|| "that form is in the library, which was called from here".into()),
         );
         error.help = hints(&self.runtime.tables, &self.form, self.site.scope);
+        if error.help.is_empty() && self.operands.iter().any(|operand| operand.value.sides(Name::COMMA).is_some()) {
+            error.help.extend(super::hints::square_list(self.runtime.tables.program_trees().flat_map(Tree::nodes)));
+        }
         error
     }
 }

@@ -112,6 +112,7 @@ impl Runtime {
     #[inline]
     pub fn start_run(&mut self) {
         self.world.interrupt.store(false, std::sync::atomic::Ordering::Relaxed);
+        self.world.is_cut_short.set(false);
         // What is left of the fuel carries over, so that many short runs still look at the limits now and then.
         self.fuel = self.world.limits.steps.map_or(self.fuel, |_| 1);
         (self.steps, self.depth) = (0, 0);
@@ -129,10 +130,8 @@ impl Runtime {
         self.fuel = 1;
         let left = self.world.limits.steps.map_or(u64::MAX, |most| most.saturating_sub(self.steps));
         if left == 0 {
-            return Err(Stop::limit(format!(
-                "the program takes more than {} steps; --max-steps raises the limit",
-                self.steps
-            )));
+            let message = format!("the program takes more than {} steps; --max-steps raises the limit", self.steps);
+            return Err(self.world.cut_short(Stop::limit(message)));
         }
         self.world.check_interrupt()?;
         cycles::collect_if_due();
@@ -144,7 +143,8 @@ impl Runtime {
 
     #[cold]
     pub fn too_deep(&self) -> Stop {
-        Stop::limit(format!("calls are more than {} deep; --max-depth raises the limit", self.world.limits.depth))
+        let message = format!("calls are more than {} deep; --max-depth raises the limit", self.world.limits.depth);
+        self.world.cut_short(Stop::limit(message))
     }
 
     /// Carries `next` out to its value, one level deeper.

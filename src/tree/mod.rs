@@ -104,6 +104,15 @@ impl Tree {
         Ok(Tree::new(kind, self.span, origin))
     }
 
+    /// The tree as it was written, without the values that stand in it.
+    pub fn unresumed(&self) -> Tree {
+        match &self.kind {
+            Kind::Held(_, Some(written)) => written.unresumed(),
+            _ if self.origin == Origin::Resumed => self.rebuild(Origin::Resumed, Tree::unresumed),
+            _ => self.clone(),
+        }
+    }
+
     pub fn rebuild(&self, origin: Origin, mut replace: impl FnMut(&Tree) -> Tree) -> Tree {
         let Ok(tree) = self.try_rebuild::<std::convert::Infallible>(origin, |child| Ok(replace(child)));
         tree

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Brackets, Joint, Kind, Operator, Tree, show_real};
+use super::{Brackets, Joint, Kind, Operator, Origin, Tree, show_real};
 use crate::stack::guarded;
 use crate::syntax::{Literal, Name, Table};
 
@@ -33,14 +33,14 @@ impl Tree {
     /// The start of the tree on one line, for a message.
     pub fn brief(&self) -> String {
         const LONGEST: usize = 72;
-        let mut writer = Writer { out: String::new(), level: 0, exact: false, digits: 0, limit: LONGEST * 4 };
+        let mut writer = Writer { out: String::new(), level: 0, exact: false, is_as_read: false, digits: 0, limit: LONGEST * 4 };
         writer.tree(self, true);
         let line: String = writer.out.lines().next().unwrap_or("").chars().take(LONGEST).collect();
         if line.len() < writer.out.len() { format!("{} …", line.trim_end()) } else { line }
     }
 
     fn rendered(&self, exact: bool, digits: usize) -> String {
-        let mut writer = Writer { out: String::new(), level: 0, exact, digits, limit: usize::MAX };
+        let mut writer = Writer { out: String::new(), level: 0, exact, is_as_read: false, digits, limit: usize::MAX };
         match self.block(Name::INDENT) {
             Some(content) => writer.tree(content, true),
             None => writer.tree(self, true),
@@ -133,6 +133,8 @@ struct Writer {
     level: usize,
     /// Whether the text will be read as a statement, and not as whichever of the two it is.
     exact: bool,
+    /// Whether it is inside brackets that the parser read, where all that is needed is written already.
+    is_as_read: bool,
     digits: usize,
     limit: usize,
 }
@@ -144,6 +146,7 @@ impl Writer {
     }
 
     fn operand(&mut self, tree: &Tree, statement: bool, bracket: bool) {
+        let bracket = bracket && !self.is_as_read;
         self.out.extend(bracket.then_some('('));
         self.tree(tree, statement && !bracket);
         self.out.extend(bracket.then_some(')'));
@@ -164,7 +167,11 @@ impl Writer {
             Kind::Held(value, _) => self.out.push_str(&value.source_form()),
             Kind::Infix(operator, left, right) => self.infix(*operator, left, right, statement),
             Kind::Prefix(joint, left, right) => self.prefix(*joint, left, right, statement),
-            Kind::Block(brackets, child) => self.block(*brackets, child),
+            Kind::Block(brackets, child) => {
+                let outer = std::mem::replace(&mut self.is_as_read, as_written(tree).origin == Origin::Written);
+                self.block(*brackets, child);
+                self.is_as_read = outer;
+            }
             Kind::Postfix(operator, left) => {
                 self.left(left, statement, operator.precedence);
                 self.out.extend(operator.word.is_alphabetic().then_some(' '));
