@@ -1,0 +1,48 @@
+"""`xl repl` in a pseudo-terminal."""
+
+import os
+
+import pexpect
+import pytest
+
+
+def start(folder):
+    environment = {"TERM": "xterm", "XL_HISTORY": str(folder / "history")}
+    session = pexpect.spawn(os.environ["XL"], env=environment, encoding="utf-8", timeout=30)
+    session.expect_exact("xl> ")
+    return session
+
+
+@pytest.fixture
+def repl(tmp_path):
+    with start(tmp_path) as session:
+        yield session
+
+
+def enter(session, keys, shown):
+    session.send(keys + "\r")
+    session.expect_exact(shown)
+    session.expect_exact("xl> ")
+
+
+def test_a_block_completion_and_colour(repl):
+    enter(repl, "triple_it X is\r\t3 * X\r", "\x1b[35mis\x1b[0m")
+    enter(repl, "tripl\t 14", "42\r\n")
+
+
+def test_ctrl_c_stops_only_the_entry(repl):
+    enter(repl, "N := 40; N + 1", "41\r\n")
+    repl.send('print "a" * 3; loop nil\r')
+    repl.expect_exact("aaa")
+    repl.sendintr()
+    repl.expect_exact("interrupted")
+    repl.expect_exact("xl> ")
+    enter(repl, "N + 2", "42\r\n")
+
+
+def test_history_outlasts_the_session(repl, tmp_path):
+    enter(repl, "6 * 7", "42\r\n")
+    repl.sendeof()
+    repl.expect(pexpect.EOF)
+    with start(tmp_path) as later:
+        enter(later, "\x1b[A", "42\r\n")
