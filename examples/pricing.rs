@@ -32,7 +32,7 @@ price O:Order is total(O) + 4.90 euros
 checkout O:Order is (price(O), O.notes)
 "#;
 
-fn main() -> Result<(), xl::Error> {
+fn pricing() -> Result<xl::Function<(Order,), (Money, String)>, xl::Error> {
     let mut engine = xl::Engine::new();
     engine.eval::<()>("syntax (INFIX 290 has 305 off POSTFIX 400 euros)")?;
 
@@ -51,11 +51,24 @@ fn main() -> Result<(), xl::Error> {
     engine.register_fn("O has Item", |order: &Order, item: &str| order.lines.iter().any(|(name, _)| name == item))?;
     engine.register_fn("note(O, Text)", |order: &mut Order, text: String| order.notes.push(text))?;
 
-    let checkout = engine.compile(RULES)?.function::<(Order,), (Money, String)>("checkout")?;
+    engine.compile(RULES)?.function("checkout")
+}
+
+fn order(basket: &[(&str, i64)]) -> Order {
+    Order { lines: basket.iter().map(|&(name, cents)| (name.to_owned(), Money { cents })).collect(), notes: Vec::new() }
+}
+
+fn main() -> Result<(), xl::Error> {
+    let checkout = pricing()?;
     for basket in [&[("lamp", 8900), ("bulb", 1600)][..], &[("book", 1250)], &[("pen", 300)]] {
-        let lines = basket.iter().map(|&(name, cents)| (name.to_owned(), Money { cents })).collect();
-        let (price, notes) = checkout.call((Order { lines, notes: Vec::new() },))?;
+        let (price, notes) = checkout.call((order(basket),))?;
         println!("{:>9} {notes}", price.to_string());
     }
     Ok(())
+}
+
+#[test]
+fn each_rule_sets_its_price() {
+    let cents = |basket| pricing().unwrap().call((order(basket),)).unwrap().0.cents;
+    assert_eq!([cents(&[("lamp", 20000)]), cents(&[("book", 1250)]), cents(&[("pen", 300)])], [18000, 1250, 790]);
 }

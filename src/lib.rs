@@ -20,6 +20,13 @@
 //! ```
 #![warn(missing_docs)]
 
+/// Runs the Rust in the manual as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/embedding.md")]
+#[doc = include_str!("../docs/snapshots.md")]
+struct Manual;
+
 mod check;
 mod compile;
 mod context;

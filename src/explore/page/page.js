@@ -104,7 +104,7 @@ function drawSource(form, rule) {
   }
   byId("source-name").textContent = sources[source].name + (form || !steps.length ? "" : " (this form is in the library)");
   byId("source").replaceChildren(...parts, text(at, Infinity));
-  byId("source").querySelector("mark")?.scrollIntoView({ block: "nearest" });
+  byId("source").querySelector("mark")?.scrollIntoView({ block: "nearest", inline: "nearest" });
 }
 
 /** @param {number} id */
@@ -221,7 +221,10 @@ window.onresize = drawRows;
 document.onkeydown = (event) => {
   if (event.target === search) {
     if (event.key === "Enter") find(event.shiftKey ? selected : selected + 1, event.shiftKey);
-    if (event.key === "Escape") search.blur();
+    if (event.key === "Escape") {
+      event.preventDefault();
+      search.blur();
+    }
   } else if (keys[event.key] && !event.ctrlKey && !event.metaKey && !event.altKey) {
     event.preventDefault();
     keys[event.key]?.();
