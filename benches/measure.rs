@@ -23,11 +23,18 @@ fn run(command: &[&str]) -> (f64, std::process::Output) {
 pub fn measure<const N: usize>(commands: [&[&str]; N], runs: usize) -> [Measure; N] {
     let mut measures = commands.map(|command| {
         let output = run(&[&["time", "-f", "%M"], command].concat()).1;
-        let kilobytes: f64 = String::from_utf8_lossy(&output.stderr).lines().last().and_then(|last| last.parse().ok()).expect("GNU time");
+        let kilobytes: f64 = String::from_utf8_lossy(&output.stderr)
+            .lines()
+            .last()
+            .and_then(|last| last.parse().ok())
+            .expect("GNU time");
         Measure { seconds: f64::INFINITY, megabytes: kilobytes / 1024.0, output: output.stdout }
     });
     for _ in 0..runs {
-        measures.iter_mut().zip(commands).for_each(|(measure, command)| measure.seconds = measure.seconds.min(run(command).0));
+        measures
+            .iter_mut()
+            .zip(commands)
+            .for_each(|(measure, command)| measure.seconds = measure.seconds.min(run(command).0));
     }
     measures
 }

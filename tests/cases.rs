@@ -13,7 +13,8 @@ fn sections(case: &str) -> Vec<(&str, String)> {
             None => sections.last_mut().unwrap().1.extend([line, "\n"]),
         }
     }
-    let trimmed = |text: &str| if text.trim().is_empty() { String::new() } else { format!("{}\n", text.trim_end_matches('\n')) };
+    let trimmed =
+        |text: &str| if text.trim().is_empty() { String::new() } else { format!("{}\n", text.trim_end_matches('\n')) };
     sections.into_iter().map(|(heading, text)| (heading, trimmed(&text))).collect()
 }
 
@@ -33,15 +34,20 @@ fn bytes(line: &str) -> Vec<u8> {
 
 fn fault(sections: &[(&str, String)], outcome: &Outcome) -> Option<String> {
     let section = |name: &str| sections.iter().find(|(heading, _)| *heading == name).map(|(_, text)| text.as_str());
-    let status = sections.iter().find_map(|(heading, _)| heading.strip_prefix("exit ")).map_or(0, |status| status.parse().unwrap());
-    let has_lines = |text: &str, lines: &str| lines.lines().all(|line| text.to_lowercase().contains(&line.to_lowercase()));
+    let status = sections
+        .iter()
+        .find_map(|(heading, _)| heading.strip_prefix("exit "))
+        .map_or(0, |status| status.parse().unwrap());
+    let has_lines =
+        |text: &str, lines: &str| lines.lines().all(|line| text.to_lowercase().contains(&line.to_lowercase()));
     let json = |text: &str| serde_json::from_str::<serde_json::Value>(text).ok();
     let is_output_right = match (section("json"), section("contains")) {
         (Some(expected), _) => json(expected).is_some() && json(expected) == json(&outcome.stdout),
         (_, Some(lines)) => has_lines(&outcome.stdout, lines),
         _ => outcome.stdout.trim_end() == section("stdout").unwrap_or("").trim_end(),
     };
-    let is_right = outcome.status == status && is_output_right && has_lines(&outcome.stderr, section("stderr").unwrap_or(""));
+    let is_right =
+        outcome.status == status && is_output_right && has_lines(&outcome.stderr, section("stderr").unwrap_or(""));
     (!is_right).then(|| format!("status {}\n{:.2000}{:.2000}", outcome.status, outcome.stdout, outcome.stderr))
 }
 
@@ -57,7 +63,10 @@ fn faults(case: &str) -> Vec<String> {
             _ => {}
         }
     }
-    let words = line.split('"').enumerate().flat_map(|(at, part)| if at % 2 == 1 { vec![part] } else { part.split_whitespace().collect() });
+    let words = line
+        .split('"')
+        .enumerate()
+        .flat_map(|(at, part)| if at % 2 == 1 { vec![part] } else { part.split_whitespace().collect() });
     let arguments: Vec<&str> = words.collect();
     let has_engines = ["run", "eval"].contains(&arguments[0]) && !arguments.contains(&"--engine");
     let engines: &[&[&str]] = if has_engines { &[&["--engine", "compiled"], &["--engine", "rewrite"]] } else { &[&[]] };

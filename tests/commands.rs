@@ -24,9 +24,14 @@ fn a_test_fails_until_its_snapshot_is_written_and_again_when_it_differs() {
 /// Users commit snapshots, so one of this version must pass in every release.
 #[test]
 fn a_snapshot_of_version_1_passes_however_it_was_saved() {
-    let (program, kept) = (include_str!("formats/version_1.xl"), include_str!("formats/version_1.snap").replace("\r\n", "\n"));
+    let (program, kept) =
+        (include_str!("formats/version_1.xl"), include_str!("formats/version_1.snap").replace("\r\n", "\n"));
     let wide: Vec<u8> = format!("\u{feff}{kept}").encode_utf16().flat_map(u16::to_le_bytes).collect();
-    for (text, snapshot) in [(program.to_owned(), kept.clone().into_bytes()), (program.replace('\n', "\r\n"), kept.replace('\n', "\r\n").into_bytes()), (program.to_owned(), wide)] {
+    for (text, snapshot) in [
+        (program.to_owned(), kept.clone().into_bytes()),
+        (program.replace('\n', "\r\n"), kept.replace('\n', "\r\n").into_bytes()),
+        (program.to_owned(), wide),
+    ] {
         let folder = Folder::with(&[("renamed.xl", &text)]);
         folder.write("renamed.snap", snapshot);
         let outcome = folder.xl(&["test", folder.path("").to_str().unwrap()], "");
@@ -58,7 +63,10 @@ fn check_runs_no_module_and_reports_as_json() {
     let folder = Folder::with(&[("main.xl", "use LOUD\nprnt 1"), ("loud.xl", "print \"ran\"")]);
     let outcome = folder.xl(&["check", "--format", "json", "main.xl"], "");
     let found: serde_json::Value = serde_json::from_str(&outcome.stdout).unwrap();
-    assert_eq!((outcome.status, &found[0]["line"], &found[0]["help"][0]), (1, &2.into(), &"did you mean `print`?".into()));
+    assert_eq!(
+        (outcome.status, &found[0]["line"], &found[0]["help"][0]),
+        (1, &2.into(), &"did you mean `print`?".into())
+    );
 }
 
 #[test]
@@ -83,14 +91,18 @@ fn a_closed_pipe_ends_a_run_or_a_trace_quietly() {
 #[cfg(unix)]
 #[test]
 fn an_interrupt_keeps_the_output_and_leaves_no_half_written_file() {
-    let program = "use XL.IO\nwrite \"kept\"\nF := create \"out.txt\"\nwrite(F, \"half\")\nprint_error \"ready\"\nloop nil";
+    let program =
+        "use XL.IO\nwrite \"kept\"\nF := create \"out.txt\"\nwrite(F, \"half\")\nprint_error \"ready\"\nloop nil";
     let folder = Folder::with(&[("main.xl", program), ("out.txt", "whole")]);
     let mut child = command(&folder.path(""), &["main.xl"]).spawn().unwrap();
     let mut errors = BufReader::new(child.stderr.take().unwrap()).lines();
     assert_eq!(errors.next().unwrap().unwrap(), "ready");
     std::process::Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap();
     let output = child.wait_with_output().unwrap();
-    assert_eq!((output.status.code(), &output.stdout[..], folder.read("out.txt").as_str()), (Some(130), &b"kept"[..], "whole"));
+    assert_eq!(
+        (output.status.code(), &output.stdout[..], folder.read("out.txt").as_str()),
+        (Some(130), &b"kept"[..], "whole")
+    );
     assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 2);
 }
 
@@ -99,5 +111,7 @@ fn an_interrupt_keeps_the_output_and_leaves_no_half_written_file() {
 fn a_full_disk_is_an_error() {
     let full = std::fs::File::create("/dev/full").unwrap();
     let output = command(&std::env::temp_dir(), &["eval", "print 1"]).stdout(full).output().unwrap();
-    assert!(output.status.code() == Some(1) && String::from_utf8_lossy(&output.stderr).contains("cannot write the output"));
+    assert!(
+        output.status.code() == Some(1) && String::from_utf8_lossy(&output.stderr).contains("cannot write the output")
+    );
 }

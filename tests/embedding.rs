@@ -14,11 +14,21 @@ struct Account {
 fn with_bank(test: impl Fn(&mut Engine) -> Result<(), Error>) {
     for strategy in [Strategy::Compiled, Strategy::Rewrite] {
         let mut engine = Engine::new();
-        engine.set_strategy(strategy).register_type::<Account>().unwrap().hashing().index(|own, at: i64| own.cents + at).items(|own| vec![own.cents; 2]);
+        engine
+            .set_strategy(strategy)
+            .register_type::<Account>()
+            .unwrap()
+            .hashing()
+            .index(|own, at: i64| own.cents + at)
+            .items(|own| vec![own.cents; 2]);
         engine.register_fn("account Cents", |cents: i64| Owned(Account { cents })).unwrap();
         engine.register_fn("balance A", |account: &Account| account.cents).unwrap();
-        engine.register_fn("settle(A, Fee)", |Owned(account): Owned<Account>, fee: u8| account.cents - i64::from(fee)).unwrap();
-        let pay = |cents: i64, from: &mut Account, to: &mut Account| (from.cents, to.cents) = (from.cents - cents, to.cents + cents);
+        engine
+            .register_fn("settle(A, Fee)", |Owned(account): Owned<Account>, fee: u8| account.cents - i64::from(fee))
+            .unwrap();
+        let pay = |cents: i64, from: &mut Account, to: &mut Account| {
+            (from.cents, to.cents) = (from.cents - cents, to.cents + cents)
+        };
         engine.register_fn("pay(Cents, From, To)", pay).unwrap();
         test(&mut engine).unwrap();
     }
@@ -44,9 +54,15 @@ fn host_values_are_borrowed_and_moved() {
 #[test]
 fn host_types_have_their_abilities() {
     with_bank(|engine| {
-        let found = engine.eval::<(i64, i64, i64)>("(dictionary(account 1 => 5)[account 1], account(1)[2], sum(account 4))")?;
+        let found =
+            engine.eval::<(i64, i64, i64)>("(dictionary(account 1 => 5)[account 1], account(1)[2], sum(account 4))")?;
         assert_eq!(found, (5, 3, 8));
-        assert_eq!(engine.eval::<String>("write A:Account is write \"$\", balance A; kind_of A:Account is \"own\"; kind_of account 1")?, "own");
+        assert_eq!(
+            engine.eval::<String>(
+                "write A:Account is write \"$\", balance A; kind_of A:Account is \"own\"; kind_of account 1"
+            )?,
+            "own"
+        );
         Ok(())
     });
 }
@@ -59,8 +75,14 @@ fn host_functions_are_overloaded_and_converted_to() {
         engine.register_fn("describe X", |_: &str| "text")?;
         engine.register_fn("A + B", |a: &Account, b: &Account| a.cents + b.cents)?;
         engine.register_fn("A:Account as integer", |a: &Account| a.cents)?;
-        assert_eq!(engine.eval::<Vec<String>>("list(describe 1, describe 'c', 2.5.describe)")?, ["real", "text", "real"]);
-        assert_eq!(engine.eval::<(i64, i64, i64)>("(account 1 + account 2, account 3 * 2, sum list(account 4, account 5))")?, (3, 6, 9));
+        assert_eq!(
+            engine.eval::<Vec<String>>("list(describe 1, describe 'c', 2.5.describe)")?,
+            ["real", "text", "real"]
+        );
+        assert_eq!(
+            engine.eval::<(i64, i64, i64)>("(account 1 + account 2, account 3 * 2, sum list(account 4, account 5))")?,
+            (3, 6, 9)
+        );
         Ok(())
     });
 }
@@ -71,10 +93,20 @@ fn values_convert_both_ways() {
     let mixed: Mixed = (vec![Some(u128::MAX), None], [("k".into(), (true, 'é'))].into(), [(-1, 0.5)].into());
     with_bank(|engine| {
         engine.register_fn("same X", |all: Mixed| all)?;
-        engine.register_fn("eight(A, B, C, D, E, F, G, H)", |a: u8, b: u8, c: u8, d: u8, e: u8, f: u8, g: u8, h: u8| a + b + c + d + e + f + g + h)?;
-        assert_eq!(engine.compile("pass X:value is same(X)")?.function::<(Mixed,), Mixed>("pass")?.call((mixed.clone(),))?, mixed);
+        engine.register_fn(
+            "eight(A, B, C, D, E, F, G, H)",
+            |a: u8, b: u8, c: u8, d: u8, e: u8, f: u8, g: u8, h: u8| a + b + c + d + e + f + g + h,
+        )?;
+        assert_eq!(
+            engine.compile("pass X:value is same(X)")?.function::<(Mixed,), Mixed>("pass")?.call((mixed.clone(),))?,
+            mixed
+        );
         assert_eq!(engine.eval::<u8>("eight(1, 2, 3, 4, 5, 6, 7, 8)")?, 36);
-        assert!(engine.eval::<u8>("-1").is_err() && engine.eval::<f64>("2^53 + 1").is_err() && engine.eval::<String>("1").is_err());
+        assert!(
+            engine.eval::<u8>("-1").is_err()
+                && engine.eval::<f64>("2^53 + 1").is_err()
+                && engine.eval::<String>("1").is_err()
+        );
         Ok(())
     });
 }
@@ -107,7 +139,10 @@ fn what_cannot_work_is_refused_at_once() {
             engine.compile("f() is 1")?.function::<(i64,), i64>("f").err(),
         ];
         assert_eq!(refusals.map(|error| error.map(|error| error.kind())), [Some(ErrorKind::Request); 9]);
-        assert!(engine.compile("never is balance \"x\"").is_err() && engine.set_checks(false).compile("never is balance \"x\"").is_ok());
+        assert!(
+            engine.compile("never is balance \"x\"").is_err()
+                && engine.set_checks(false).compile("never is balance \"x\"").is_ok()
+        );
         Ok(())
     });
 }
@@ -152,7 +187,9 @@ fn closures_that_hold_each_other_are_freed_with_the_engine() {
 fn engines_on_small_threads_go_deep_and_stay_apart() {
     let work = |strategy, depth: u32| {
         let run = move || {
-            let text = format!("data end; data next(N); chain 0 is end; chain N:integer is next(chain(N - 1)); length source chain {depth}");
+            let text = format!(
+                "data end; data next(N); chain 0 is end; chain N:integer is next(chain(N - 1)); length source chain {depth}"
+            );
             Engine::new().set_strategy(strategy).eval::<u32>(text).unwrap()
         };
         std::thread::Builder::new().stack_size(2 << 20).spawn(run).unwrap()

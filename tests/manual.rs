@@ -32,20 +32,35 @@ fn programs_run_and_give_the_output_after_them() {
 #[test]
 fn commands_print_what_follows_them() {
     let folder = Folder::with(&[("examples/circumference.xl", include_str!("../examples/circumference.xl"))]);
-    let path = format!("{}:{}", Path::new(env!("CARGO_BIN_EXE_xl")).parent().unwrap().display(), std::env::var("PATH").unwrap());
-    let sessions: Vec<String> = blocks().into_iter().filter(|(language, _)| language == "console").map(|(_, text)| format!("\n{text}")).collect();
+    let path = format!(
+        "{}:{}",
+        Path::new(env!("CARGO_BIN_EXE_xl")).parent().unwrap().display(),
+        std::env::var("PATH").unwrap()
+    );
+    let sessions: Vec<String> = blocks()
+        .into_iter()
+        .filter(|(language, _)| language == "console")
+        .map(|(_, text)| format!("\n{text}"))
+        .collect();
     assert!(sessions.len() > 5);
     for command in sessions.iter().flat_map(|session| session.split("\n$ ").skip(1)) {
         let (line, expected) = command.split_once('\n').unwrap_or((command, ""));
         let mut shell = std::process::Command::new("sh");
-        let output = shell.args(["-c", &format!("exec 2>&1; {line}")]).current_dir(folder.path("")).env("PATH", &path).env("NO_COLOR", "1").output();
+        let output = shell
+            .args(["-c", &format!("exec 2>&1; {line}")])
+            .current_dir(folder.path(""))
+            .env("PATH", &path)
+            .env("NO_COLOR", "1")
+            .output();
         assert_eq!(String::from_utf8_lossy(&output.unwrap().stdout).trim_end(), expected.trim_end(), "{line}");
     }
 }
 
 #[test]
 fn the_examples_match_their_snapshots_and_get_no_finding() {
-    for arguments in [&["test", "examples"][..], &["test", "--engine", "rewrite", "examples"], &["check", "examples", "lib/xl"]] {
+    for arguments in
+        [&["test", "examples"][..], &["test", "--engine", "rewrite", "examples"], &["check", "examples", "lib/xl"]]
+    {
         let outcome = xl_in(Path::new(ROOT), arguments, "");
         assert_eq!((outcome.status, outcome.stderr.as_str()), (0, ""), "{}", outcome.stdout);
     }
@@ -53,6 +68,7 @@ fn the_examples_match_their_snapshots_and_get_no_finding() {
 
 #[test]
 fn word_frequency_counts_a_file() {
-    let (folder, script) = (Folder::with(&[("words.txt", "b a\r\nÉté B, été b")]), format!("{ROOT}/examples/word_frequency.xl"));
+    let (folder, script) =
+        (Folder::with(&[("words.txt", "b a\r\nÉté B, été b")]), format!("{ROOT}/examples/word_frequency.xl"));
     assert_eq!(folder.xl(&[&script, "words.txt"], "").stdout, "     3 b\n     2 été\n     1 a\n");
 }

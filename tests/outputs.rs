@@ -30,11 +30,15 @@ fn each(programs: &[&str], show: impl Fn(&str) -> String) -> String {
 }
 
 const CIRCUMFERENCE: &str = include_str!("../examples/circumference.xl");
-const SIZES: &str = "size 0 is \"none\"\nsize T:text is \"words\"\nsize R:real when R < 10 is \"few\"\nsize X:list is \"list\"\n";
+const SIZES: &str =
+    "size 0 is \"none\"\nsize T:text is \"words\"\nsize R:real when R < 10 is \"few\"\nsize X:list is \"list\"\n";
 
 #[test]
 fn trees() {
-    assert_snapshot!(each(&["f(A) + B!\nif X then\n    print -1, 'c'"], |text| tree(text, TreeFormat::Tree)) + &tree("f X // c", TreeFormat::Cst));
+    assert_snapshot!(
+        each(&["f(A) + B!\nif X then\n    print -1, 'c'"], |text| tree(text, TreeFormat::Tree))
+            + &tree("f X // c", TreeFormat::Cst)
+    );
 }
 
 #[test]
@@ -59,7 +63,14 @@ fn errors() {
 
 #[test]
 fn check_errors() {
-    let programs = ["f X as text is 1", "N : integer := \"a\"", "limit is 3\nlimit := 4", "f X is { X += 1; X }", "break", "for I in 1..3 loop print J"];
+    let programs = [
+        "f X as text is 1",
+        "N : integer := \"a\"",
+        "limit is 3\nlimit := 4",
+        "f X is { X += 1; X }",
+        "break",
+        "for I in 1..3 loop print J",
+    ];
     assert_snapshot!(each(&programs, findings));
 }
 
@@ -138,7 +149,9 @@ fn traces() {
 /// Users keep such traces, so this snapshot changes only together with the version in its first line.
 #[test]
 fn json_trace_version_1() {
-    assert_snapshot!(trace("half X:real is X / 0\nhalf 1", |trace| (trace.format, trace.candidates) = (TraceFormat::Json, true)));
+    assert_snapshot!(
+        trace("half X:real is X / 0\nhalf 1", |trace| (trace.format, trace.candidates) = (TraceFormat::Json, true))
+    );
 }
 
 #[test]

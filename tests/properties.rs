@@ -5,9 +5,10 @@ use proptest::test_runner::{Config, RngSeed};
 use xl::{Engine, Moment, TreeFormat};
 
 const PIECES: &[&str] = &[
-    "A", "f", "x_1", "é", "1", "2.5", "16#FF", "\"t\"", "'c'", " ", " ", " ", " ", "  ", "\n", "\n", "\n    ", "\n  ", "\r\n", "\t",
-    "(", ")", "[", "]", "{", "}", "+", "-", "*", "^", "!", ".", "..", ":", ":=", ",", ";", "=", "is", "if", "then", "else",
-    "not", "and", "loop", "lambda", "// note", "/* c */", "<<", ">>", "\"", "syntax", "\u{a0}", "“", "\0",
+    "A", "f", "x_1", "é", "1", "2.5", "16#FF", "\"t\"", "'c'", " ", " ", " ", " ", "  ", "\n", "\n", "\n    ", "\n  ",
+    "\r\n", "\t", "(", ")", "[", "]", "{", "}", "+", "-", "*", "^", "!", ".", "..", ":", ":=", ",", ";", "=", "is",
+    "if", "then", "else", "not", "and", "loop", "lambda", "// note", "/* c */", "<<", ">>", "\"", "syntax", "\u{a0}",
+    "“", "\0",
 ];
 
 fn soup() -> impl Strategy<Value = String> {
@@ -17,7 +18,9 @@ fn soup() -> impl Strategy<Value = String> {
 /// Text without syntax errors, with spacing and brackets of all sorts.
 fn form() -> impl Strategy<Value = String> {
     let pick = |choices: &'static [&'static str]| prop::sample::select(choices);
-    let (leaf, gap) = (pick(&["A", "B", "f", "1", "2.5", "\"t\"", "'c'"]).prop_map(String::from), move || pick(&["", " ", " ", "  "]));
+    let (leaf, gap) = (pick(&["A", "B", "f", "1", "2.5", "\"t\"", "'c'"]).prop_map(String::from), move || {
+        pick(&["", " ", " ", "  "])
+    });
     leaf.prop_recursive(5, 32, 3, move |inner| {
         let symbol = pick(&["+", "-", "*", "^", ",", "=", ".", ":", "..", ":=", "&", "=>", ";"]);
         prop_oneof![
@@ -33,7 +36,9 @@ fn form() -> impl Strategy<Value = String> {
 
 fn program() -> impl Strategy<Value = String> {
     let line = (0..3_usize, form(), prop::sample::select(&["", "", " // note", "\n", "\n\n\n", "\n  // alone"][..]));
-    prop::collection::vec(line, 1..6).prop_map(|lines| lines.into_iter().map(|(depth, form, end)| format!("{}{form}{end}\n", "  ".repeat(depth))).collect())
+    prop::collection::vec(line, 1..6).prop_map(|lines| {
+        lines.into_iter().map(|(depth, form, end)| format!("{}{form}{end}\n", "  ".repeat(depth))).collect()
+    })
 }
 
 fn tree(engine: &mut Engine, text: &str) -> Option<String> {

@@ -11,7 +11,9 @@ use crate::tree::{Head, Kind, Origin, Tree};
 use crate::value::Types;
 
 fn is_names(tree: &Tree) -> bool {
-    tree.nodes().all(|node| node.word().is_some_and(|word| word.is_alphabetic()) || node.is_block() || node.infix(Name::COMMA).is_some())
+    tree.nodes().all(|node| {
+        node.word().is_some_and(|word| word.is_alphabetic()) || node.is_block() || node.infix(Name::COMMA).is_some()
+    })
 }
 
 impl Checker<'_> {
@@ -22,11 +24,17 @@ impl Checker<'_> {
             let usage = match pattern {
                 Pattern::Always => continue,
                 Pattern::Any(slot) => {
-                    let is_taken_apart = !one.rule.is_library() && operand.unbracketed().head().is_some_and(|head| self.analysis.habits(self.tables).shapes.contains(&head));
+                    let is_taken_apart = !one.rule.is_library()
+                        && operand
+                            .unbracketed()
+                            .head()
+                            .is_some_and(|head| self.analysis.habits(self.tables).shapes.contains(&head));
                     let usage = self.usage(one.rule, *slot);
                     Usage { may_be_tree: usage.may_be_tree || is_taken_apart, ..usage }
                 }
-                other => Usage { may_be_tree: matches!(other, Pattern::Tree(..) | Pattern::Optional(_)), ..Usage::default() },
+                other => {
+                    Usage { may_be_tree: matches!(other, Pattern::Tree(..) | Pattern::Optional(_)), ..Usage::default() }
+                }
             };
             match operands.iter_mut().find(|(known, _)| known.id() == operand.id()) {
                 Some((_, known)) => *known = merged(known.clone(), usage),
@@ -36,22 +44,53 @@ impl Checker<'_> {
         if aligned.is_empty() {
             // What the operands were meant to be cannot be told, so they are only read for their names.
             let skipped = usize::from(matches!(form.kind, Kind::Prefix(..)));
-            operands.extend(form.children().skip(skipped).map(|part| (part, Usage { may_be_tree: true, ..Usage::default() })));
+            operands.extend(
+                form.children().skip(skipped).map(|part| (part, Usage { may_be_tree: true, ..Usage::default() })),
+            );
         }
-        let is_split = |whole: &Tree| operands.iter().any(|(part, _)| part.id() != whole.id() && whole.span.contains(part.span) && whole.span != part.span);
-        let names: Vec<&Tree> = operands.iter().filter(|(operand, usage)| usage.is_name && is_names(operand)).map(|(operand, _)| *operand).collect();
-        let may_be_regex = aligned.iter().any(|one| self.tables.sources.get(one.rule.span().source).name.ends_with("regex.xl") || (self.uses_regexes && !one.rule.is_library()));
+        let is_split = |whole: &Tree| {
+            operands
+                .iter()
+                .any(|(part, _)| part.id() != whole.id() && whole.span.contains(part.span) && whole.span != part.span)
+        };
+        let names: Vec<&Tree> = operands
+            .iter()
+            .filter(|(operand, usage)| usage.is_name && is_names(operand))
+            .map(|(operand, _)| *operand)
+            .collect();
+        let may_be_regex = aligned.iter().any(|one| {
+            self.tables.sources.get(one.rule.span().source).name.ends_with("regex.xl")
+                || (self.uses_regexes && !one.rule.is_library())
+        });
         let mut kinds = Kinds::default();
-        for (operand, usage) in operands.iter().filter(|(operand, _)| !is_split(operand) && !names.iter().any(|name| name.id() == operand.id())) {
-            let own = usage.own_names.iter().filter(|word| operand.mentions(word.name)).map(|word| Tree::new(Kind::Name(*word), form.span, Origin::Made));
-            let given: Vec<Tree> = names.iter().filter(|_| usage.gets_names).map(|&name| name.clone()).chain(own).collect();
+        for (operand, usage) in operands
+            .iter()
+            .filter(|(operand, _)| !is_split(operand) && !names.iter().any(|name| name.id() == operand.id()))
+        {
+            let own = usage
+                .own_names
+                .iter()
+                .filter(|word| operand.mentions(word.name))
+                .map(|word| Tree::new(Kind::Name(*word), form.span, Origin::Made));
+            let given: Vec<Tree> =
+                names.iter().filter(|_| usage.gets_names).map(|&name| name.clone()).chain(own).collect();
             let scope = given.iter().fold(at.scope, |scope, names| self.with_names(scope, names, operand));
-            let is_open = at.is_open || usage.may_be_tree || operands.iter().any(|(whole, usage)| usage.may_be_tree && whole.span.contains(operand.span));
-            let is_discarded = usage.is_repeated || (at.is_discarded && usage.is_result && aligned.iter().all(|one| matches!(one.rule.head, Head::Infix(Name::THEN | Name::ELSE))));
-            let own = self.visit(operand, At { scope, is_open, is_discarded, may_be_regex: may_be_regex || at.may_be_regex });
+            let is_open = at.is_open
+                || usage.may_be_tree
+                || operands.iter().any(|(whole, usage)| usage.may_be_tree && whole.span.contains(operand.span));
+            let is_discarded = usage.is_repeated
+                || (at.is_discarded
+                    && usage.is_result
+                    && aligned.iter().all(|one| matches!(one.rule.head, Head::Infix(Name::THEN | Name::ELSE))));
+            let own =
+                self.visit(operand, At { scope, is_open, is_discarded, may_be_regex: may_be_regex || at.may_be_regex });
             kinds.insert(operand.id(), if is_open { Types::ANY } else { own });
         }
-        if let Some(first) = aligned.iter().find(|one| one.pairs.iter().any(|(pattern, _)| matches!(pattern, Pattern::Any(_)))).filter(|_| !at.is_open) {
+        if let Some(first) = aligned
+            .iter()
+            .find(|one| one.pairs.iter().any(|(pattern, _)| matches!(pattern, Pattern::Any(_))))
+            .filter(|_| !at.is_open)
+        {
             self.changing_arguments(first, aligned, &kinds, at);
         }
         kinds
@@ -63,37 +102,69 @@ impl Checker<'_> {
         let Some(body) = rule.body_tree().filter(|_| !rule.is_library() && !is_control) else { return };
         for &(pattern, operand) in &one.pairs {
             let Pattern::Any(slot) = pattern else { continue };
-            let (parameter, usage) = (self.tables.scope(rule.scope).slots[*slot as usize].clone(), self.usage(rule, *slot));
-            let is_evaluated = |other: &Aligned| other.pairs.iter().any(|(pattern, own)| own.id() == operand.id() && !matches!(pattern, Pattern::Any(_)));
-            let is_guarded = Header::of(&rule.declared.pattern).guards.iter().any(|guard| guard.mentions(parameter.word.name));
-            let is_code = operand.nodes().any(|node| node.definition().is_some() || (node.is_block() && node.block(Name::PARENTHESIS).or(node.block(Name::SQUARE)).is_none()))
-                || kinds.get(&operand.id()).is_some_and(|kinds| kinds.is_within(Types::NIL));
-            if is_code || is_guarded || usage.may_be_tree || usage.is_name || usage.gets_names || operand.literal().is_some() || all.iter().take_while(|other| other.rule.id != rule.id).any(is_evaluated) || self.runs_as_statement(body, parameter.word.name) {
+            let (parameter, usage) =
+                (self.tables.scope(rule.scope).slots[*slot as usize].clone(), self.usage(rule, *slot));
+            let is_evaluated = |other: &Aligned| {
+                other.pairs.iter().any(|(pattern, own)| own.id() == operand.id() && !matches!(pattern, Pattern::Any(_)))
+            };
+            let is_guarded =
+                Header::of(&rule.declared.pattern).guards.iter().any(|guard| guard.mentions(parameter.word.name));
+            let is_code = operand.nodes().any(|node| {
+                node.definition().is_some()
+                    || (node.is_block() && node.block(Name::PARENTHESIS).or(node.block(Name::SQUARE)).is_none())
+            }) || kinds.get(&operand.id()).is_some_and(|kinds| kinds.is_within(Types::NIL));
+            if is_code
+                || is_guarded
+                || usage.may_be_tree
+                || usage.is_name
+                || usage.gets_names
+                || operand.literal().is_some()
+                || all.iter().take_while(|other| other.rule.id != rule.id).any(is_evaluated)
+                || self.runs_as_statement(body, parameter.word.name)
+            {
                 continue;
             }
-            let is_variable = |word: &crate::syntax::Word| self.tables.slot_named(at.scope, word.name).is_some_and(|slot| slot.is_assignable());
+            let is_variable = |word: &crate::syntax::Word| {
+                self.tables.slot_named(at.scope, word.name).is_some_and(|slot| slot.is_assignable())
+            };
             let variables: Vec<_> = operand.nodes().filter_map(Tree::word).filter(is_variable).collect();
             let assigned = variables.iter().find(|word| self.assigns(rule, word.name, at, 3));
             let why = match (assigned, variables.first()) {
                 (Some(word), _) => format!("the rule assigns `{word}`"),
-                (_, Some(word)) if may_retain(body, |own| own == parameter.word) => format!("a closure keeps it, and reads `{word}` later"),
+                (_, Some(word)) if may_retain(body, |own| own == parameter.word) => {
+                    format!("a closure keeps it, and reads `{word}` later")
+                }
                 _ if self.has_effect(operand, at) => "it has an effect, which happens at each use".into(),
                 _ => continue,
             };
-            let warning = Diagnostic::warning(operand.span, format!("`{}` is passed by name, and its value may change: {why}", self.written(operand)));
-            self.found.push(warning.label(parameter.span, "evaluated at each use").help(format!("write `{}:value` to evaluate it first", parameter.word)));
+            let warning = Diagnostic::warning(
+                operand.span,
+                format!("`{}` is passed by name, and its value may change: {why}", self.written(operand)),
+            );
+            self.found.push(
+                warning
+                    .label(parameter.span, "evaluated at each use")
+                    .help(format!("write `{}:value` to evaluate it first", parameter.word)),
+            );
         }
     }
 
     /// Whether the body runs the parameter for its effect, or as a loop's condition, as a control structure does.
     fn runs_as_statement(&self, body: &Tree, name: Name) -> bool {
         let is_run = |node: &Tree| match &node.kind {
-            Kind::Infix(operator, left, right) if operator.precedence < Table::STATEMENT => match operator.word.spelling {
-                "\n" | ";" | "catch" | "finally" => left.unbracketed().is_name(name),
-                "loop" | "do" => left.children().any(|condition| condition.is_name(name)) || right.unbracketed().is_name(name),
-                _ => false,
-            },
-            _ => node.prefix(Name::new("try")).or(node.prefix(Name::new("loop"))).is_some_and(|inner| inner.unbracketed().is_name(name)),
+            Kind::Infix(operator, left, right) if operator.precedence < Table::STATEMENT => {
+                match operator.word.spelling {
+                    "\n" | ";" | "catch" | "finally" => left.unbracketed().is_name(name),
+                    "loop" | "do" => {
+                        left.children().any(|condition| condition.is_name(name)) || right.unbracketed().is_name(name)
+                    }
+                    _ => false,
+                }
+            }
+            _ => node
+                .prefix(Name::new("try"))
+                .or(node.prefix(Name::new("loop")))
+                .is_some_and(|inner| inner.unbracketed().is_name(name)),
         };
         body.nodes().any(is_run)
     }
@@ -101,12 +172,19 @@ impl Checker<'_> {
     /// Whether the rule, or one that it calls, assigns the variable that has that name at `at`.
     fn assigns(&mut self, rule: &Rule, name: Name, at: At, reach: usize) -> bool {
         let declared = |scope| self.tables.slot_named(scope, name).map(|slot| slot.span);
-        let Some(body) = rule.body_tree().filter(|_| !rule.is_library() && declared(rule.scope) == declared(at.scope)) else { return false };
-        let is_assignment = |node: &Tree| assigned(node).and_then(|target| target.nodes().find_map(Tree::word)).is_some_and(|word| word.name == name);
-        body.nodes().any(is_assignment) || (reach > 0 && self.analysis.scan(self.tables, body, rule.scope).callees.into_iter().take(64).any(|id| {
-            let callee = self.tables.rule(id);
-            id != rule.id && self.assigns(&callee, name, at, reach - 1)
-        }))
+        let Some(body) = rule.body_tree().filter(|_| !rule.is_library() && declared(rule.scope) == declared(at.scope))
+        else {
+            return false;
+        };
+        let is_assignment = |node: &Tree| {
+            assigned(node).and_then(|target| target.nodes().find_map(Tree::word)).is_some_and(|word| word.name == name)
+        };
+        body.nodes().any(is_assignment)
+            || (reach > 0
+                && self.analysis.scan(self.tables, body, rule.scope).callees.into_iter().take(64).any(|id| {
+                    let callee = self.tables.rule(id);
+                    id != rule.id && self.assigns(&callee, name, at, reach - 1)
+                }))
     }
 
     fn has_effect(&mut self, tree: &Tree, at: At) -> bool {

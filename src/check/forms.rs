@@ -26,7 +26,13 @@ pub type Kinds = FxHashMap<NodeId, Types>;
 
 fn described(kinds: Types) -> String {
     let name = kinds.to_string();
-    let article = if ["text", "nil"].contains(&&*name) { "" } else if name.starts_with(['a', 'e', 'i', 'o', 'u']) { "an " } else { "a " };
+    let article = if ["text", "nil"].contains(&&*name) {
+        ""
+    } else if name.starts_with(['a', 'e', 'i', 'o', 'u']) {
+        "an "
+    } else {
+        "a "
+    };
     format!("{article}{name}")
 }
 
@@ -48,10 +54,14 @@ impl Checker<'_> {
     }
 
     fn name(&mut self, tree: &Tree, word: Word, at: At) -> Types {
-        let (groups, callables) = (self.tables.candidates(at.scope, Head::Name(word.name)), self.tables.candidates(at.scope, Head::Prefix(word.name)));
+        let (groups, callables) = (
+            self.tables.candidates(at.scope, Head::Name(word.name)),
+            self.tables.candidates(at.scope, Head::Prefix(word.name)),
+        );
         match groups.first().map(|group| self.tables.slot(group)) {
             Some(Some(slot)) => {
-                let (kinds, declared) = (slot.declared_type().map_or(slot.holds() - Types::LAZY, |typed| typed.kind.kinds()), slot.clone());
+                let (kinds, declared) =
+                    (slot.declared_type().map_or(slot.holds() - Types::LAZY, |typed| typed.kind.kinds()), slot.clone());
                 self.note_slot(tree.span, &declared);
                 kinds
             }
@@ -65,23 +75,36 @@ impl Checker<'_> {
     }
 
     fn prefix(&mut self, tree: &Tree, left: &Tree, right: &Tree, at: At) -> Types {
-        let groups = tree.head_word().map_or_else(Groups::new, |word| self.tables.candidates(at.scope, Head::Prefix(word.name)));
+        let groups =
+            tree.head_word().map_or_else(Groups::new, |word| self.tables.candidates(at.scope, Head::Prefix(word.name)));
         let name = left.word().and_then(|word| self.tables.head_as_name(at.scope, word.name));
         let (is_index, may_apply) = (right.block(Name::SQUARE).is_some(), left.word().is_none() || name.is_some());
         let has_rules = groups.iter().flat_map(|group| &group.rules).take(MOST_CANDIDATES).any(|&id| {
-            left.word().is_some() || matches!(self.tables.rule(id).pattern.unguarded(), Pattern::Shape(shape) if shape.fits(tree))
+            left.word().is_some()
+                || matches!(self.tables.rule(id).pattern.unguarded(), Pattern::Shape(shape) if shape.fits(tree))
         });
         if !may_apply || (has_rules && !(is_index && name.is_some())) {
             return self.choose(tree, &groups, !may_apply, at);
         }
         let (callee, habits) = (self.visit(left, at.operand()), self.analysis.habits(self.tables));
         let is_method = left.infix(Name::DOT).is_some();
-        let is_open = at.is_open || habits.applying.has(crate::compile::Traits::TAKES_TREES) || (habits.has_maps && !is_method) || !habits.shapes.is_empty() && !is_index;
+        let is_open = at.is_open
+            || habits.applying.has(crate::compile::Traits::TAKES_TREES)
+            || (habits.has_maps && !is_method)
+            || !habits.shapes.is_empty() && !is_index;
         self.visit(right, At { is_open, ..at.operand() });
-        if !is_index && !callee.meets(Types::CALLABLE) && callee != Types::NONE && self.tables.candidates(at.scope, Head::Applied).is_empty() {
+        if !is_index
+            && !callee.meets(Types::CALLABLE)
+            && callee != Types::NONE
+            && self.tables.candidates(at.scope, Head::Applied).is_empty()
+        {
             self.error(at, |checker| {
                 let mut error = checker.no_form(tree, at);
-                error.notes.push(format!("`{}` is {}, which cannot be applied to an operand", left.brief(), described(callee)));
+                error.notes.push(format!(
+                    "`{}` is {}, which cannot be applied to an operand",
+                    left.brief(),
+                    described(callee)
+                ));
                 error
             });
         }
@@ -89,14 +112,18 @@ impl Checker<'_> {
     }
 
     fn no_form(&self, tree: &Tree, at: At) -> Diagnostic {
-        Diagnostic { help: hints(self.tables, tree, at.scope), ..Diagnostic::error(tree.span, format!("no form matches `{}`", tree.brief())) }
+        Diagnostic {
+            help: hints(self.tables, tree, at.scope),
+            ..Diagnostic::error(tree.span, format!("no form matches `{}`", tree.brief()))
+        }
     }
 
     /// Checks the operands, and the form itself if these are `all` that it can mean.
     fn choose(&mut self, tree: &Tree, groups: &Groups, all: bool, at: At) -> Types {
         let ids = || groups.iter().flat_map(|group| &group.rules);
         let rules: Vec<Rc<Rule>> = ids().take(MOST_CANDIDATES).map(|&id| self.tables.rule(id)).collect();
-        let aligned: Vec<Aligned> = rules.iter().filter_map(|rule| Some(Aligned { rule, pairs: rule.pattern.align(tree)? })).collect();
+        let aligned: Vec<Aligned> =
+            rules.iter().filter_map(|rule| Some(Aligned { rule, pairs: rule.pattern.align(tree)? })).collect();
         if let [Aligned { rule, pairs }, ..] = &aligned[..]
             && let Body::Control(control) = rule.body
             && let Some(kinds) = self.control(control, tree, pairs, at)
@@ -105,9 +132,20 @@ impl Checker<'_> {
             return kinds;
         }
         let kinds = self.operands(tree, &aligned, at);
-        let reasons: Vec<_> = aligned.iter().map(|one| one.pairs.iter().find_map(|(pattern, operand)| self.objection(pattern, operand, &kinds, at))).collect();
-        let viable: Vec<&Rule> = aligned.iter().zip(&reasons).filter(|(_, reason)| reason.is_none()).map(|(one, _)| one.rule).collect();
-        self.note_rules(tree, if viable.is_empty() { rules.iter().map(|rule| rule.id).collect::<Vec<_>>() } else { viable.iter().map(|rule| rule.id).collect() });
+        let reasons: Vec<_> = aligned
+            .iter()
+            .map(|one| one.pairs.iter().find_map(|(pattern, operand)| self.objection(pattern, operand, &kinds, at)))
+            .collect();
+        let viable: Vec<&Rule> =
+            aligned.iter().zip(&reasons).filter(|(_, reason)| reason.is_none()).map(|(one, _)| one.rule).collect();
+        self.note_rules(
+            tree,
+            if viable.is_empty() {
+                rules.iter().map(|rule| rule.id).collect::<Vec<_>>()
+            } else {
+                viable.iter().map(|rule| rule.id).collect()
+            },
+        );
         if !all || ids().nth(MOST_CANDIDATES).is_some() {
             return Types::ANY;
         } else if !viable.is_empty() {
@@ -116,10 +154,17 @@ impl Checker<'_> {
         self.error(at, |checker| {
             let mut error = checker.no_form(tree, at);
             for rule in rules.iter().take(CANDIDATES_SHOWN) {
-                let reason = aligned.iter().zip(&reasons).find(|(one, _)| one.rule.id == rule.id).and_then(|(_, reason)| reason.as_ref());
-                let reason = reason.map_or("it has another shape".into(), |(operand, why)| format!("`{}` {why}", operand.brief()));
+                let reason = aligned
+                    .iter()
+                    .zip(&reasons)
+                    .find(|(one, _)| one.rule.id == rule.id)
+                    .and_then(|(_, reason)| reason.as_ref());
+                let reason = reason
+                    .map_or("it has another shape".into(), |(operand, why)| format!("`{}` {why}", operand.brief()));
                 match rule.is_library() {
-                    true => error.notes.push(format!("not `{}`: {reason}", Header::of(&rule.declared.pattern).core.brief())),
+                    true => {
+                        error.notes.push(format!("not `{}`: {reason}", Header::of(&rule.declared.pattern).core.brief()))
+                    }
                     false => error.labels.push((rule.span(), reason)),
                 }
             }
@@ -129,7 +174,13 @@ impl Checker<'_> {
     }
 
     /// Why the operand is sure not to match, if it is.
-    fn objection<'t>(&mut self, pattern: &Pattern, operand: &'t Tree, known: &Kinds, at: At) -> Option<(&'t Tree, String)> {
+    fn objection<'t>(
+        &mut self,
+        pattern: &Pattern,
+        operand: &'t Tree,
+        known: &Kinds,
+        at: At,
+    ) -> Option<(&'t Tree, String)> {
         let kinds = known.get(&operand.id()).copied().filter(|kinds| *kinds != Types::NONE).unwrap_or(Types::ANY);
         let why = match pattern {
             Pattern::Items(_) | Pattern::Optional(_) | Pattern::Always => None,
@@ -139,11 +190,17 @@ impl Checker<'_> {
                 Some(format!("is {}, and no conversion makes it `{}`", described(kinds), typed.written.brief()))
             }
             Pattern::Equal(expected, written) => {
-                let alike = [Types::NUMBER, Types::TEXT | Types::CHARACTER].into_iter().find(|alike| alike.admits(expected)).unwrap_or(Types::of(expected));
-                let differs = operand.unbracketed().literal().is_some_and(|literal| !Value::of_literal(literal).equals(expected));
+                let alike = [Types::NUMBER, Types::TEXT | Types::CHARACTER]
+                    .into_iter()
+                    .find(|alike| alike.admits(expected))
+                    .unwrap_or(Types::of(expected));
+                let differs =
+                    operand.unbracketed().literal().is_some_and(|literal| !Value::of_literal(literal).equals(expected));
                 (differs || !kinds.meets(alike)).then(|| format!("is not {}", written.brief()))
             }
-            Pattern::Shape(shape) if !kinds.meets(Types::TERM | Types::TREE) => Some(format!("does not have the shape `{}`", shape.written.brief())),
+            Pattern::Shape(shape) if !kinds.meets(Types::TERM | Types::TREE) => {
+                Some(format!("does not have the shape `{}`", shape.written.brief()))
+            }
             Pattern::Variable(..) => self.is_no_variable(operand, at).then(|| "is not a variable".into()),
             _ => None,
         };
@@ -153,7 +210,9 @@ impl Checker<'_> {
     /// Whether a value of those kinds may be of the type, after a conversion if need be.
     pub(super) fn may_be(&mut self, kinds: Types, kind: &Type, at: At) -> bool {
         let wanted = match kind {
-            Type::Matching(id) if matches!(self.tables.rule(*id).pattern.unguarded(), Pattern::Shape(_)) => Types::TERM | Types::TREE,
+            Type::Matching(id) if matches!(self.tables.rule(*id).pattern.unguarded(), Pattern::Shape(_)) => {
+                Types::TERM | Types::TREE
+            }
             other => other.kinds(),
         };
         if kinds == Types::NONE || kinds.meets(wanted) {
@@ -162,7 +221,8 @@ impl Checker<'_> {
         let groups = self.tables.candidates(at.scope, Head::Conversion);
         let converts = |id: &_| {
             let rule = self.tables.rule(*id);
-            let takes = if let Pattern::Typed(_, source) = rule.pattern.unguarded() { source.kind.kinds() } else { Types::ANY };
+            let takes =
+                if let Pattern::Typed(_, source) = rule.pattern.unguarded() { source.kind.kinds() } else { Types::ANY };
             kinds.meets(takes) && rule.result.as_ref().is_some_and(|target| kind.is_served_by(&target.kind))
         };
         groups.iter().flat_map(|group| &group.rules).any(converts)
@@ -174,25 +234,45 @@ impl Checker<'_> {
             return !slot.is_assignable();
         }
         let groups = target.head().map(|head| self.tables.candidates(at.scope, head)).unwrap_or_default();
-        let gives_variable = groups.iter().flat_map(|group| &group.rules).any(|&id| self.tables.rule(id).gives_variable);
+        let gives_variable =
+            groups.iter().flat_map(|group| &group.rules).any(|&id| self.tables.rule(id).gives_variable);
         match &target.kind {
             _ if gives_variable || target.infix(Name::DOT).is_some() => false,
-            Kind::Prefix(_, whole, index) if index.block(Name::SQUARE).is_some() => crate::stack::guarded(|| self.is_no_variable(whole, at)),
+            Kind::Prefix(_, whole, index) if index.block(Name::SQUARE).is_some() => {
+                crate::stack::guarded(|| self.is_no_variable(whole, at))
+            }
             _ => true,
         }
     }
 
     pub(super) fn fits_variable(&mut self, slot: &Slot, source: &Tree, kinds: Types, at: At) {
         if let Some(typed) = slot.declared_type().filter(|typed| !self.may_be(kinds, &typed.kind, at)) {
-            let message = format!("`{}` must be `{}`, but `{}` is {}", slot.word, typed.written.brief(), source.brief(), described(kinds));
+            let message = format!(
+                "`{}` must be `{}`, but `{}` is {}",
+                slot.word,
+                typed.written.brief(),
+                source.brief(),
+                described(kinds)
+            );
             self.error(at, |_| Diagnostic::error(source.span, message).label(typed.written.span, "declared here"));
         }
     }
 
     pub(super) fn fits_result(&mut self, rule: &Rule, source: &Tree, kinds: Types, at: At) {
-        if let Some(typed) = rule.result.as_ref().filter(|typed| !self.may_be(kinds, &typed.kind, At { scope: rule.declared.scope, ..at })) {
-            let (core, last) = (Header::of(&rule.declared.pattern).core, source.unbracketed().items().last().unwrap_or(source));
-            let message = format!("the result of `{}` must be `{}`, but `{}` is {}", core.brief(), typed.written.brief(), last.brief(), described(kinds));
+        if let Some(typed) = rule
+            .result
+            .as_ref()
+            .filter(|typed| !self.may_be(kinds, &typed.kind, At { scope: rule.declared.scope, ..at }))
+        {
+            let (core, last) =
+                (Header::of(&rule.declared.pattern).core, source.unbracketed().items().last().unwrap_or(source));
+            let message = format!(
+                "the result of `{}` must be `{}`, but `{}` is {}",
+                core.brief(),
+                typed.written.brief(),
+                last.brief(),
+                described(kinds)
+            );
             self.error(at, |_| Diagnostic::error(last.span, message).label(typed.written.span, "declared here"));
         }
     }
@@ -221,7 +301,10 @@ impl Checker<'_> {
             }
             (Control::Case, &[(_, subject), (_, branches)]) if branches.unbracketed().word().is_none() => {
                 let sequence = self.tables.declare(branches.unbracketed(), at.scope, Mode::Branches);
-                let is_taken_apart = subject.unbracketed().head().is_some_and(|head| self.analysis.habits(self.tables).shapes.contains(&head));
+                let is_taken_apart = subject
+                    .unbracketed()
+                    .head()
+                    .is_some_and(|head| self.analysis.habits(self.tables).shapes.contains(&head));
                 let takes_trees = self.analysis.habits(self.tables).applying.has(crate::compile::Traits::TAKES_TREES);
                 self.visit(subject, At { is_open: at.is_open || is_taken_apart || takes_trees, ..at.operand() });
                 self.found.extend(sequence.errors.iter().filter(|_| !at.is_open).cloned());
@@ -248,10 +331,17 @@ impl Checker<'_> {
 fn gives(rule: &Rule, operands: &Kinds) -> Types {
     match (&rule.result, &rule.body) {
         (Some(typed), _) => typed.kind.kinds(),
-        (_, Body::Primitive(primitive)) if primitive.name == "join" && operands.values().any(|kinds| !kinds.meets(Types::LIST | Types::DICTIONARY)) => Types::TEXT,
+        (_, Body::Primitive(primitive))
+            if primitive.name == "join"
+                && operands.values().any(|kinds| !kinds.meets(Types::LIST | Types::DICTIONARY)) =>
+        {
+            Types::TEXT
+        }
         (_, Body::Primitive(primitive)) => primitive.gives,
         (_, Body::Constructor) => Types::TERM,
-        (_, Body::Tree(body)) => body.unbracketed().literal().map_or(Types::ANY, |literal| Types::of(&Value::of_literal(literal))),
+        (_, Body::Tree(body)) => {
+            body.unbracketed().literal().map_or(Types::ANY, |literal| Types::of(&Value::of_literal(literal)))
+        }
         _ => Types::ANY,
     }
 }

@@ -27,7 +27,10 @@ pub struct Index {
 
 impl Checker<'_> {
     fn note(&mut self, span: Span, meaning: impl FnOnce() -> Meaning, declares: bool) {
-        self.index.iter_mut().zip(Some(meaning)).for_each(|(index, meaning)| index.words.push((span, meaning(), declares)));
+        self.index
+            .iter_mut()
+            .zip(Some(meaning))
+            .for_each(|(index, meaning)| index.words.push((span, meaning(), declares)));
     }
 
     pub(super) fn note_scope(&mut self, span: Span, scope: ScopeId) {
@@ -40,7 +43,11 @@ impl Checker<'_> {
     }
 
     pub(super) fn note_slot(&mut self, span: Span, slot: &Slot) {
-        let meaning = if matches!(slot.kind, SlotKind::Parameter(_) | SlotKind::Reference) { Meaning::Parameter } else { Meaning::Variable };
+        let meaning = if matches!(slot.kind, SlotKind::Parameter(_) | SlotKind::Reference) {
+            Meaning::Parameter
+        } else {
+            Meaning::Variable
+        };
         // A name that a rule gives by itself, such as `caught`, is written nowhere.
         if span != slot.span || self.tables.sources.text(span) == slot.word.spelling {
             self.note(span, || meaning(slot.span), span == slot.span);
@@ -49,7 +56,10 @@ impl Checker<'_> {
 
     fn note_type(&mut self, written: &Tree, kind: &Type) {
         let meaning = if let Type::Matching(rule) = kind { Meaning::Rules(vec![*rule]) } else { Meaning::Type };
-        written.nodes().filter(|node| node.word().is_some()).for_each(|name| self.note(name.span, || meaning.clone(), false));
+        written
+            .nodes()
+            .filter(|node| node.word().is_some())
+            .for_each(|name| self.note(name.span, || meaning.clone(), false));
     }
 
     /// The place of the word or operator that names a form.
@@ -58,7 +68,11 @@ impl Checker<'_> {
             Kind::Name(_) => Some(tree.span),
             Kind::Prefix(_, left, _) => left.nodes().find(|node| node.word().is_some()).map(|name| name.span),
             Kind::Infix(operator, left, _) | Kind::Postfix(operator, left) => {
-                let between = Span { start: left.span.end, end: tree.children().nth(1).map_or(tree.span.end, |right| right.span.start), ..tree.span };
+                let between = Span {
+                    start: left.span.end,
+                    end: tree.children().nth(1).map_or(tree.span.end, |right| right.span.start),
+                    ..tree.span
+                };
                 let start = between.start + self.tables.sources.text(between).find(operator.word.spelling)? as u32;
                 Some(Span { start, end: start + operator.word.spelling.len() as u32, ..between })
             }
@@ -70,9 +84,23 @@ impl Checker<'_> {
         let Some(head) = self.index.as_ref().and_then(|_| self.head_of(form)) else { return };
         let rules: Vec<RuleId> = rules.into_iter().collect();
         // The other words of its clauses, such as `if` and `then` for `else`, mean the same.
-        let clauses = std::iter::successors(Some(form), |clause| clause.children().next().filter(|_| matches!(&clause.kind, Kind::Infix(operator, ..) if operator.precedence < 75)));
-        let is_clause = |clause: &&Tree| rules.first().is_some_and(|&id| clause.head_word().is_some_and(|word| self.tables.declared(id).pattern.mentions(word.name)));
-        let others: Vec<Span> = clauses.skip(1).filter(|clause| clause.word().is_none()).filter(is_clause).filter_map(|clause| self.head_of(clause)).collect();
+        let clauses = std::iter::successors(Some(form), |clause| {
+            clause
+                .children()
+                .next()
+                .filter(|_| matches!(&clause.kind, Kind::Infix(operator, ..) if operator.precedence < 75))
+        });
+        let is_clause = |clause: &&Tree| {
+            rules.first().is_some_and(|&id| {
+                clause.head_word().is_some_and(|word| self.tables.declared(id).pattern.mentions(word.name))
+            })
+        };
+        let others: Vec<Span> = clauses
+            .skip(1)
+            .filter(|clause| clause.word().is_none())
+            .filter(is_clause)
+            .filter_map(|clause| self.head_of(clause))
+            .collect();
         for span in others.into_iter().chain([head]).filter(|_| !rules.is_empty()) {
             self.note(span, || Meaning::Rules(rules.clone()), false);
         }
@@ -82,9 +110,20 @@ impl Checker<'_> {
     pub(super) fn note_member(&mut self, member: &Tree, at: At) {
         let Some(word) = member.word().filter(|_| self.index.is_some()) else { return };
         let aliases = self.tables.scope(at.scope).all_visible().flat_map(|group| &group.rules);
-        let modules = aliases.filter_map(|&id| if let Body::Module(file) = self.tables.declared(id).body { Some(self.tables.files[file.0].exports) } else { None });
-        let members = modules.flat_map(|scope| &self.tables.scope(scope).own).filter(|group| group.head.name() == Some(word.name));
-        let rules: Vec<RuleId> = members.chain(self.tables.scope(at.scope).visible(Head::Prefix(word.name))).flat_map(|group| group.rules.clone()).collect();
+        let modules = aliases.filter_map(|&id| {
+            if let Body::Module(file) = self.tables.declared(id).body {
+                Some(self.tables.files[file.0].exports)
+            } else {
+                None
+            }
+        });
+        let members = modules
+            .flat_map(|scope| &self.tables.scope(scope).own)
+            .filter(|group| group.head.name() == Some(word.name));
+        let rules: Vec<RuleId> = members
+            .chain(self.tables.scope(at.scope).visible(Head::Prefix(word.name)))
+            .flat_map(|group| group.rules.clone())
+            .collect();
         self.note_rules(member, rules);
     }
 
@@ -93,13 +132,19 @@ impl Checker<'_> {
             return;
         }
         self.note_scope(rule.written.span, rule.scope);
-        if let Some(head) = self.head_of(Header::of(&rule.declared.pattern).core).filter(|_| rule.head.name().is_some()) {
+        if let Some(head) = self.head_of(Header::of(&rule.declared.pattern).core).filter(|_| rule.head.name().is_some())
+        {
             self.note(head, || Meaning::Rules(vec![rule.id]), true);
         }
         rule.result.iter().for_each(|typed| self.note_type(&typed.written, &typed.kind));
         for pattern in rule.pattern.walk().skip(usize::from(rule.head.name().is_some())) {
             match pattern {
-                Pattern::Typed(_, typed) | Pattern::Tree(_, _, typed) if typed.kind != Type::Kinds(Types::ANY) || typed.written.is_name(crate::syntax::Name::new("value")) => self.note_type(&typed.written, &typed.kind),
+                Pattern::Typed(_, typed) | Pattern::Tree(_, _, typed)
+                    if typed.kind != Type::Kinds(Types::ANY)
+                        || typed.written.is_name(crate::syntax::Name::new("value")) =>
+                {
+                    self.note_type(&typed.written, &typed.kind)
+                }
                 Pattern::Equal(_, written) => self.note_constructor(written, rule),
                 Pattern::Shape(shape) => self.note_constructor(&shape.written, rule),
                 _ => {}
@@ -109,7 +154,11 @@ impl Checker<'_> {
 
     fn note_constructor(&mut self, written: &Tree, rule: &Rule) {
         let groups = written.head().map(|head| self.tables.candidates(rule.declared.scope, head)).unwrap_or_default();
-        let constructs = |id: &RuleId| *id != rule.id && matches!(self.tables.declared(*id).body, Body::Constructor) && !self.tables.declared(*id).is_library();
+        let constructs = |id: &RuleId| {
+            *id != rule.id
+                && matches!(self.tables.declared(*id).body, Body::Constructor)
+                && !self.tables.declared(*id).is_library()
+        };
         let rules: Vec<RuleId> = groups.iter().flat_map(|group| group.rules.clone()).filter(constructs).collect();
         self.note_rules(written, rules);
     }
@@ -117,7 +166,10 @@ impl Checker<'_> {
     pub(super) fn note_module(&mut self, item: &Tree, sequence: &Sequence) {
         let Some(&(file, _)) = sequence.modules.iter().find(|(_, used_at)| *used_at == item.span) else { return };
         let start = Span { start: 0, end: 0, ..self.tables.files[file.0].tree.span };
-        item.nodes().filter(|node| node.word().is_some()).skip(1).for_each(|name| self.note(name.span, || Meaning::Module(start), false));
+        item.nodes()
+            .filter(|node| node.word().is_some())
+            .skip(1)
+            .for_each(|name| self.note(name.span, || Meaning::Module(start), false));
     }
 
     /// The scope of an operand that is given those names.

@@ -53,9 +53,21 @@ struct Checker<'a> {
 
 /// The errors and warnings of a file that has been declared, in the order of their places.
 pub fn check(tables: &mut Declarations, file: FileId, index: Option<&mut Index>) -> Vec<Diagnostic> {
-    let (sequence, uses_regexes) = (tables.files[file.0].sequence(), tables.files[file.0].tree.mentions(Name::new("REGEX")));
-    let mut checker = Checker { tables, analysis: Analysis::default(), usages: FxHashMap::default(), found: Vec::new(), index, uses_regexes };
-    checker.items(&sequence, At { scope: sequence.scope, is_open: false, is_discarded: false, may_be_regex: false }, true);
+    let (sequence, uses_regexes) =
+        (tables.files[file.0].sequence(), tables.files[file.0].tree.mentions(Name::new("REGEX")));
+    let mut checker = Checker {
+        tables,
+        analysis: Analysis::default(),
+        usages: FxHashMap::default(),
+        found: Vec::new(),
+        index,
+        uses_regexes,
+    };
+    checker.items(
+        &sequence,
+        At { scope: sequence.scope, is_open: false, is_discarded: false, may_be_regex: false },
+        true,
+    );
     let mut found = checker.found;
     found.retain(|one| one.severity == Severity::Error || !one.span.is_some_and(|span| is_silenced(tables, span)));
     found.sort_by_key(|one| one.span);
@@ -70,7 +82,9 @@ pub fn errors(tables: &mut Declarations, file: FileId) -> Vec<Diagnostic> {
 fn is_silenced(tables: &Declarations, span: Span) -> bool {
     let source = tables.sources.get(span.source);
     let line = &source.text[source.line_range(source.line_of(span.start as usize))];
-    let silences = |comment: &str| comment.trim_start().strip_prefix(SILENCER).is_some_and(|rest| !rest.starts_with(char::is_alphabetic));
+    let silences = |comment: &str| {
+        comment.trim_start().strip_prefix(SILENCER).is_some_and(|rest| !rest.starts_with(char::is_alphabetic))
+    };
     line.split("//").skip(1).chain(line.split("/*").skip(1)).any(silences)
 }
 
@@ -78,7 +92,9 @@ impl Checker<'_> {
     fn error(&mut self, at: At, error: impl FnOnce(&mut Self) -> Diagnostic) {
         /// Hints take a search, and nobody reads more errors than this.
         const MOST: usize = 200;
-        if !at.is_open && self.found.iter().rev().take(MOST).filter(|one| one.severity == Severity::Error).count() < MOST {
+        if !at.is_open
+            && self.found.iter().rev().take(MOST).filter(|one| one.severity == Severity::Error).count() < MOST
+        {
             let error = error(self);
             self.found.push(error);
         }
@@ -139,7 +155,13 @@ impl Checker<'_> {
             let own = self.visit(tree, At { is_discarded: if is_last { at.is_discarded } else { !is_shown }, ..at });
             kinds = if is_last { own } else { kinds };
         }
-        if sequence.is_map { Types::CALLABLE } else if sequence.result.is_some() { Types::ANY } else { kinds }
+        if sequence.is_map {
+            Types::CALLABLE
+        } else if sequence.result.is_some() {
+            Types::ANY
+        } else {
+            kinds
+        }
     }
 
     fn declarations(&mut self, sequence: &Sequence, at: At) {
@@ -156,7 +178,15 @@ impl Checker<'_> {
             self.unreachable_rules(&group);
             group.rules.iter().for_each(|&rule| self.rule(rule, at));
         }
-        for item in self.tables.scope(sequence.scope).written.clone().iter().filter(|_| self.index.is_some()).collect::<Vec<_>>() {
+        for item in self
+            .tables
+            .scope(sequence.scope)
+            .written
+            .clone()
+            .iter()
+            .filter(|_| self.index.is_some())
+            .collect::<Vec<_>>()
+        {
             if let Item::Use { .. } = Item::of(item) {
                 self.note_module(item, sequence);
             }

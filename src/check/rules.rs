@@ -20,11 +20,14 @@ fn covers(one: &Pattern, other: &Pattern) -> bool {
         (_, Pattern::Empty | Pattern::Items(_) | Pattern::Optional(_)) => false,
         (Pattern::Any(_), _) => true,
         (Pattern::Typed(_, wide), Pattern::Typed(_, narrow)) => {
-            wide.kind == narrow.kind || matches!(wide.kind, Type::Kinds(kinds) if narrow.kind.kinds().is_within(kinds) && !narrow.kind.takes_failures())
+            wide.kind == narrow.kind
+                || matches!(wide.kind, Type::Kinds(kinds) if narrow.kind.kinds().is_within(kinds) && !narrow.kind.takes_failures())
         }
         (Pattern::Typed(_, typed), Pattern::Equal(value, _)) => typed.kind.admits(value) == Some(true),
         (Pattern::Equal(one, _), Pattern::Equal(other, _)) => one.equals(other),
-        (Pattern::Shape(one), Pattern::Shape(other)) if one.head == other.head && (!one.only_written || other.only_written) => {
+        (Pattern::Shape(one), Pattern::Shape(other))
+            if one.head == other.head && (!one.only_written || other.only_written) =>
+        {
             one.parts.iter().zip(&other.parts).all(|pair| match pair {
                 (Some(one), Some(other)) => guarded(|| covers(one, other)),
                 (one, other) => one.is_none() && other.is_none(),
@@ -36,12 +39,17 @@ fn covers(one: &Pattern, other: &Pattern) -> bool {
 
 /// The words of a rule that stand for values: no head, type or member, and none of a rule inside it.
 fn value_names(rule: &Rule) -> Vec<&Tree> {
-    let (mut names, mut waiting) = (Vec::new(), rule.body_tree().into_iter().chain([&rule.declared.pattern]).collect::<Vec<_>>());
+    let (mut names, mut waiting) =
+        (Vec::new(), rule.body_tree().into_iter().chain([&rule.declared.pattern]).collect::<Vec<_>>());
     while let Some(tree) = waiting.pop() {
         match &tree.kind {
             Kind::Name(word) if word.is_alphabetic() => names.push(tree),
-            Kind::Prefix(_, left, right) if left.word().is_some() && right.block(Name::SQUARE).is_none() => waiting.extend(Some(right).filter(|_| !left.is_name(Name::QUOTE))),
-            Kind::Infix(operator, left, _) if [Name::COLON, Name::DOT, Name::AS].contains(&operator.word.name) => waiting.push(left),
+            Kind::Prefix(_, left, right) if left.word().is_some() && right.block(Name::SQUARE).is_none() => {
+                waiting.extend(Some(right).filter(|_| !left.is_name(Name::QUOTE)))
+            }
+            Kind::Infix(operator, left, _) if [Name::COLON, Name::DOT, Name::AS].contains(&operator.word.name) => {
+                waiting.push(left)
+            }
             _ if tree.definition().is_some() || tree.metabox().is_some() => {}
             _ => waiting.extend(tree.children().rev()),
         }
@@ -58,14 +66,21 @@ impl Checker<'_> {
             match pattern {
                 Pattern::Guarded(_, guard) => drop(self.visit(&guard.condition, inside.operand())),
                 Pattern::Computed(expression) => drop(self.visit(expression, at.operand())),
-                Pattern::Optional(all) => all.iter().flat_map(|one| &one.default).for_each(|default| _ = self.visit(default, inside.operand())),
+                Pattern::Optional(all) => all
+                    .iter()
+                    .flat_map(|one| &one.default)
+                    .for_each(|default| _ = self.visit(default, inside.operand())),
                 Pattern::Any(slot) => self.named_like_a_constant(&rule, *slot),
                 _ => {}
             }
         }
         let Some(body) = rule.body_tree().filter(|_| rule.error.is_none()) else { return };
         // `number is integer or real` declares a type.
-        if matches!(rule.pattern, Pattern::Always) && body.nodes().nth(32).is_none() && self.tables.read_type(body, rule.declared.scope).is_ok() && !body.is_name(Name::NIL) {
+        if matches!(rule.pattern, Pattern::Always)
+            && body.nodes().nth(32).is_none()
+            && self.tables.read_type(body, rule.declared.scope).is_ok()
+            && !body.is_name(Name::NIL)
+        {
             return;
         }
         self.two_spellings(&rule);
@@ -75,14 +90,25 @@ impl Checker<'_> {
     }
 
     pub(super) fn unreachable_rules(&mut self, group: &Group) {
-        let rules: Vec<_> = group.rules.iter().map(|&id| self.tables.rule(id)).filter(|rule| rule.role != Role::Conversion).collect();
+        let rules: Vec<_> =
+            group.rules.iter().map(|&id| self.tables.rule(id)).filter(|rule| rule.role != Role::Conversion).collect();
         for (at, rule) in rules.iter().enumerate() {
             let is_implied = matches!(rule.body, Body::Constructor) && rule.written.definition().is_some();
             let mut near = rules[..at.min(NEIGHBOURS)].iter().chain(&rules[at.saturating_sub(NEIGHBOURS)..at]);
-            if let Some(earlier) = near.find(|earlier| !is_implied && earlier.error.is_none() && covers(&earlier.pattern, &rule.pattern)) {
-                let (pattern, place) = (Header::of(&rule.declared.pattern).core.brief(), self.tables.sources.place(earlier.span()));
-                let warning = Diagnostic::warning(rule.span(), format!("`{pattern}` is never reached: the rule at {place} matches first"));
-                self.found.push(warning.label(earlier.span(), "this takes all that it would").help("rules are tried in source order, so move it above that one"));
+            if let Some(earlier) =
+                near.find(|earlier| !is_implied && earlier.error.is_none() && covers(&earlier.pattern, &rule.pattern))
+            {
+                let (pattern, place) =
+                    (Header::of(&rule.declared.pattern).core.brief(), self.tables.sources.place(earlier.span()));
+                let warning = Diagnostic::warning(
+                    rule.span(),
+                    format!("`{pattern}` is never reached: the rule at {place} matches first"),
+                );
+                self.found.push(
+                    warning
+                        .label(earlier.span(), "this takes all that it would")
+                        .help("rules are tried in source order, so move it above that one"),
+                );
             }
         }
     }
@@ -90,16 +116,33 @@ impl Checker<'_> {
     fn named_like_a_constant(&mut self, rule: &Rule, slot: u32) {
         let parameter = self.tables.scope(rule.scope).slots[slot as usize].clone();
         let group = self.tables.scope(rule.declared.scope).nearest(Head::Name(parameter.word.name));
-        let Some(constant) = group.and_then(|group| group.rules.first()).map(|&id| self.tables.declared(id)) else { return };
-        let (Some(own), is_used) = (constant.pattern.word(), rule.written.nodes().filter(|node| node.is_name(parameter.word.name)).nth(1).is_some()) else { return };
+        let Some(constant) = group.and_then(|group| group.rules.first()).map(|&id| self.tables.declared(id)) else {
+            return;
+        };
+        let (Some(own), is_used) = (
+            constant.pattern.word(),
+            rule.written.nodes().filter(|node| node.is_name(parameter.word.name)).nth(1).is_some(),
+        ) else {
+            return;
+        };
         let is_spelt_alike = own.spelling == parameter.word.spelling;
         let is_constructor = matches!(constant.body, Body::Constructor);
-        if matches!(constant.body, Body::Type(_)) || !(is_spelt_alike || is_constructor) || (is_used && (is_constructor || own.spelling.starts_with(char::is_uppercase) || constant.is_library())) {
+        if matches!(constant.body, Body::Type(_))
+            || !(is_spelt_alike || is_constructor)
+            || (is_used && (is_constructor || own.spelling.starts_with(char::is_uppercase) || constant.is_library()))
+        {
             return;
         }
         let meant = if is_constructor { own.spelling.to_owned() } else { format!("[[{own}]]") };
-        let warning = Diagnostic::warning(parameter.span, format!("`{}` is a parameter here, and matches anything", parameter.word));
-        self.found.push(warning.label(constant.span(), "not this constant").help(format!("write `{meant}` to match its value, or give the parameter another name")));
+        let warning = Diagnostic::warning(
+            parameter.span,
+            format!("`{}` is a parameter here, and matches anything", parameter.word),
+        );
+        self.found.push(
+            warning
+                .label(constant.span(), "not this constant")
+                .help(format!("write `{meant}` to match its value, or give the parameter another name")),
+        );
     }
 
     fn two_spellings(&mut self, rule: &Rule) {
@@ -107,8 +150,15 @@ impl Checker<'_> {
         for (word, name) in value_names(rule).into_iter().filter_map(|name| Some((name.word()?, name))) {
             let (known, place) = *first.entry(word.name).or_insert((word, name));
             if known.spelling != word.spelling {
-                let warning = Diagnostic::warning(name.span, format!("`{word}` and `{known}` are one name: case and underscores do not count"));
-                self.found.push(warning.label(place.span, "the same name").help(format!("write `{known}` here too, or give one of them another name")));
+                let warning = Diagnostic::warning(
+                    name.span,
+                    format!("`{word}` and `{known}` are one name: case and underscores do not count"),
+                );
+                self.found.push(
+                    warning
+                        .label(place.span, "the same name")
+                        .help(format!("write `{known}` here too, or give one of them another name")),
+                );
                 first.insert(word.name, (word, name));
             }
         }

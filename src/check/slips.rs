@@ -14,11 +14,21 @@ impl Checker<'_> {
         let Kind::Prefix(Joint::Spaced, head, operand) = &tree.kind else { return };
         let is_operator = |tree: &Tree| matches!(&tree.kind, Kind::Infix(operator, ..) if (Table::STATEMENT + 100..Table::FUNCTION).contains(&operator.precedence) && operator.word.name != Name::RANGE);
         let Some(word) = head.word().filter(|_| is_operator(operand) && !at.is_open) else { return };
-        let rules: Vec<_> = self.tables.candidates(at.scope, Head::Prefix(word.name)).iter().flat_map(|group| group.rules.clone()).take(64).collect();
+        let rules: Vec<_> = self
+            .tables
+            .candidates(at.scope, Head::Prefix(word.name))
+            .iter()
+            .flat_map(|group| group.rules.clone())
+            .take(64)
+            .collect();
         for &id in &rules {
             let rule = self.tables.rule(id);
-            let takes_it = rule.pattern.align(tree).is_some_and(|pairs| pairs.len() > 1 || matches!(pairs[..], [(Pattern::Items(_) | Pattern::Tree(..), _)]));
-            let is_command = rule.is_library() && self.analysis.of_rule(self.tables, id).0.has(Traits::ACTS | Traits::FAILS) && !matches!(rule.body, Body::Primitive(primitive) if !primitive.gives.is_within(Types::NIL));
+            let takes_it = rule.pattern.align(tree).is_some_and(|pairs| {
+                pairs.len() > 1 || matches!(pairs[..], [(Pattern::Items(_) | Pattern::Tree(..), _)])
+            });
+            let is_command = rule.is_library()
+                && self.analysis.of_rule(self.tables, id).0.has(Traits::ACTS | Traits::FAILS)
+                && !matches!(rule.body, Body::Primitive(primitive) if !primitive.gives.is_within(Types::NIL));
             if takes_it || is_command || matches!(rule.body, Body::Control(_)) {
                 return;
             }
@@ -26,21 +36,32 @@ impl Checker<'_> {
         if rules.is_empty() && self.tables.head_as_name(at.scope, word.name).is_none() {
             return;
         }
-        let first = std::iter::successors(Some(operand), |tree| tree.children().next().filter(|_| is_operator(tree))).last().unwrap_or(operand);
-        let (inside, rest) = (first.block(Name::PARENTHESIS).unwrap_or(first), Span { start: first.span.end, ..operand.span });
-        let rest: String = self.tables.sources.text(rest).chars().take_while(|c| !matches!(c, '\n' | '\r')).take(60).collect();
+        let first = std::iter::successors(Some(operand), |tree| tree.children().next().filter(|_| is_operator(tree)))
+            .last()
+            .unwrap_or(operand);
+        let (inside, rest) =
+            (first.block(Name::PARENTHESIS).unwrap_or(first), Span { start: first.span.end, ..operand.span });
+        let rest: String =
+            self.tables.sources.text(rest).chars().take_while(|c| !matches!(c, '\n' | '\r')).take(60).collect();
         let warning = Diagnostic::warning(tree.span, format!("`{word}` takes all of `{}`", self.written(operand)));
-        let meant = format!("{word}({}){}", self.written(inside), rest.replace(&format!("{word} ("), &format!("{word}(")));
-        self.found.push(warning.help(format!("write `{meant}`, or `{word}({})` if that is meant", self.written(operand))));
+        let meant =
+            format!("{word}({}){}", self.written(inside), rest.replace(&format!("{word} ("), &format!("{word}(")));
+        self.found
+            .push(warning.help(format!("write `{meant}`, or `{word}({})` if that is meant", self.written(operand))));
     }
 
     pub(super) fn escapes(&mut self, tree: &Tree, at: At) {
         let Some(Literal::Text(text)) = tree.literal().filter(|_| !at.may_be_regex) else { return };
-        let found = [("\\n", "newline"), ("\\t", "tab")].into_iter().find_map(|(escape, name)| Some((text.value.split_once(escape)?, escape, name)));
+        let found = [("\\n", "newline"), ("\\t", "tab")]
+            .into_iter()
+            .find_map(|(escape, name)| Some((text.value.split_once(escape)?, escape, name)));
         if let Some(((before, after), escape, name)) = found.filter(|_| text.written.is_none()) {
-            let quoted = |part: &str| (!part.is_empty()).then(|| crate::tree::show_quoted(&part.chars().take(30).collect::<String>(), "\""));
+            let quoted = |part: &str| {
+                (!part.is_empty()).then(|| crate::tree::show_quoted(&part.chars().take(30).collect::<String>(), "\""))
+            };
             let meant: Vec<String> = [quoted(before), Some(name.into()), quoted(after)].into_iter().flatten().collect();
-            let warning = Diagnostic::warning(tree.span, format!("a text has no escapes, so `{escape}` is two characters"));
+            let warning =
+                Diagnostic::warning(tree.span, format!("a text has no escapes, so `{escape}` is two characters"));
             self.found.push(warning.help(format!("write `{}`", meant.join(" & "))));
         }
     }
@@ -55,9 +76,12 @@ impl Checker<'_> {
         let Some(word) = tree.word() else { return false };
         let scope = self.tables.scope(at.scope);
         let rules = scope.nearest(Head::Prefix(word.name)).filter(|_| scope.nearest(Head::Name(word.name)).is_none());
-        let Some(rule) = rules.and_then(|group| group.rules.first()).map(|&id| self.tables.declared(id)) else { return false };
+        let Some(rule) = rules.and_then(|group| group.rules.first()).map(|&id| self.tables.declared(id)) else {
+            return false;
+        };
         let warning = Diagnostic::warning(tree.span, format!("`{word}` is named here, and never called"));
-        self.found.push(warning.help(format!("call it as in `{}`", crate::context::Header::of(&rule.pattern).core.brief())));
+        self.found
+            .push(warning.help(format!("call it as in `{}`", crate::context::Header::of(&rule.pattern).core.brief())));
         true
     }
 
@@ -71,17 +95,40 @@ impl Checker<'_> {
         let traits = scan.callees.iter().fold(scan.traits, |all, &id| all | self.analysis.of_rule(self.tables, id).0);
         let slots = || scan.slots.iter().filter_map(|group| self.tables.slot(group));
         let may_run = slots().any(|slot| slot.holds().meets(Types::THUNK) || slot.span.contains(tree.span));
-        let changes = traits.has(Traits::ASSIGNS) && (traits.has(Traits::VARIABLES) || slots().any(|slot| slot.is_assignable()));
-        if scan.has_unknown_names || !scan.applied.is_empty() || may_run || changes || (scan.callees.is_empty() && scan.slots.is_empty()) || traits.has(Traits::EFFECTS | Traits::LEAVES | Traits::FAILS) {
+        let changes =
+            traits.has(Traits::ASSIGNS) && (traits.has(Traits::VARIABLES) || slots().any(|slot| slot.is_assignable()));
+        if scan.has_unknown_names
+            || !scan.applied.is_empty()
+            || may_run
+            || changes
+            || (scan.callees.is_empty() && scan.slots.is_empty())
+            || traits.has(Traits::EFFECTS | Traits::LEAVES | Traits::FAILS)
+        {
             return;
         }
-        let (written, is_variable) = (self.written(tree), |name: &&Tree| name.word().and_then(|word| self.tables.slot_named(at.scope, word.name)).is_some_and(|slot| slot.is_assignable()));
-        let first = tree.operands().into_iter().flatten().flat_map(|operand| operand.unbracketed().comma_items().take(1)).find(is_variable);
+        let (written, is_variable) = (self.written(tree), |name: &&Tree| {
+            name.word()
+                .and_then(|word| self.tables.slot_named(at.scope, word.name))
+                .is_some_and(|slot| slot.is_assignable())
+        });
+        let first = tree
+            .operands()
+            .into_iter()
+            .flatten()
+            .flat_map(|operand| operand.unbracketed().comma_items().take(1))
+            .find(is_variable);
         let help = match (tree.infix(Name::EQUAL), first) {
-            (Some((left, right)), _) => format!("`=` compares; to assign, write `{} := {}`", self.written(left), self.written(right)),
-            (_, Some(variable)) if tree.word().is_none() => format!("values never change; write `{} := {written}`", self.written(variable)),
+            (Some((left, right)), _) => {
+                format!("`=` compares; to assign, write `{} := {}`", self.written(left), self.written(right))
+            }
+            (_, Some(variable)) if tree.word().is_none() => {
+                format!("values never change; write `{} := {written}`", self.written(variable))
+            }
             _ => format!("to see it, write `print {written}`"),
         };
-        self.found.push(Diagnostic::warning(tree.span, format!("`{written}` has no effect, and its value is thrown away")).help(help));
+        self.found.push(
+            Diagnostic::warning(tree.span, format!("`{written}` has no effect, and its value is thrown away"))
+                .help(help),
+        );
     }
 }

@@ -41,8 +41,12 @@ impl Checker<'_> {
             (Body::Control(Control::Bind | Control::Escape), 0) => Usage { is_name: true, ..none },
             (Body::Control(Control::Bind), 2) => Usage { gets_names: true, ..none },
             (Body::Control(Control::Catch), 1) => Usage { own_names: vec![Name::CAUGHT.word()], ..none },
-            (Body::Control(Control::Quote), _) | (Body::Control(Control::As | Control::Case), 1) => Usage { may_be_tree: true, ..none },
-            (Body::Tree(body), _) => self.usage_in(rule, body, self.tables.scope(rule.scope).slots[slot as usize].word.name, reach),
+            (Body::Control(Control::Quote), _) | (Body::Control(Control::As | Control::Case), 1) => {
+                Usage { may_be_tree: true, ..none }
+            }
+            (Body::Tree(body), _) => {
+                self.usage_in(rule, body, self.tables.scope(rule.scope).slots[slot as usize].word.name, reach)
+            }
             _ => none,
         };
         self.usages.insert((rule.id, slot), usage.clone());
@@ -51,21 +55,32 @@ impl Checker<'_> {
 
     fn usage_in(&mut self, rule: &Rule, body: &Tree, name: Name, reach: usize) -> Usage {
         let mut usage = Usage { is_result: body.is_name(name), ..Usage::default() };
-        let is_parameter = |checker: &Self, word: Word| checker.tables.scope(rule.scope).slots.iter().any(|slot| slot.word == word);
-        let takes_trees = self.analysis.habits(self.tables).applying.has(crate::compile::Traits::TAKES_TREES) && !rule.is_library();
+        let is_parameter =
+            |checker: &Self, word: Word| checker.tables.scope(rule.scope).slots.iter().any(|slot| slot.word == word);
+        let takes_trees =
+            self.analysis.habits(self.tables).applying.has(crate::compile::Traits::TAKES_TREES) && !rule.is_library();
         for form in body.nodes().filter(|form| form.word().is_none() && !form.is_sequence()) {
             let groups = form.head().map(|head| self.tables.candidates(rule.scope, head)).unwrap_or_default();
-            let is_operand = || form.operands()[1].is_some_and(|all| all.unbracketed().comma_items().any(|item| item.unbracketed().is_name(name)));
+            let is_operand = || {
+                form.operands()[1]
+                    .is_some_and(|all| all.unbracketed().comma_items().any(|item| item.unbracketed().is_name(name)))
+            };
             usage.may_be_tree |= takes_trees && groups.is_empty() && is_operand();
             for &id in groups.iter().flat_map(|group| &group.rules).take(64) {
                 let callee = self.tables.rule(id);
                 let pairs = callee.pattern.align(form).unwrap_or_default();
                 for (pattern, _) in pairs.iter().filter(|(_, operand)| operand.unbracketed().is_name(name)) {
                     let inner = match pattern {
-                        Pattern::Any(slot) if !(matches!(callee.body, Body::Control(Control::Quote)) || (matches!(callee.body, Body::Control(Control::As)) && *slot == 0)) => self.usage_within(&callee, *slot, reach - 1),
+                        Pattern::Any(slot)
+                            if !(matches!(callee.body, Body::Control(Control::Quote))
+                                || (matches!(callee.body, Body::Control(Control::As)) && *slot == 0)) =>
+                        {
+                            self.usage_within(&callee, *slot, reach - 1)
+                        }
                         other => Usage { may_be_tree: matches!(other, Pattern::Tree(..)), ..Usage::default() },
                     };
-                    let written = pairs.first().and_then(|(_, first)| first.word()).filter(|&word| !is_parameter(self, word));
+                    let written =
+                        pairs.first().and_then(|(_, first)| first.word()).filter(|&word| !is_parameter(self, word));
                     match (&callee.body, pattern) {
                         (Body::Control(Control::Escape), Pattern::Any(1)) => {
                             usage.is_repeated |= written.is_some_and(|word| word.name == Name::CONTINUE);
@@ -74,8 +89,11 @@ impl Checker<'_> {
                         (Body::Control(Control::Bind), Pattern::Any(2)) => usage.own_names.extend(written),
                         _ => {}
                     }
-                    usage.own_names.extend(inner.own_names.iter().filter(|word| ![Name::BREAK, Name::CONTINUE].contains(&word.name)));
-                    (usage.may_be_tree, usage.is_name) = (usage.may_be_tree || inner.may_be_tree, usage.is_name || inner.is_name);
+                    usage.own_names.extend(
+                        inner.own_names.iter().filter(|word| ![Name::BREAK, Name::CONTINUE].contains(&word.name)),
+                    );
+                    (usage.may_be_tree, usage.is_name) =
+                        (usage.may_be_tree || inner.may_be_tree, usage.is_name || inner.is_name);
                     usage.gets_names |= inner.gets_names;
                 }
             }

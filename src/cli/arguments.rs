@@ -259,16 +259,24 @@ pub struct Serve {
 fn size(text: &str) -> Result<usize, String> {
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
     let unit = unit.to_ascii_uppercase();
-    let power = ["", "K", "M", "G", "T"].iter().position(|known| *known == unit.trim_end_matches('B').trim_end_matches('I'));
+    let power =
+        ["", "K", "M", "G", "T"].iter().position(|known| *known == unit.trim_end_matches('B').trim_end_matches('I'));
     let bytes = number.parse::<f64>().ok().zip(power).map(|(number, power)| number * 1024_f64.powi(power as i32));
-    bytes.filter(|bytes| *bytes >= 1.0).map(|bytes| bytes as usize).ok_or("a size is a number of bytes, or of K, M or G".into())
+    bytes
+        .filter(|bytes| *bytes >= 1.0)
+        .map(|bytes| bytes as usize)
+        .ok_or("a size is a number of bytes, or of K, M or G".into())
 }
 
 /// Puts in the command that `xl FILE` and `xl` alone leave out.
 pub fn with_command(mut arguments: Vec<OsString>) -> Vec<OsString> {
     let implied = match arguments.get(1).map(|first| first.to_string_lossy()) {
         None => Some("repl"),
-        Some(first) if Command::has_subcommand(&first) || ["help", "-h", "--help", "-V", "--version"].contains(&&*first) => None,
+        Some(first)
+            if Command::has_subcommand(&first) || ["help", "-h", "--help", "-V", "--version"].contains(&&*first) =>
+        {
+            None
+        }
         // A word that names no file is more likely a misspelt command.
         Some(first) if first.chars().all(char::is_alphabetic) && !std::path::Path::new(&*first).exists() => None,
         Some(_) => Some("run"),

@@ -36,7 +36,8 @@ pub fn check(check: &Check) -> Status {
         }
         Ok(if reports.iter().any(|report| report.severity() == Severity::Error) { FAULT } else { 0 })
     });
-    emit(if check.format == ReportFormat::Json { format!("{:#}\n", json!(found)) } else { String::new() }).map(|()| status)
+    emit(if check.format == ReportFormat::Json { format!("{:#}\n", json!(found)) } else { String::new() })
+        .map(|()| status)
 }
 
 pub fn format(format: &Format) -> Status {

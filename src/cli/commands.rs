@@ -72,7 +72,8 @@ pub fn trace(trace: Trace) -> Status {
         TraceFormat::Json => xl::TraceFormat::Json,
     };
     options.contexts = trace.contexts;
-    (options.candidates, options.library, options.depth, options.rule) = (trace.candidates, trace.library, trace.depth, trace.rule);
+    (options.candidates, options.library, options.depth, options.rule) =
+        (trace.candidates, trace.library, trace.depth, trace.rule);
     inspected(&trace.settings, &trace.file, &trace.arguments)?.trace(&options, terminal::output())
 }
 

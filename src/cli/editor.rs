@@ -26,7 +26,9 @@ impl Editor {
         let config = Config::builder().completion_type(CompletionType::List).auto_add_history(true).build();
         let mut lines = rustyline::Editor::with_config(config)?;
         lines.set_helper(Some(Helper(engine)));
-        let history = std::env::var_os("XL_HISTORY").map(PathBuf::from).or(std::env::home_dir().map(|home| home.join(".xl_history")));
+        let history = std::env::var_os("XL_HISTORY")
+            .map(PathBuf::from)
+            .or(std::env::home_dir().map(|home| home.join(".xl_history")));
         // The first session has no history yet.
         let _ = history.as_ref().map(|path| lines.load_history(path));
         Ok(Self { lines, history })
@@ -50,7 +52,8 @@ impl Completer for Helper {
         if line[..start].rsplit('\n').next().is_some_and(|before| before.trim().is_empty()) && start == at {
             return Ok((at, vec!["    ".into()]));
         }
-        let commands = || COMMANDS.iter().filter_map(|(usage, _)| usage[1..].split(' ').next().map(String::from)).collect();
+        let commands =
+            || COMMANDS.iter().filter_map(|(usage, _)| usage[1..].split(' ').next().map(String::from)).collect();
         let names: Vec<String> = if &line[..start] == ":" { commands() } else { self.0.borrow().names() };
         let typed = line[start..at].to_lowercase();
         Ok((start, names.into_iter().filter(|name| name.to_lowercase().starts_with(&typed)).collect()))
@@ -60,7 +63,9 @@ impl Completer for Helper {
 impl Highlighter for Helper {
     fn highlight<'l>(&self, line: &'l str, _: usize) -> Cow<'l, str> {
         let (mut painted, mut at) = (String::new(), 0);
-        for (range, kind) in self.0.borrow().tokens(line).into_iter().filter(|_| crate::terminal::has_colour(&std::io::stdout())) {
+        for (range, kind) in
+            self.0.borrow().tokens(line).into_iter().filter(|_| crate::terminal::has_colour(&std::io::stdout()))
+        {
             let colour = match kind {
                 TokenKind::Keyword => 35,
                 TokenKind::Number => 33,

@@ -43,22 +43,27 @@ impl Session {
     fn command(&mut self, entry: &str) -> Result<(), Error> {
         self.entries += 1;
         let source = |text: &str| Source::new(format!("<entry {}>", self.entries), text);
-        let (command, rest) = entry.trim().split_once(char::is_whitespace).map_or((entry.trim(), ""), |(one, rest)| (one, rest.trim()));
+        let (command, rest) =
+            entry.trim().split_once(char::is_whitespace).map_or((entry.trim(), ""), |(one, rest)| (one, rest.trim()));
         let (whole, operand) = (source(entry), source(rest));
         match (command, rest.is_empty()) {
             (":context", true) => emit(self.engine.borrow().context()?),
             (":explain", false) => emit(self.engine.borrow_mut().explain(operand)?),
             (":help", true) => emit(COMMANDS.map(|(usage, effect)| format!("{usage:15} {effect}\n")).concat()),
-            (":load", false) => Source::read(rest.trim_matches('"')).and_then(|file| self.evaluate(|engine| engine.eval(file))),
+            (":load", false) => {
+                Source::read(rest.trim_matches('"')).and_then(|file| self.evaluate(|engine| engine.eval(file)))
+            }
             (":trace", false) => self.evaluate(|engine| engine.trace(operand, &xl::Trace::default(), io::stdout())),
             (":undo", true) => match self.checkpoints.pop() {
                 Some(checkpoint) => self.engine.borrow_mut().restore(&checkpoint),
                 None => Err(Error::new("there is no entry to undo")),
             },
-            _ if command.starts_with(':') => Err(Error::new(match COMMANDS.iter().find(|(usage, _)| usage.starts_with(command)) {
-                Some((usage, _)) => format!("the command is `{usage}`"),
-                None => format!("there is no command `{command}`; `:help` lists them"),
-            })),
+            _ if command.starts_with(':') => {
+                Err(Error::new(match COMMANDS.iter().find(|(usage, _)| usage.starts_with(command)) {
+                    Some((usage, _)) => format!("the command is `{usage}`"),
+                    None => format!("there is no command `{command}`; `:help` lists them"),
+                }))
+            }
             _ => self.evaluate(|engine| engine.eval(whole)),
         }
     }
@@ -78,7 +83,9 @@ impl Session {
     /// An entry is a line with the deeper ones after it, and those that continue it.
     fn read_piped(&mut self) -> Status {
         let mut bytes = Vec::new();
-        io::stdin().read_to_end(&mut bytes).map_err(|error| Error::new(format!("cannot read standard input: {error}")))?;
+        io::stdin()
+            .read_to_end(&mut bytes)
+            .map_err(|error| Error::new(format!("cannot read standard input: {error}")))?;
         let (source, mut entry) = (Source::decode("<stdin>", &bytes)?, String::new());
         for line in source.text().replace("\r\n", "\n").split(['\n', '\r']) {
             let is_continued = !entry.trim().is_empty() && self.engine.borrow().continues(&entry, line);

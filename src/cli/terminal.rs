@@ -51,14 +51,20 @@ pub fn report(error: &Error) -> i32 {
 pub fn emit(bytes: impl AsRef<[u8]>) -> Result<(), Error> {
     let mut out = io::stdout();
     match out.write_all(bytes.as_ref()).and_then(|()| out.flush()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Error::new(format!("cannot write the output: {error}"))),
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Error::new(format!("cannot write the output: {error}")))
+        }
         _ => Ok(()),
     }
 }
 
 /// Standard output: line by line for a person, and in blocks for a pipe or a file.
 pub fn output() -> Box<dyn Write> {
-    if io::stdout().is_terminal() { Box::new(io::stdout()) } else { Box::new(BufWriter::with_capacity(1 << 15, io::stdout())) }
+    if io::stdout().is_terminal() {
+        Box::new(io::stdout())
+    } else {
+        Box::new(BufWriter::with_capacity(1 << 15, io::stdout()))
+    }
 }
 
 pub fn read(path: &Path) -> Result<Source, Error> {

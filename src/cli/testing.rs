@@ -40,7 +40,11 @@ pub fn programs(path: &Path) -> io::Result<Vec<PathBuf>> {
 
 /// Line ends, and spaces at the end of a line or of the file, are an editor's or a checkout's doing.
 fn normalised(text: &str) -> String {
-    text.replace("\r\n", "\n").trim_end().split(['\n', '\r']).map(|line| format!("{}\n", line.trim_end_matches(' '))).collect()
+    text.replace("\r\n", "\n")
+        .trim_end()
+        .split(['\n', '\r'])
+        .map(|line| format!("{}\n", line.trim_end_matches(' ')))
+        .collect()
 }
 
 fn diff(kept: &str, current: &str) -> String {
@@ -88,11 +92,12 @@ pub fn test(test: &Test) -> Status {
     };
     let (mut passed, mut updated, mut failed) = (0, 0, 0);
     for program in &programs {
-        let (count, word, detail) = match compare(test, program).unwrap_or_else(|error| Verdict::Failed(format!("{error}\n"))) {
-            Verdict::Passed => (&mut passed, "ok", String::new()),
-            Verdict::Updated => (&mut updated, "updated", String::new()),
-            Verdict::Failed(why) => (&mut failed, "FAILED", why),
-        };
+        let (count, word, detail) =
+            match compare(test, program).unwrap_or_else(|error| Verdict::Failed(format!("{error}\n"))) {
+                Verdict::Passed => (&mut passed, "ok", String::new()),
+                Verdict::Updated => (&mut updated, "updated", String::new()),
+                Verdict::Failed(why) => (&mut failed, "FAILED", why),
+            };
         *count += 1;
         emit(format!("{word:7} {}\n{detail}", program.display()))?;
     }

@@ -40,7 +40,9 @@ impl StubTarget {
     pub fn of(callable: &Callable) -> Option<Self> {
         match callable.target {
             Target::Context { floor } => Some(Self::Map(callable.env.scope, floor)),
-            Target::Rules { head, ref receiver } => receiver.is_none().then_some(Self::Rules(callable.env.scope, head.name, head.spelling)),
+            Target::Rules { head, ref receiver } => {
+                receiver.is_none().then_some(Self::Rules(callable.env.scope, head.name, head.spelling))
+            }
         }
     }
 
@@ -60,11 +62,21 @@ impl CallSite {
     pub fn candidates(&self, tables: &mut Declarations, target: StubTarget) -> Option<Groups> {
         let groups = match (target, self.member) {
             (StubTarget::Rules(scope, head, _), None) => tables.candidates(scope, Head::Prefix(head)),
-            (StubTarget::Map(scope, floor), Some(word)) => tables.members(scope, floor, if self.has_operand { Head::Prefix(word.name) } else { Head::Name(word.name) }),
+            (StubTarget::Map(scope, floor), Some(word)) => tables.members(
+                scope,
+                floor,
+                if self.has_operand { Head::Prefix(word.name) } else { Head::Name(word.name) },
+            ),
             (StubTarget::Map(scope, floor), None) => {
                 let keys = tables.members(scope, floor, Head::Key);
-                let takes_anything = keys.iter().flat_map(|group| &group.rules).take(8).any(|&id| matches!(tables.rule(id).pattern, Pattern::Any(_)));
-                let is_key_enough = |group: &Rc<crate::context::Group>| group.head == Head::Key || (takes_anything && group.slot.is_some());
+                let takes_anything = keys
+                    .iter()
+                    .flat_map(|group| &group.rules)
+                    .take(8)
+                    .any(|&id| matches!(tables.rule(id).pattern, Pattern::Any(_)));
+                let is_key_enough = |group: &Rc<crate::context::Group>| {
+                    group.head == Head::Key || (takes_anything && group.slot.is_some())
+                };
                 tables.all_members(scope, floor).all(is_key_enough).then_some(keys)?
             }
             _ => return None,
@@ -95,28 +107,41 @@ fn with_callee(form: &Tree, old: &Tree, new: &Tree) -> Tree {
 
 impl Compiler<'_> {
     pub(super) fn prefix(&mut self, form: &Tree, env: &Env, dest: &Dest) -> Emitted {
-        let (Kind::Prefix(_, head, right), [_, Some(operand)]) = (&form.kind, form.operands()) else { return Err(Undecided) };
+        let (Kind::Prefix(_, head, right), [_, Some(operand)]) = (&form.kind, form.operands()) else {
+            return Err(Undecided);
+        };
         let tables = &self.runtime.tables;
         if head.infix(Name::DOT).is_some() && !is_index(form) {
             return self.member(form, head, Some(operand), env, dest);
         }
-        let groups = form.head_word().map_or_else(Groups::new, |word| tables.candidates(env.scope, Head::Prefix(word.name)));
+        let groups =
+            form.head_word().map_or_else(Groups::new, |word| tables.candidates(env.scope, Head::Prefix(word.name)));
         let name = head.word().and_then(|word| tables.head_as_name(env.scope, word.name));
-        let (has_rules, may_apply) = (!groups.is_empty() && head.word().is_some(), head.word().is_none() || name.is_some());
-        if (may_apply && !tables.candidates(env.scope, Head::Applied).is_empty()) || (head.word().is_none() && !groups.is_empty() && !self.is_past_rules(form, &groups)) {
+        let (has_rules, may_apply) =
+            (!groups.is_empty() && head.word().is_some(), head.word().is_none() || name.is_some());
+        if (may_apply && !tables.candidates(env.scope, Head::Applied).is_empty())
+            || (head.word().is_none() && !groups.is_empty() && !self.is_past_rules(form, &groups))
+        {
             return Err(Undecided);
         }
         let hiding = name.filter(|(_, is_nearer)| *is_nearer && has_rules).map(|(name, _)| name);
         if may_apply && (!has_rules || (hiding.is_some() && is_index(form))) {
             let callee = self.value(head, env);
-            return if is_index(form) { self.index(form, head, &callee, right, env, dest) } else { self.apply(form, head, &callee, Some(operand), env, dest) };
+            return if is_index(form) {
+                self.index(form, head, &callee, right, env, dest)
+            } else {
+                self.apply(form, head, &callee, Some(operand), env, dest)
+            };
         }
         let (callable, end) = (Jump { when: true, ..self.unless() }, self.out.label());
         if let Some(name) = hiding.filter(|name| name.slot.is_some()) {
             let binding = self.binding(&name, env)?;
             self.holds_callable(&binding, callable)?;
         }
-        let mut kinds = self.select(&Choice { form, whole: form, subject: None, groups: &groups, site: env, home: env, may_apply }, dest)?;
+        let mut kinds = self.select(
+            &Choice { form, whole: form, subject: None, groups: &groups, site: env, home: env, may_apply },
+            dest,
+        )?;
         if self.out.is_used(callable.to) {
             let capture = self.capture_for(form, env);
             kinds = self.cold(callable.to, end, |compiler| compiler.matched(form, env, capture, true, dest));
@@ -134,16 +159,20 @@ impl Compiler<'_> {
         let value = match binding {
             Binding::Value(value) if !value.kinds.meets(Types::THUNK) => value.clone(),
             Binding::Argument(argument) => argument.original().settled.clone().ok_or(Undecided)?,
-            Binding::Place(var, path) if path.is_empty() && (var.is_set.get() || var.slot.initial().is_none()) => match var.storage {
-                Storage::Register(register) if var.is_set.get() => Val { at: At::Register(register), kinds: self.kinds_of(var.key) },
-                Storage::Register(_) if !self.kinds_of(var.key).meets(Types::CALLABLE) => return Ok(()),
-                _ => {
-                    let cell = self.cell(var, Capture::Share);
-                    let cell = self.loaded(&cell);
-                    self.rare(Rare::HoldsCallable { cell, jump });
-                    return Ok(());
+            Binding::Place(var, path) if path.is_empty() && (var.is_set.get() || var.slot.initial().is_none()) => {
+                match var.storage {
+                    Storage::Register(register) if var.is_set.get() => {
+                        Val { at: At::Register(register), kinds: self.kinds_of(var.key) }
+                    }
+                    Storage::Register(_) if !self.kinds_of(var.key).meets(Types::CALLABLE) => return Ok(()),
+                    _ => {
+                        let cell = self.cell(var, Capture::Share);
+                        let cell = self.loaded(&cell);
+                        self.rare(Rare::HoldsCallable { cell, jump });
+                        return Ok(());
+                    }
                 }
-            },
+            }
             _ => return Err(Undecided),
         };
         self.is_kind(&value, Types::CALLABLE, jump);
@@ -176,7 +205,15 @@ impl Compiler<'_> {
         Ok(Types::ANY)
     }
 
-    fn apply(&mut self, form: &Tree, head: &Tree, callee: &Val, operand: Option<&Tree>, env: &Env, dest: &Dest) -> Emitted {
+    fn apply(
+        &mut self,
+        form: &Tree,
+        head: &Tree,
+        callee: &Val,
+        operand: Option<&Tree>,
+        env: &Env,
+        dest: &Dest,
+    ) -> Emitted {
         let (callee, other, end) = (self.settled(callee), self.unless(), self.out.label());
         self.through_stub(form, head, &callee, operand, other, env, dest)?;
         self.cold(other.to, end, |compiler| compiler.resume(form, head, &callee, env, dest));
@@ -186,7 +223,16 @@ impl Compiler<'_> {
 
     /// Calls the callee's stub, or takes `other` if it has none. `written` is the callee, or else the receiver.
     #[allow(clippy::too_many_arguments)]
-    fn through_stub(&mut self, form: &Tree, written: &Tree, callee: &Val, operand: Option<&Tree>, other: Jump, env: &Env, dest: &Dest) -> Result<(), Undecided> {
+    fn through_stub(
+        &mut self,
+        form: &Tree,
+        written: &Tree,
+        callee: &Val,
+        operand: Option<&Tree>,
+        other: Jump,
+        env: &Env,
+        dest: &Dest,
+    ) -> Result<(), Undecided> {
         if !self.is_plain_scope(env) {
             return Err(Undecided);
         }
@@ -194,12 +240,25 @@ impl Compiler<'_> {
         let member = dot.filter(|(receiver, _)| receiver.id() == written.id()).find_map(|(_, member)| member.word());
         let pending = if let Way::Return(pending) = dest.way { pending } else { None };
         let (shape, stubs, selected) = Default::default();
-        let site = Rc::new(CallSite { scope: env.scope, member, has_operand: operand.is_some(), pending, shape, span: form.span, stubs, selected });
+        let site = Rc::new(CallSite {
+            scope: env.scope,
+            member,
+            has_operand: operand.is_some(),
+            pending,
+            shape,
+            span: form.span,
+            stubs,
+            selected,
+        });
         let (top, from) = (self.out.site.top, self.loaded(callee));
         self.out.push(Op::HasStub { from, jump: other, site: site.clone() });
         let (base, mut count) = (self.push(callee), 1);
         let in_stub = |written: &Tree, at: usize, kinds| {
-            Tree::new(Kind::Held(Rc::new(Hole(Input::Register(Reg::at(at)), kinds)), Some(written.clone())), written.span, Origin::Resumed)
+            Tree::new(
+                Kind::Held(Rc::new(Hole(Input::Register(Reg::at(at)), kinds)), Some(written.clone())),
+                written.span,
+                Origin::Resumed,
+            )
         };
         let applying = self.units.analysis.applying(&self.runtime.tables);
         let operand = operand.map(|operand| {
@@ -221,7 +280,13 @@ impl Compiler<'_> {
         let mut shown = with_callee(form, written, &in_stub(written, 0, Types::CALLABLE));
         if let (Some(operand), [_, Some(old)]) = (&operand, form.operands()) {
             let replace = |child: &Tree| if child.id() == old.id() { operand.clone() } else { child.clone() };
-            shown = shown.rebuild(Origin::Resumed, |child| if child.children().next().is_some_and(|inner| inner.id() == old.id()) { child.rebuild(Origin::Resumed, replace) } else { replace(child) });
+            shown = shown.rebuild(Origin::Resumed, |child| {
+                if child.children().next().is_some_and(|inner| inner.id() == old.id()) {
+                    child.rebuild(Origin::Resumed, replace)
+                } else {
+                    replace(child)
+                }
+            });
         }
         let _ = site.shape.set((shown, operand, count));
         match dest.way {
@@ -243,14 +308,30 @@ impl Compiler<'_> {
         self.out.site.span = form.span;
         let restart = self.out.site.clone();
         let (StubTarget::Map(scope, _) | StubTarget::Rules(scope, ..)) = target;
-        let (home, groups) = (&Env { outer: Some(frame), ..Env::at(scope) }, &call.candidates(&mut self.runtime.tables, target).unwrap_or_default());
+        let (home, groups) = (
+            &Env { outer: Some(frame), ..Env::at(scope) },
+            &call.candidates(&mut self.runtime.tables, target).unwrap_or_default(),
+        );
         let choice = Choice { form, whole: form, subject: None, groups, site, home, may_apply: false };
-        let head = if let StubTarget::Rules(_, name, spelling) = target { Some(Word { name, spelling }) } else { call.member };
+        let head =
+            if let StubTarget::Rules(_, name, spelling) = target { Some(Word { name, spelling }) } else { call.member };
         let decided = match (head, operand) {
-            (Some(head), Some(operand)) => self.select(&Choice { form: &method_form(head, None, Some(&without_brackets(operand)), form.span, Origin::Resumed), ..choice }, dest),
+            (Some(head), Some(operand)) => self.select(
+                &Choice {
+                    form: &method_form(head, None, Some(&without_brackets(operand)), form.span, Origin::Resumed),
+                    ..choice
+                },
+                dest,
+            ),
             (None, Some(operand)) => self.select(&Choice { subject: Some((operand, site)), ..choice }, dest),
-            _ if groups[0].slot.is_some() => self.binding(&groups[0], home).map(|binding| self.read(&binding, home, dest)),
-            _ => form.children().next_back().ok_or(Undecided).and_then(|name| self.select(&Choice { form: name, ..choice }, dest)),
+            _ if groups[0].slot.is_some() => {
+                self.binding(&groups[0], home).map(|binding| self.read(&binding, home, dest))
+            }
+            _ => form
+                .children()
+                .next_back()
+                .ok_or(Undecided)
+                .and_then(|name| self.select(&Choice { form: name, ..choice }, dest)),
         };
         if decided.is_err() {
             self.out.truncate(start);
@@ -260,21 +341,36 @@ impl Compiler<'_> {
     }
 
     /// `Receiver.Member`, with the arguments after it if there are any.
-    pub(super) fn member(&mut self, form: &Tree, dot: &Tree, arguments: Option<&Tree>, env: &Env, dest: &Dest) -> Emitted {
+    pub(super) fn member(
+        &mut self,
+        form: &Tree,
+        dot: &Tree,
+        arguments: Option<&Tree>,
+        env: &Env,
+        dest: &Dest,
+    ) -> Emitted {
         let (written, member) = dot.infix(Name::DOT).ok_or(Undecided)?;
         let scope = self.runtime.tables.scope(env.scope);
         let word = member.word().filter(|_| scope.nearest(Head::Infix(Name::DOT)).is_none()).ok_or(Undecided)?;
-        let is_method = scope.nearest(Head::Prefix(word.name)).is_some() && (arguments.is_some() || !takes_more(&mut self.runtime.tables, env.scope, word.name));
+        let is_method = scope.nearest(Head::Prefix(word.name)).is_some()
+            && (arguments.is_some() || !takes_more(&mut self.runtime.tables, env.scope, word.name));
         let methods = self.runtime.tables.candidates(env.scope, Head::Prefix(word.name));
         if !takes_values(&mut self.runtime.tables, &methods) {
             return Err(Undecided);
         }
         let receiver = self.value(written, env);
         let receiver = Val { at: At::Register(self.loaded(&receiver)), kinds: receiver.kinds };
-        let (from, top, other, end) = (self.loaded(&receiver), self.out.site.top, Jump { when: true, ..self.unless() }, self.out.label());
+        let (from, top, other, end) =
+            (self.loaded(&receiver), self.out.site.top, Jump { when: true, ..self.unless() }, self.out.label());
         if receiver.kinds.meets(Types::TERM) {
-            let (to, lacks) = (if arguments.is_none() { self.target(dest) } else { self.out.register() }, self.unless());
-            self.out.push_fallible(Op::Member { to, from, name: word.name, jump: if arguments.is_none() { lacks } else { other } });
+            let (to, lacks) =
+                (if arguments.is_none() { self.target(dest) } else { self.out.register() }, self.unless());
+            self.out.push_fallible(Op::Member {
+                to,
+                from,
+                name: word.name,
+                jump: if arguments.is_none() { lacks } else { other },
+            });
             if arguments.is_none() {
                 self.deliver(&Val::temporary(to, Types::ANY), dest);
                 self.jump(end);

@@ -15,7 +15,12 @@ fn small(value: &Val) -> Option<i32> {
 }
 
 fn relation(primitive: &Primitive) -> Option<Relation> {
-    let known = [("equal", Relation::EQUAL), ("less", Relation::LESS), ("at_most", Relation::AT_MOST), ("at_least", Relation::AT_LEAST)];
+    let known = [
+        ("equal", Relation::EQUAL),
+        ("less", Relation::LESS),
+        ("at_most", Relation::AT_MOST),
+        ("at_least", Relation::AT_LEAST),
+    ];
     known.into_iter().find(|(name, _)| *name == primitive.name).map(|(_, relation)| relation)
 }
 
@@ -57,7 +62,11 @@ impl Compiler<'_> {
             let Pattern::Shape(shape) = &rule.pattern else { return None };
             let (first, second) = match &shape.parts {
                 [Some(Pattern::Typed(_, first)), Some(Pattern::Typed(_, second))] => (&first.kind, &second.kind),
-                [Some(Pattern::Shape(inner)), _] if inner.only_written && !inner.fits(left.unbracketed()) && self.is_not_argument(left, env) => continue,
+                [Some(Pattern::Shape(inner)), _]
+                    if inner.only_written && !inner.fits(left.unbracketed()) && self.is_not_argument(left, env) =>
+                {
+                    continue;
+                }
                 _ => return None,
             };
             let (Type::Kinds(first), Type::Kinds(second)) = (first, second) else { return None };
@@ -68,15 +77,23 @@ impl Compiler<'_> {
                 }
             }
             let converted = if first.meets(Types::TEXT) { Types::CHARACTER } else { Types::NONE };
-            (accepted, gives) = (accepted | *first | converted, gives | primitive.map_or(Types::BOOLEAN, |primitive| primitive.gives));
+            (accepted, gives) =
+                (accepted | *first | converted, gives | primitive.map_or(Types::BOOLEAN, |primitive| primitive.gives));
         }
         let [Some(Some(primitive)), Some(Some(on_reals))] = winners else { return None };
-        (std::ptr::eq(primitive, on_reals) && (is_arithmetic(primitive) || relation(primitive).is_some())).then_some(Operation { primitive, accepted, gives })
+        (std::ptr::eq(primitive, on_reals) && (is_arithmetic(primitive) || relation(primitive).is_some()))
+            .then_some(Operation { primitive, accepted, gives })
     }
 
     fn is_not_argument(&self, tree: &Tree, env: &Env) -> bool {
-        match super::expression::held(tree).map(|value| Ok(Some(super::env::Binding::Value(value)))).unwrap_or_else(|| self.bound(tree.unbracketed(), env)) {
-            Ok(Some(super::env::Binding::Argument(argument))) => argument.original().settled.is_some() || !matches!(argument.original().tree.unbracketed().kind, Kind::Infix(..)),
+        match super::expression::held(tree)
+            .map(|value| Ok(Some(super::env::Binding::Value(value))))
+            .unwrap_or_else(|| self.bound(tree.unbracketed(), env))
+        {
+            Ok(Some(super::env::Binding::Argument(argument))) => {
+                argument.original().settled.is_some()
+                    || !matches!(argument.original().tree.unbracketed().kind, Kind::Infix(..))
+            }
             Ok(Some(super::env::Binding::Value(value))) => !value.kinds.meets(Types::THUNK),
             other => other.is_ok(),
         }
@@ -89,7 +106,11 @@ impl Compiler<'_> {
             return None;
         }
         let Operation { primitive, accepted, gives } = self.operation(left, groups, env)?;
-        let with = |left, right| Form { tree: Tree::new(Kind::Infix(*operator, left, right), form.span, Origin::Resumed), scope: env.scope, frame: None };
+        let with = |left, right| Form {
+            tree: Tree::new(Kind::Infix(*operator, left, right), form.span, Origin::Resumed),
+            scope: env.scope,
+            frame: None,
+        };
         let mut first = self.value(left, env);
         let second = self.at_hand(right, env).unwrap_or_else(|| {
             if !first.kinds.is_within(accepted) {
@@ -106,7 +127,9 @@ impl Compiler<'_> {
         });
         let operands = [first, second].map(|value| self.settled(&value));
         let kinds = operands[0].kinds | operands[1].kinds;
-        let is_sure = kinds.is_within(Types::INTEGER) || kinds.is_within(Types::REAL) || (relation(primitive).is_some() && (groups[0].rules.len() == 1 || kinds.is_within(Types::NUMBER)));
+        let is_sure = kinds.is_within(Types::INTEGER)
+            || kinds.is_within(Types::REAL)
+            || (relation(primitive).is_some() && (groups[0].rules.len() == 1 || kinds.is_within(Types::NUMBER)));
         if is_sure {
             return Some(self.primitive(primitive, &operands, dest));
         }
@@ -115,8 +138,10 @@ impl Compiler<'_> {
             return Some(self.comparison(primitive, relation, &operands, form, dest));
         }
         let is_real = operands.iter().any(|operand| operand.kinds == Types::REAL);
-        let numbers = if operands.iter().all(|operand| operand.kinds.meets(Types::NUMBER)) { Types::NUMBER } else { Types::NONE };
-        let others = (gives - Types::NUMBER) & (kinds | if kinds.meets(Types::CHARACTER) { Types::TEXT } else { Types::NONE });
+        let numbers =
+            if operands.iter().all(|operand| operand.kinds.meets(Types::NUMBER)) { Types::NUMBER } else { Types::NONE };
+        let others =
+            (gives - Types::NUMBER) & (kinds | if kinds.meets(Types::CHARACTER) { Types::TEXT } else { Types::NONE });
         Some(self.calculation(primitive, &operands, form, if is_real { Types::REAL } else { numbers | others }, dest))
     }
 
@@ -124,11 +149,20 @@ impl Compiler<'_> {
         Some(Rc::new(Slow { primitive, operands: [self.input(&operands[0]), self.input(&operands[1])], form }))
     }
 
-    fn calculation(&mut self, primitive: &'static Primitive, operands: &[Val], form: Option<Form>, gives: Types, dest: &Dest) -> Types {
+    fn calculation(
+        &mut self,
+        primitive: &'static Primitive,
+        operands: &[Val],
+        form: Option<Form>,
+        gives: Types,
+        dest: &Dest,
+    ) -> Types {
         let commutes = matches!(primitive.name, "add" | "multiply" | "advance") && small(&operands[0]).is_some();
         let [first, second] = if commutes { [&operands[1], &operands[0]] } else { [&operands[0], &operands[1]] };
         let is_exact = form.is_none() || (first.kinds.is_within(Types::NUMBER) && small(second).is_some());
-        let can_fail = !is_exact || !(matches!(primitive.name, "add" | "subtract" | "multiply" | "advance") || small(second).is_some_and(|divisor| divisor > 0));
+        let can_fail = !is_exact
+            || !(matches!(primitive.name, "add" | "subtract" | "multiply" | "advance")
+                || small(second).is_some_and(|divisor| divisor > 0));
         let (left, slow) = (self.loaded(first), self.slow(primitive, operands, form));
         let (to, op): (Reg, _) = (self.target(dest), (primitive.name, small(second)));
         let op = match op {
@@ -150,12 +184,24 @@ impl Compiler<'_> {
             }
         };
         self.out.site.slow = slow;
-        if can_fail { self.out.push_fallible(op) } else { self.out.push(op) }
+        if can_fail {
+            self.out.push_fallible(op)
+        } else {
+            self.out.push(op)
+        }
         self.deliver(&Val::temporary(to, gives), dest)
     }
 
-    fn compare(&mut self, primitive: &'static Primitive, relation: Relation, operands: &[Val], form: Option<Form>, jump: Jump) {
-        let is_swapped = small(&operands[0]).is_some() || (relation == Relation::EQUAL && matches!(operands[0].at, At::Constant(_)));
+    fn compare(
+        &mut self,
+        primitive: &'static Primitive,
+        relation: Relation,
+        operands: &[Val],
+        form: Option<Form>,
+        jump: Jump,
+    ) {
+        let is_swapped =
+            small(&operands[0]).is_some() || (relation == Relation::EQUAL && matches!(operands[0].at, At::Constant(_)));
         let [first, second] = if is_swapped { [&operands[1], &operands[0]] } else { [&operands[0], &operands[1]] };
         let (left, relation) = (self.loaded(first), if is_swapped { relation.mirrored() } else { relation });
         if let (At::Constant(constant), Relation::EQUAL) = (&second.at, relation)
@@ -168,12 +214,23 @@ impl Compiler<'_> {
             None => Op::Compare { relation, left, right: self.loaded(second), jump },
         };
         self.out.site.slow = self.slow(primitive, operands, form);
-        let is_sure = (first.kinds | second.kinds).is_within(Types::NUMBER) || (relation == Relation::EQUAL && !self.runtime.tables.has_lazy_fields);
+        let is_sure = (first.kinds | second.kinds).is_within(Types::NUMBER)
+            || (relation == Relation::EQUAL && !self.runtime.tables.has_lazy_fields);
         if is_sure { self.out.push(op) } else { self.out.push_fallible(op) }
     }
 
-    fn comparison(&mut self, primitive: &'static Primitive, relation: Relation, operands: &[Val], form: Option<Form>, dest: &Dest) -> Types {
-        let (no, end) = (if let Way::Branch { no, .. } = dest.way { Jump { to: no, when: false } } else { self.unless() }, self.out.label());
+    fn comparison(
+        &mut self,
+        primitive: &'static Primitive,
+        relation: Relation,
+        operands: &[Val],
+        form: Option<Form>,
+        dest: &Dest,
+    ) -> Types {
+        let (no, end) = (
+            if let Way::Branch { no, .. } = dest.way { Jump { to: no, when: false } } else { self.unless() },
+            self.out.label(),
+        );
         self.compare(primitive, relation, operands, form, no);
         self.deliver(&Val::constant(Value::Boolean(true)), dest);
         if !matches!(dest.way, Way::Branch { .. }) {
@@ -206,10 +263,20 @@ impl Compiler<'_> {
     fn folded(&mut self, primitive: &'static Primitive, operands: &[Val]) -> Option<Val> {
         let is_integer = |operand: &Val| operand.kinds.is_within(Types::INTEGER);
         match (primitive.name, operands) {
-            ("range_start", [low, high, step]) if is_integer(low) && is_integer(high) && small(step).is_some_and(|step| step != 0) => Some(low.clone()),
+            ("range_start", [low, high, step])
+                if is_integer(low) && is_integer(high) && small(step).is_some_and(|step| step != 0) =>
+            {
+                Some(low.clone())
+            }
             ("sequence", [items]) if items.kinds.is_within(Types::LIST | Types::TEXT) => Some(items.clone()),
             _ if matches!(primitive.nature, Nature::Pure | Nature::Compares) => {
-                let plain = |operand: &Val| if let At::Constant(value) = &operand.at { Some(value.clone()).filter(Value::is_plain) } else { None };
+                let plain = |operand: &Val| {
+                    if let At::Constant(value) = &operand.at {
+                        Some(value.clone()).filter(Value::is_plain)
+                    } else {
+                        None
+                    }
+                };
                 let mut constants = operands.iter().map(plain).collect::<Option<Vec<_>>>()?;
                 (primitive.run)(&mut self.runtime.world, &mut constants).ok().map(Val::constant)
             }
@@ -223,7 +290,8 @@ impl Compiler<'_> {
         }
         let kinds = operands.iter().fold(Types::NONE, |all, operand| all | operand.kinds);
         let (are_integers, are_reals) = (kinds.is_within(Types::INTEGER), kinds == Types::REAL);
-        let is_calculation = ((are_integers || are_reals) && is_arithmetic(primitive)) || (are_integers && (primitive.name == "advance" || on_integers(primitive).is_some()));
+        let is_calculation = ((are_integers || are_reals) && is_arithmetic(primitive))
+            || (are_integers && (primitive.name == "advance" || on_integers(primitive).is_some()));
         if is_calculation || relation(primitive).is_some() {
             let operands: Vec<Val> = operands.iter().map(|operand| self.settled(operand)).collect();
             return match relation(primitive) {
@@ -252,7 +320,9 @@ impl Compiler<'_> {
     }
 
     fn call_primitive(&mut self, primitive: &'static Primitive, operands: &[Val], dest: &Dest) -> Reg {
-        let is_update = primitive.gives.meets(Types::LIST | Types::DICTIONARY) && operands.len() == 2 && operands[0].kinds.meets(Types::LIST | Types::DICTIONARY);
+        let is_update = primitive.gives.meets(Types::LIST | Types::DICTIONARY)
+            && operands.len() == 2
+            && operands[0].kinds.meets(Types::LIST | Types::DICTIONARY);
         if let (Way::Into(to), true) = (&dest.way, is_update)
             && matches!(operands[0].at, At::Register(own) if own == *to)
         {
@@ -261,10 +331,15 @@ impl Compiler<'_> {
             self.out.push_fallible(Op::Update { to: *to, base, primitive });
             return *to;
         }
-        let replaced = self.replacing.clone().filter(|(id, var)| is_update && *id == dest.id && !matches!(var.storage, Storage::Register(_)));
+        let replaced = self
+            .replacing
+            .clone()
+            .filter(|(id, var)| is_update && *id == dest.id && !matches!(var.storage, Storage::Register(_)));
         let base = self.line_up(operands);
         let to = self.target_or(dest, base);
-        match replaced.filter(|(_, var)| var.slot.declared_type().is_none_or(|typed| matches!(typed.kind, Type::Kinds(_)))) {
+        match replaced
+            .filter(|(_, var)| var.slot.declared_type().is_none_or(|typed| matches!(typed.kind, Type::Kinds(_))))
+        {
             Some((_, var)) => {
                 let cell = self.cell(&var, Capture::Share);
                 let cell = self.loaded(&cell);

@@ -53,7 +53,9 @@ impl Builder {
 
     /// The instruction that goes on to the next one, if nothing else leads there.
     fn last(&self) -> Option<usize> {
-        let is_passed = |one: &Instruction| one.is_cold != self.is_cold || matches!(one.op, Op::Label(label) if !self.is_used(label));
+        let is_passed = |one: &Instruction| {
+            one.is_cold != self.is_cold || matches!(one.op, Op::Label(label) if !self.is_used(label))
+        };
         self.code.iter().rev().take(32).position(|one| !is_passed(one)).map(|back| self.code.len() - 1 - back)
     }
 
@@ -89,7 +91,9 @@ impl Builder {
     pub fn take_constant(&mut self, start: usize) -> Option<crate::value::Value> {
         let code = self.code.get(start..).filter(|code| code.len() < 16)?;
         let is_inside = |label| code.iter().any(|one| matches!(one.op, Op::Label(own) if own == label));
-        let mut work = code.iter().filter(|one| !matches!(one.op, Op::Label(_)) && !matches!(one.op, Op::Jump(label) if is_inside(label)));
+        let mut work = code
+            .iter()
+            .filter(|one| !matches!(one.op, Op::Label(_)) && !matches!(one.op, Op::Jump(label) if is_inside(label)));
         let (Op::Constant { value, .. }, None) = (&work.next()?.op, work.next()) else { return None };
         let value = value.clone();
         self.code.truncate(start);
@@ -104,7 +108,9 @@ impl Builder {
     /// Gives the code from `start` on the present handler in place of one that it turned out not to need.
     pub fn drop_handler(&mut self, start: usize, label: Label) {
         let sites = self.code[start..].iter_mut().map(|one| &mut one.site);
-        sites.filter(|site| site.handler.as_ref().is_some_and(|own| own.label == label)).for_each(|site| site.handler.clone_from(&self.site.handler));
+        sites
+            .filter(|site| site.handler.as_ref().is_some_and(|own| own.label == label))
+            .for_each(|site| site.handler.clone_from(&self.site.handler));
     }
 
     /// Keeps a label that only a handler leads to.
@@ -162,7 +168,8 @@ impl Layout {
     }
 
     fn keep(&mut self, is_kept: &[bool]) {
-        let moved: Vec<u32> = is_kept.iter().scan(0, |count, &kept| Some(std::mem::replace(count, *count + u32::from(kept)))).collect();
+        let moved: Vec<u32> =
+            is_kept.iter().scan(0, |count, &kept| Some(std::mem::replace(count, *count + u32::from(kept)))).collect();
         self.labels.iter_mut().for_each(|at| *at = moved.get(*at as usize).copied().unwrap_or(u32::MAX));
         let mut is_kept = is_kept.iter();
         self.code.retain(|_| is_kept.next() == Some(&true));
@@ -174,7 +181,8 @@ impl Layout {
             if !std::mem::replace(&mut is_reached[index], true) {
                 waiting.extend(self.target(index));
                 waiting.extend(self.code[index].op.goes_on().then_some(index + 1));
-                let handlers = std::iter::successors(self.code[index].site.handler.as_ref(), |handler| handler.outer.as_ref());
+                let handlers =
+                    std::iter::successors(self.code[index].site.handler.as_ref(), |handler| handler.outer.as_ref());
                 waiting.extend(handlers.map(|handler| self.at(handler.label)).take_while(|&at| !is_reached[at]));
             }
         }
@@ -191,7 +199,10 @@ impl Layout {
         for index in 0..self.code.len() {
             let Op::Jump(label) = self.code[index].op else { continue };
             is_kept[index] = self.at(label) != index + 1;
-            if is_kept[index] && index > 0 && !is_target[index] && self.target(index - 1) == Some(index + 1)
+            if is_kept[index]
+                && index > 0
+                && !is_target[index]
+                && self.target(index - 1) == Some(index + 1)
                 && let Some(jump) = self.code[index - 1].op.jump()
             {
                 (jump.to, jump.when, is_kept[index]) = (label, !jump.when, false);
@@ -208,7 +219,9 @@ impl Layout {
             let Op::Loop(head) = self.code[index].op else { continue };
             let head = self.at(head);
             let (relation, counter, limit, jump) = match self.code[head].op {
-                Op::Compare { relation, left, right, jump } if left != right => (relation, left, Amount::In(right), jump),
+                Op::Compare { relation, left, right, jump } if left != right => {
+                    (relation, left, Amount::In(right), jump)
+                }
                 Op::CompareSmall { relation, left, right, jump } => (relation, left, Amount::Small(right), jump),
                 _ => continue,
             };
@@ -217,17 +230,23 @@ impl Layout {
                 Op::Add { to, left, right } if to == counter && left == counter => Amount::In(right),
                 _ => continue,
             };
-            let (body, reaches) = (if jump.when { jump.to } else { self.new_label(head + 1) }, relation == Relation::AT_MOST);
+            let (body, reaches) =
+                (if jump.when { jump.to } else { self.new_label(head + 1) }, relation == Relation::AT_MOST);
             let count = match (step, limit) {
                 _ if !reaches && relation != Relation::LESS => continue,
-                (Amount::Small(step), Amount::Small(limit)) => Op::CountUpTo { counter, step, end: i64::from(limit) + i64::from(reaches), body },
+                (Amount::Small(step), Amount::Small(limit)) => {
+                    Op::CountUpTo { counter, step, end: i64::from(limit) + i64::from(reaches), body }
+                }
                 (Amount::Small(step), Amount::In(limit)) => Op::CountSmall { reaches, counter, step, limit, body },
                 (step, limit) => Op::Count { reaches, counter, amounts: Box::new((step, limit)), body },
             };
             counts.push((index - 1, count));
         }
         let places: Vec<u32> = counts.iter().map(|(index, _)| *index as u32).collect();
-        self.labels.iter_mut().filter(|at| **at != u32::MAX).for_each(|at| *at += places.partition_point(|place| place < at) as u32);
+        self.labels
+            .iter_mut()
+            .filter(|at| **at != u32::MAX)
+            .for_each(|at| *at += places.partition_point(|place| place < at) as u32);
         let mut counts = counts.into_iter().peekable();
         for (index, one) in std::mem::take(&mut self.code).into_iter().enumerate() {
             let count = counts.next_if(|(at, _)| *at == index);
@@ -259,7 +278,9 @@ impl Layout {
         for (index, here) in used.into_iter().enumerate() {
             let target = self.target(index);
             match &mut self.code[index].op {
-                Op::Return { size, .. } | Op::ReturnConstant { size, .. } | Op::TailCall { size, .. } => *size = here as u32,
+                Op::Return { size, .. } | Op::ReturnConstant { size, .. } | Op::TailCall { size, .. } => {
+                    *size = here as u32
+                }
                 other => other.target().into_iter().zip(target).for_each(|(label, target)| {
                     label.0 = (target as i32 - index as i32) * size_of::<Op>() as i32;
                 }),

@@ -77,79 +77,291 @@ impl Relation {
 /// An instruction with `base` takes its operands out of the registers from there on.
 #[repr(u8)]
 pub enum Op {
-    Constant { to: Reg, value: Value },
-    Copy { to: Reg, from: Reg },
-    Take { to: Reg, from: Reg },
-    Add { to: Reg, left: Reg, right: Reg },
-    Subtract { to: Reg, left: Reg, right: Reg },
-    Multiply { to: Reg, left: Reg, right: Reg },
-    Divide { to: Reg, left: Reg, right: Reg },
-    Modulo { to: Reg, left: Reg, right: Reg },
-    AddSmall { to: Reg, left: Reg, right: i32 },
-    MultiplySmall { to: Reg, left: Reg, right: i32 },
+    Constant {
+        to: Reg,
+        value: Value,
+    },
+    Copy {
+        to: Reg,
+        from: Reg,
+    },
+    Take {
+        to: Reg,
+        from: Reg,
+    },
+    Add {
+        to: Reg,
+        left: Reg,
+        right: Reg,
+    },
+    Subtract {
+        to: Reg,
+        left: Reg,
+        right: Reg,
+    },
+    Multiply {
+        to: Reg,
+        left: Reg,
+        right: Reg,
+    },
+    Divide {
+        to: Reg,
+        left: Reg,
+        right: Reg,
+    },
+    Modulo {
+        to: Reg,
+        left: Reg,
+        right: Reg,
+    },
+    AddSmall {
+        to: Reg,
+        left: Reg,
+        right: i32,
+    },
+    MultiplySmall {
+        to: Reg,
+        left: Reg,
+        right: i32,
+    },
     /// By a positive number.
-    DivideSmall { to: Reg, left: Reg, right: i32 },
-    ModuloSmall { to: Reg, left: Reg, right: i32 },
-    Integers { to: Reg, left: Reg, right: Reg, run: fn(i64, i64) -> Option<i64> },
+    DivideSmall {
+        to: Reg,
+        left: Reg,
+        right: i32,
+    },
+    ModuloSmall {
+        to: Reg,
+        left: Reg,
+        right: i32,
+    },
+    Integers {
+        to: Reg,
+        left: Reg,
+        right: Reg,
+        run: fn(i64, i64) -> Option<i64>,
+    },
 
-    Compare { relation: Relation, left: Reg, right: Reg, jump: Jump },
-    CompareSmall { relation: Relation, left: Reg, right: i32, jump: Jump },
-    IsKind { from: Reg, kinds: Types, jump: Jump },
-    IsTruth { truth: bool, from: Reg, jump: Jump },
-    HasShape { from: Reg, jump: Jump, tag: Tag },
+    Compare {
+        relation: Relation,
+        left: Reg,
+        right: Reg,
+        jump: Jump,
+    },
+    CompareSmall {
+        relation: Relation,
+        left: Reg,
+        right: i32,
+        jump: Jump,
+    },
+    IsKind {
+        from: Reg,
+        kinds: Types,
+        jump: Jump,
+    },
+    IsTruth {
+        truth: bool,
+        from: Reg,
+        jump: Jump,
+    },
+    HasShape {
+        from: Reg,
+        jump: Jump,
+        tag: Tag,
+    },
     /// Whether the value is a thunk that may be written as a form with that head.
-    IsWritten { from: Reg, head: Head, jump: Jump },
+    IsWritten {
+        from: Reg,
+        head: Head,
+        jump: Jump,
+    },
     /// Converts an integer, if a real is exactly that.
-    ToReal { to: Reg, from: Reg, jump: Jump },
+    ToReal {
+        to: Reg,
+        from: Reg,
+        jump: Jump,
+    },
     /// Whether the value is a callable that the site has a stub for, which it then selects.
-    HasStub { from: Reg, jump: Jump, site: Rc<super::CallSite> },
+    HasStub {
+        from: Reg,
+        jump: Jump,
+        site: Rc<super::CallSite>,
+    },
     Jump(Label),
     /// A jump backward, which counts a step.
     Loop(Label),
     /// Adds a step to a counter and loops, if that leaves a small integer below a limit, or one that just `reaches` it.
     /// Otherwise it does nothing.
-    Count { reaches: bool, counter: Reg, body: Label, amounts: Box<(Amount, Amount)> },
-    CountSmall { reaches: bool, counter: Reg, step: i32, limit: Reg, body: Label },
-    CountUpTo { counter: Reg, step: i32, body: Label, end: i64 },
+    Count {
+        reaches: bool,
+        counter: Reg,
+        body: Label,
+        amounts: Box<(Amount, Amount)>,
+    },
+    CountSmall {
+        reaches: bool,
+        counter: Reg,
+        step: i32,
+        limit: Reg,
+        body: Label,
+    },
+    CountUpTo {
+        counter: Reg,
+        step: i32,
+        body: Label,
+        end: i64,
+    },
 
-    Field { to: Reg, from: Reg, index: u32, tag: Tag },
-    Construct { to: Reg, base: Reg, constructor: Rc<Constructor> },
-    List { to: Reg, base: Reg, count: u32 },
-    Index { takes: bool, to: Reg, from: Reg, index: Reg },
+    Field {
+        to: Reg,
+        from: Reg,
+        index: u32,
+        tag: Tag,
+    },
+    Construct {
+        to: Reg,
+        base: Reg,
+        constructor: Rc<Constructor>,
+    },
+    List {
+        to: Reg,
+        base: Reg,
+        count: u32,
+    },
+    Index {
+        takes: bool,
+        to: Reg,
+        from: Reg,
+        index: Reg,
+    },
     /// Reads a term's field. It does not hold if the value has none by that name.
-    Member { to: Reg, from: Reg, name: crate::syntax::Name, jump: Jump },
-    Primitive { to: Reg, base: Reg, primitive: &'static Primitive },
+    Member {
+        to: Reg,
+        from: Reg,
+        name: crate::syntax::Name,
+        jump: Jump,
+    },
+    Primitive {
+        to: Reg,
+        base: Reg,
+        primitive: &'static Primitive,
+    },
     /// A primitive whose first operand is what `to` holds, so that it can change that in place.
-    Update { to: Reg, base: Reg, primitive: &'static Primitive },
-    Host { to: Reg, base: Reg, count: u32, function: u32 },
-    Force { to: Reg, from: Reg },
+    Update {
+        to: Reg,
+        base: Reg,
+        primitive: &'static Primitive,
+    },
+    Host {
+        to: Reg,
+        base: Reg,
+        count: u32,
+        function: u32,
+    },
+    Force {
+        to: Reg,
+        from: Reg,
+    },
 
-    NewVariable { is_typed: bool, to: Reg, scope: ScopeId, slot: u32 },
-    Get { to: Reg, cell: Reg },
+    NewVariable {
+        is_typed: bool,
+        to: Reg,
+        scope: ScopeId,
+        slot: u32,
+    },
+    Get {
+        to: Reg,
+        cell: Reg,
+    },
     /// With a scope, the variable is a `var` parameter's, whose type has yet to be checked there.
-    Set { cell: Reg, from: Reg, checks: Option<ScopeId> },
-    GetGlobal { to: Reg, variable: Rc<Variable> },
-    SetGlobal { from: Reg, variable: Rc<Variable> },
+    Set {
+        cell: Reg,
+        from: Reg,
+        checks: Option<ScopeId>,
+    },
+    GetGlobal {
+        to: Reg,
+        variable: Rc<Variable>,
+    },
+    SetGlobal {
+        from: Reg,
+        variable: Rc<Variable>,
+    },
     /// Replaces an item of the list or dictionary in a register, or in the variable that the register holds.
-    SetItem { whole: Reg, index: Reg, from: Reg },
+    SetItem {
+        whole: Reg,
+        index: Reg,
+        from: Reg,
+    },
     /// The same for an item of an item.
-    SetInnerItem { whole: Reg, outer: Reg, index: Reg, from: Reg },
+    SetInnerItem {
+        whole: Reg,
+        outer: Reg,
+        index: Reg,
+        from: Reg,
+    },
     /// Reads a slot of the frame at that level, along the static links from a frame or a callable.
-    Slot { to: Reg, frame: Reg, level: u32, slot: u32 },
+    Slot {
+        to: Reg,
+        frame: Reg,
+        level: u32,
+        slot: u32,
+    },
     /// `Get` and `Set` for the variable in such a slot.
-    GetOuter { to: Reg, frame: Reg, level: u32, slot: u32 },
-    SetOuter { from: Reg, frame: Reg, level: u32, slot: u32 },
+    GetOuter {
+        to: Reg,
+        frame: Reg,
+        level: u32,
+        slot: u32,
+    },
+    SetOuter {
+        from: Reg,
+        frame: Reg,
+        level: u32,
+        slot: u32,
+    },
     /// Its operands are the static link and then the slots.
-    Frame { base: Reg, count: u32, scope: ScopeId, level: u32 },
-    Closure { to: Reg, frame: Reg, scope: ScopeId, floor: u32 },
+    Frame {
+        base: Reg,
+        count: u32,
+        scope: ScopeId,
+        level: u32,
+    },
+    Closure {
+        to: Reg,
+        frame: Reg,
+        scope: ScopeId,
+        floor: u32,
+    },
 
-    Call { to: Reg, base: Reg, unit: UnitId, function: Known },
+    Call {
+        to: Reg,
+        base: Reg,
+        unit: UnitId,
+        function: Known,
+    },
     /// `size` is how many registers of the frame that ends may own something.
-    TailCall { count: u16, base: Reg, size: u32, unit: UnitId, function: Known },
+    TailCall {
+        count: u16,
+        base: Reg,
+        size: u32,
+        unit: UnitId,
+        function: Known,
+    },
     /// Calls the stub that `HasStub` selected.
-    CallStub { to: Reg, base: Reg, site: Rc<super::CallSite> },
-    Return { from: Reg, size: u32 },
-    ReturnConstant { size: u32, value: Value },
+    CallStub {
+        to: Reg,
+        base: Reg,
+        site: Rc<super::CallSite>,
+    },
+    Return {
+        from: Reg,
+        size: u32,
+    },
+    ReturnConstant {
+        size: u32,
+        value: Value,
+    },
     Rare(Box<Rare>),
     /// Marks a place while a function is built.
     Label(Label),
@@ -185,34 +397,127 @@ impl Held for Hole {
 
 pub enum Rare {
     /// Has the matcher decide the form, and goes on with compiled code.
-    Match { form: Form, tries_rules: bool, finish: Finish, base: Reg },
-    TailForce { from: Reg, finish: Finish },
-    TailStub { base: Reg, count: usize, site: Rc<super::CallSite> },
-    Mismatch { form: Form, subject: Option<Tree>, groups: crate::context::Groups },
-    BadGuard { condition: Tree, value: Input },
-    TooFew { targets: Tree, value: Reg },
+    Match {
+        form: Form,
+        tries_rules: bool,
+        finish: Finish,
+        base: Reg,
+    },
+    TailForce {
+        from: Reg,
+        finish: Finish,
+    },
+    TailStub {
+        base: Reg,
+        count: usize,
+        site: Rc<super::CallSite>,
+    },
+    Mismatch {
+        form: Form,
+        subject: Option<Tree>,
+        groups: crate::context::Groups,
+    },
+    BadGuard {
+        condition: Tree,
+        value: Input,
+    },
+    TooFew {
+        targets: Tree,
+        value: Reg,
+    },
     /// Keeps this site as the place for failures of the library code that a tail call leads to.
     NotePlace,
-    Conform { to: Reg, from: Reg, kind: Type, converts: bool, form: Form, jump: Jump },
-    IsEqual { from: Reg, value: Value, jump: Jump },
-    HoldsCallable { cell: Reg, jump: Jump },
-    IsSet { cell: Reg, jump: Jump },
-    CheckResult { to: Reg, from: Input, rule: Rc<Rule>, frame: Option<Reg> },
-    Fit { to: Reg, from: Input, slot: Slot, scope: ScopeId },
-    Demand { to: Reg, from: Input, typed: Typed, scope: ScopeId },
+    Conform {
+        to: Reg,
+        from: Reg,
+        kind: Type,
+        converts: bool,
+        form: Form,
+        jump: Jump,
+    },
+    IsEqual {
+        from: Reg,
+        value: Value,
+        jump: Jump,
+    },
+    HoldsCallable {
+        cell: Reg,
+        jump: Jump,
+    },
+    IsSet {
+        cell: Reg,
+        jump: Jump,
+    },
+    CheckResult {
+        to: Reg,
+        from: Input,
+        rule: Rc<Rule>,
+        frame: Option<Reg>,
+    },
+    Fit {
+        to: Reg,
+        from: Input,
+        slot: Slot,
+        scope: ScopeId,
+    },
+    Demand {
+        to: Reg,
+        from: Input,
+        typed: Typed,
+        scope: ScopeId,
+    },
     /// Assigns to a part of the value in a register, or of the variable that it holds.
-    Store { whole: Reg, path: Vec<Part>, from: Input, scope: ScopeId },
-    Read { to: Reg, whole: Reg, part: Part },
-    Place { to: Reg, cell: Reg, path: Vec<Part> },
+    Store {
+        whole: Reg,
+        path: Vec<Part>,
+        from: Input,
+        scope: ScopeId,
+    },
+    Read {
+        to: Reg,
+        whole: Reg,
+        part: Part,
+    },
+    Place {
+        to: Reg,
+        cell: Reg,
+        path: Vec<Part>,
+    },
     /// `Update` for the value of the variable in `cell`.
-    UpdateVariable { to: Reg, cell: Reg, base: Reg, primitive: &'static Primitive },
-    Thunk { to: Reg, form: Form, is_field: bool },
+    UpdateVariable {
+        to: Reg,
+        cell: Reg,
+        base: Reg,
+        primitive: &'static Primitive,
+    },
+    Thunk {
+        to: Reg,
+        form: Form,
+        is_field: bool,
+    },
     /// The thunk for a parameter's name, given what the parameter holds.
-    Pass { to: Reg, from: Input, name: Tree, scope: ScopeId },
-    Rules { to: Reg, frame: Option<Reg>, scope: ScopeId, head: Word },
-    Initialise { frame: Option<Reg>, scope: ScopeId, slot: u32 },
+    Pass {
+        to: Reg,
+        from: Input,
+        name: Tree,
+        scope: ScopeId,
+    },
+    Rules {
+        to: Reg,
+        frame: Option<Reg>,
+        scope: ScopeId,
+        head: Word,
+    },
+    Initialise {
+        frame: Option<Reg>,
+        scope: ScopeId,
+        slot: u32,
+    },
     NewExit(Reg),
-    Leave { exit: Reg, value: Input },
+    Leave {
+        exit: Reg,
+        value: Input,
+    },
     RunModule(FileId, Span),
     Fail(crate::source::Diagnostic),
 }
@@ -334,7 +639,11 @@ impl Op {
 
     pub fn goes_on(&self) -> bool {
         match self {
-            Self::Jump(_) | Self::Loop(_) | Self::TailCall { .. } | Self::Return { .. } | Self::ReturnConstant { .. } => false,
+            Self::Jump(_)
+            | Self::Loop(_)
+            | Self::TailCall { .. }
+            | Self::Return { .. }
+            | Self::ReturnConstant { .. } => false,
             Self::Rare(rare) => !matches!(
                 **rare,
                 Rare::Match { finish: Finish::Return(_), .. }

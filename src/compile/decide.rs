@@ -63,8 +63,19 @@ type Decided = Result<(), Undecided>;
 impl Selection<'_> {
     fn probe<'a>(&'a self, index: usize, known: &'a [Answer], failed: Option<Id>) -> Probe<'a> {
         let (rule, converts) = &self.candidates[index];
-        let (bound, conversions) = (vec![Bound::ByName(self.root); rule.parameters], converts.then_some(&self.conversions[..]));
-        Probe { all: &self.all, known, conversions, bound, trail: Vec::new(), guard: None, has_converted: false, failed, rule }
+        let (bound, conversions) =
+            (vec![Bound::ByName(self.root); rule.parameters], converts.then_some(&self.conversions[..]));
+        Probe {
+            all: &self.all,
+            known,
+            conversions,
+            bound,
+            trail: Vec::new(),
+            guard: None,
+            has_converted: false,
+            failed,
+            rule,
+        }
     }
 }
 
@@ -74,16 +85,28 @@ impl Compiler<'_> {
     }
 
     pub(super) fn select(&mut self, choice: &Choice, dest: &Dest) -> Emitted {
-        let is_behind = |group: &Rc<crate::context::Group>| group.slot.is_some() || matches!(group.home, crate::context::Home::Behind(_));
+        let is_behind = |group: &Rc<crate::context::Group>| {
+            group.slot.is_some() || matches!(group.home, crate::context::Home::Behind(_))
+        };
         let ids = || choice.groups.iter().flat_map(|group| &group.rules);
-        if ids().nth(MOST_CANDIDATES).is_some() || choice.groups.iter().take(if choice.form.word().is_some() { 1 } else { usize::MAX }).any(is_behind) {
+        if ids().nth(MOST_CANDIDATES).is_some()
+            || choice.groups.iter().take(if choice.form.word().is_some() { 1 } else { usize::MAX }).any(is_behind)
+        {
             return Err(Undecided);
         }
         let rules: Vec<Rc<Rule>> = ids().map(|&id| self.runtime.tables.rule(id)).collect();
         let (mut all, (tree, env)) = (Operands::default(), choice.subject.unwrap_or((choice.form, choice.site)));
-        let root = if choice.subject.is_none() && tree.word().is_some() { self.operand(&mut all, &Value::Nil.to_tree(tree.span), env)? } else { self.operand(&mut all, tree, env)? };
+        let root = if choice.subject.is_none() && tree.word().is_some() {
+            self.operand(&mut all, &Value::Nil.to_tree(tree.span), env)?
+        } else {
+            self.operand(&mut all, tree, env)?
+        };
         rules.iter().try_for_each(|rule| self.prepare(&mut all, &rule.pattern, root))?;
-        let is_typed = |rule: &&Rc<Rule>| rule.pattern.walk().any(|part| matches!(part, Pattern::Typed(_, typed) if typed.kind != Type::Kinds(Types::ANY)));
+        let is_typed = |rule: &&Rc<Rule>| {
+            rule.pattern
+                .walk()
+                .any(|part| matches!(part, Pattern::Typed(_, typed) if typed.kind != Type::Kinds(Types::ANY)))
+        };
         let again: Vec<_> = rules.iter().filter(is_typed).map(|rule| (rule.clone(), true)).collect();
         let conversions = if again.is_empty() { Vec::new() } else { self.conversions(choice.site) };
         let candidates = rules.into_iter().map(|rule| (rule, false)).chain(again).collect();
@@ -93,11 +116,13 @@ impl Compiler<'_> {
             let from = self.loaded(thunk);
             self.out.push(Op::IsWritten { from, head, jump: written });
         }
-        let mut selection = Selection { choice, dest, all, root, candidates, conversions, end, kinds: Types::NONE, tests: 0 };
+        let mut selection =
+            Selection { choice, dest, all, root, candidates, conversions, end, kinds: Types::NONE, tests: 0 };
         self.stage(&mut selection, 0)?;
         if self.out.is_used(written.to) {
             let capture = self.capture_for_form(choice.form, choice.site, choice.groups);
-            selection.kinds = self.cold(written.to, end, |compiler| compiler.matched(choice.whole, choice.site, capture, true, dest));
+            selection.kinds =
+                self.cold(written.to, end, |compiler| compiler.matched(choice.whole, choice.site, capture, true, dest));
         }
         self.out.place(end);
         Ok(selection.kinds)
@@ -108,7 +133,11 @@ impl Compiler<'_> {
         let groups = self.runtime.tables.candidates(site.scope, Head::Conversion);
         let mut read = |id| {
             let rule = self.runtime.tables.rule(id);
-            let source = if let Pattern::Typed(_, typed) = rule.pattern.unguarded() { self.kinds_of_type(&typed.kind).1 } else { Types::ANY };
+            let source = if let Pattern::Typed(_, typed) = rule.pattern.unguarded() {
+                self.kinds_of_type(&typed.kind).1
+            } else {
+                Types::ANY
+            };
             Some((rule.result.as_ref()?.kind.clone(), source))
         };
         groups.iter().flat_map(|group| &group.rules).filter_map(|&id| read(id)).collect()
@@ -120,7 +149,14 @@ impl Compiler<'_> {
         guarded(|| self.decide(selection, &mut stage, &mut Vec::new(), first, first))
     }
 
-    fn decide(&mut self, selection: &mut Selection, stage: &mut Stage, known: &mut Vec<Answer>, first: usize, from: usize) -> Decided {
+    fn decide(
+        &mut self,
+        selection: &mut Selection,
+        stage: &mut Stage,
+        known: &mut Vec<Answer>,
+        first: usize,
+        from: usize,
+    ) -> Decided {
         for index in from..selection.candidates.len() {
             let mut probe = selection.probe(index, known, None);
             match self.try_rule(&mut probe, selection.root) {
@@ -144,7 +180,8 @@ impl Compiler<'_> {
                     return if selection.tests > MOST_TESTS { Err(Undecided) } else { Ok(()) };
                 }
                 Ok(()) => {
-                    let (bound, trail, guard) = (probe.bound, probe.trail, probe.guard.map(|guard| guard.condition.clone()));
+                    let (bound, trail, guard) =
+                        (probe.bound, probe.trail, probe.guard.map(|guard| guard.condition.clone()));
                     return self.win(selection, stage, index, bound, trail, guard);
                 }
             }
@@ -152,7 +189,14 @@ impl Compiler<'_> {
         self.unmatched(selection, stage)
     }
 
-    fn ask(&mut self, selection: &Selection, known: &[Answer], subject: Subject, question: Question, jump: Jump) -> Result<Answer, Undecided> {
+    fn ask(
+        &mut self,
+        selection: &Selection,
+        known: &[Answer],
+        subject: Subject,
+        question: Question,
+        jump: Jump,
+    ) -> Result<Answer, Undecided> {
         if selection.tests > MOST_TESTS {
             return Err(Undecided);
         }
@@ -187,11 +231,26 @@ impl Compiler<'_> {
         Ok(Answer { subject, question, holds: true, register: from, result })
     }
 
-    fn conform(&mut self, value: &Val, to: Reg, kind: &Type, converts: bool, selection: &Selection, jump: Jump) -> Decided {
+    fn conform(
+        &mut self,
+        value: &Val,
+        to: Reg,
+        kind: &Type,
+        converts: bool,
+        selection: &Selection,
+        jump: Jump,
+    ) -> Decided {
         let (from, site, tables) = (self.loaded(value), selection.choice.site, &mut self.runtime.tables);
         let mut used = super::traits::matching_rules(kind);
         let groups = tables.candidates(site.scope, Head::Conversion);
-        let is_serving = |id: &_| converts && tables.rule(*id).result.as_ref().is_some_and(|target| !used.is_empty() || kind.is_served_by(&target.kind));
+        let is_serving = |id: &_| {
+            converts
+                && tables
+                    .rule(*id)
+                    .result
+                    .as_ref()
+                    .is_some_and(|target| !used.is_empty() || kind.is_served_by(&target.kind))
+        };
         let serving: Vec<_> = groups.iter().flat_map(|group| &group.rules).copied().filter(is_serving).collect();
         if let ([only], true) = (&serving[..], used.is_empty() && value.kinds.is_within(Types::INTEGER))
             && matches!(tables.declared(*only).body, Body::Primitive(primitive) if primitive.name == "exact_real")
@@ -213,12 +272,27 @@ impl Compiler<'_> {
     }
 
     /// Goes to the stage that evaluates what candidate `index` needs.
-    fn go_on(&mut self, selection: &mut Selection, stage: &mut Stage, known: &[Answer], need: Need, first: usize, index: usize) -> Decided {
+    fn go_on(
+        &mut self,
+        selection: &mut Selection,
+        stage: &mut Stage,
+        known: &[Answer],
+        need: Need,
+        first: usize,
+        index: usize,
+    ) -> Decided {
         let (Need::Value(id) | Need::Truth(id) | Need::Items(id) | Need::Place(id)) = need;
-        let has_failed = selection.all.0.iter().any(|one| !one.is_settled && one.value.as_ref().is_some_and(|value| value.kinds.meets(Types::FAILED)));
+        let has_failed = selection
+            .all
+            .0
+            .iter()
+            .any(|one| !one.is_settled && one.value.as_ref().is_some_and(|value| value.kinds.meets(Types::FAILED)));
         let is_caught = match need {
             Need::Value(_) | Need::Truth(_) => has_failed || !self.ends_the_search(selection, known, index, Some(id)),
-            _ => selection.candidates[index + 1..].iter().any(|(rule, _)| rule.id != selection.candidates[index].0.id) && !self.ends_the_search(selection, known, index + 1, None),
+            _ => {
+                selection.candidates[index + 1..].iter().any(|(rule, _)| rule.id != selection.candidates[index].0.id)
+                    && !self.ends_the_search(selection, known, index + 1, None)
+            }
         };
         if let Some(&(_, label)) = stage.next.iter().find(|(own, _)| *own == (need, first, is_caught)) {
             self.jump(label);
@@ -251,7 +325,11 @@ impl Compiler<'_> {
         }
         self.stage(selection, first)?;
         let operand = &mut selection.all.0[id];
-        if let Need::Items(_) = need { operand.items = None } else { operand.place = None }
+        if let Need::Items(_) = need {
+            operand.items = None
+        } else {
+            operand.place = None
+        }
         Ok(())
     }
 
@@ -265,7 +343,13 @@ impl Compiler<'_> {
                     Err(Halt::Ask(subject, question)) => {
                         // In the second pass, the way that gets furthest is the one that converts.
                         let holds = !(selection.candidates[index].1 && self.is_convertible(selection, &question));
-                        known.push(Answer { subject, question, holds, register: Reg::default(), result: Reg::default() });
+                        known.push(Answer {
+                            subject,
+                            question,
+                            holds,
+                            register: Reg::default(),
+                            result: Reg::default(),
+                        });
                     }
                     _ => return false,
                 }
@@ -278,7 +362,14 @@ impl Compiler<'_> {
         matches!(question, Question::Kinds(kinds) if selection.conversions.iter().any(|(target, _)| *target == Type::Kinds(*kinds)))
     }
 
-    fn evaluate_and_decide(&mut self, selection: &mut Selection, id: Id, is_truth: bool, is_caught: bool, first: usize) -> Decided {
+    fn evaluate_and_decide(
+        &mut self,
+        selection: &mut Selection,
+        id: Id,
+        is_truth: bool,
+        is_caught: bool,
+        first: usize,
+    ) -> Decided {
         let (start, top) = (self.out.len(), self.out.site.top);
         let at_hand = self.operand_at_hand(&selection.all, id);
         let mut outcomes = Vec::new();
@@ -288,8 +379,11 @@ impl Compiler<'_> {
             let (yes, no, other, value) = (self.out.label(), self.out.label(), self.out.label(), self.out.register());
             let dest = self.dest(Way::Branch { yes, no, other, value });
             let kinds = self.evaluate(&selection.all, id, &dest)?;
-            let (truth, rest) = (|truth| Val::constant(Value::Boolean(truth)), Val::temporary(value, kinds - Types::BOOLEAN));
-            outcomes.extend([(yes, truth(true)), (no, truth(false)), (other, rest)].map(|(label, value)| (Some(label), value)));
+            let (truth, rest) =
+                (|truth| Val::constant(Value::Boolean(truth)), Val::temporary(value, kinds - Types::BOOLEAN));
+            outcomes.extend(
+                [(yes, truth(true)), (no, truth(false)), (other, rest)].map(|(label, value)| (Some(label), value)),
+            );
         } else {
             let mut result = Ok(Types::NONE);
             let evaluate = |compiler: &mut Self, dest: &Dest| {
@@ -315,12 +409,17 @@ impl Compiler<'_> {
 
     fn operand_at_hand(&mut self, all: &Operands, id: Id) -> Option<Val> {
         let operand = &all.0[id];
-        operand.argument.as_ref().is_none_or(|argument| argument.thunk.is_none()).then(|| self.at_hand(&operand.tree, &operand.env))?
+        operand
+            .argument
+            .as_ref()
+            .is_none_or(|argument| argument.thunk.is_none())
+            .then(|| self.at_hand(&operand.tree, &operand.env))?
     }
 
     /// Computes a value, or else keeps the failure in its place.
     pub(super) fn attempted(&mut self, work: impl FnOnce(&mut Self, &Dest) -> Types) -> Val {
-        let (to, label, fallible, outer) = (self.out.site.top, self.out.label(), self.out.fallible, self.out.site.handler.clone());
+        let (to, label, fallible, outer) =
+            (self.out.site.top, self.out.label(), self.out.fallible, self.out.site.handler.clone());
         self.out.site.handler = Some(Rc::new(Handler { catches: Catches::Failed, to, label, outer: outer.clone() }));
         let (start, value) = (self.out.len(), self.computed(work));
         self.out.site.handler = outer;
@@ -374,7 +473,15 @@ impl Compiler<'_> {
         Ok(Val::temporary(to, Types::LIST))
     }
 
-    fn win(&mut self, selection: &mut Selection, stage: &mut Stage, index: usize, bound: Vec<Bound>, mut trail: Vec<Answer>, guard: Option<Tree>) -> Decided {
+    fn win(
+        &mut self,
+        selection: &mut Selection,
+        stage: &mut Stage,
+        index: usize,
+        bound: Vec<Bound>,
+        mut trail: Vec<Answer>,
+        guard: Option<Tree>,
+    ) -> Decided {
         if let Some(&(.., label)) = stage.winners.iter().find(|(own, answers, _)| *own == index && *answers == trail) {
             self.jump(label);
             return Ok(());
@@ -382,7 +489,8 @@ impl Compiler<'_> {
         let (label, rule) = (self.out.label(), selection.candidates[index].0.clone());
         stage.winners.push((index, trail.clone(), label));
         self.out.place(label);
-        self.out.site.top = trail.iter().map(|answer| answer.register.max(answer.result).plus(1)).fold(stage.top, Reg::max);
+        self.out.site.top =
+            trail.iter().map(|answer| answer.register.max(answer.result).plus(1)).fold(stage.top, Reg::max);
         let (top, is_control) = (self.out.site.top, matches!(rule.body, Body::Control(_)));
         let binding = |compiler: &mut Self, bound: Bound| match bound {
             Bound::ByName(id) if is_control => {
@@ -396,7 +504,8 @@ impl Compiler<'_> {
         };
         let mut bindings = bound.into_iter().map(|bound| binding(self, bound)).collect::<Result<Vec<_>, _>>()?;
         let parent = self.around(&rule, selection.choice.home);
-        let refused = guard.map(|guard| self.guard(&rule, &guard, &mut bindings, &parent, selection.choice.site)).transpose()?;
+        let refused =
+            guard.map(|guard| self.guard(&rule, &guard, &mut bindings, &parent, selection.choice.site)).transpose()?;
         selection.kinds = selection.kinds | self.invoke(&rule, bindings, &parent, selection.choice, selection.dest)?;
         self.jump(selection.end);
         if let Some(refused) = refused.filter(|&refused| self.out.is_used(refused)) {
@@ -433,21 +542,35 @@ impl Compiler<'_> {
         self.jump(label);
         self.out.site.top = stage.top;
         self.cold(label, selection.end, |compiler| {
-            let mut failed: Vec<_> = selection.all.0.iter().filter_map(|one| one.value.as_ref().filter(|value| value.kinds.meets(Types::FAILED))).collect();
+            let mut failed: Vec<_> = selection
+                .all
+                .0
+                .iter()
+                .filter_map(|one| one.value.as_ref().filter(|value| value.kinds.meets(Types::FAILED)))
+                .collect();
             failed.sort_by_key(|value| value.register());
             for value in failed {
                 let dest = compiler.dest(Way::Discard);
                 compiler.forced(&value.shared(), &dest);
             }
             let is_name = choice.subject.is_none() && choice.form.word().is_some();
-            let shown = if is_name { choice.form.clone() } else { compiler.resumed(&selection.all, selection.root, !choice.may_apply)? };
+            let shown = if is_name {
+                choice.form.clone()
+            } else {
+                compiler.resumed(&selection.all, selection.root, !choice.may_apply)?
+            };
             if choice.may_apply {
                 let capture = compiler.capture_for(&shown, choice.site);
                 selection.kinds = compiler.matched(&shown, choice.site, capture, false, selection.dest);
                 return Ok(());
             }
-            let (tree, subject) = if choice.subject.is_some() { (choice.form.clone(), Some(shown)) } else { (shown, None) };
-            compiler.rare(Rare::Mismatch { form: Form { tree, scope: choice.site.scope, frame: None }, subject, groups: choice.groups.clone() });
+            let (tree, subject) =
+                if choice.subject.is_some() { (choice.form.clone(), Some(shown)) } else { (shown, None) };
+            compiler.rare(Rare::Mismatch {
+                form: Form { tree, scope: choice.site.scope, frame: None },
+                subject,
+                groups: choice.groups.clone(),
+            });
             Ok(())
         })
     }

@@ -49,7 +49,8 @@ impl Compiler<'_> {
         if found.traits.has(Traits::REFLECTS) {
             return;
         }
-        let mut kinds = tree.nodes().filter_map(super::expression::held).fold(Types::NONE, |all, value| all | value.kinds);
+        let mut kinds =
+            tree.nodes().filter_map(super::expression::held).fold(Types::NONE, |all, value| all | value.kinds);
         for &callee in &scan.callees {
             found.traits |= self.units.analysis.of_rule(&mut self.runtime.tables, callee).0;
             found.has_other_than_numbers |= !self.runtime.tables.declared(callee).is_library();
@@ -74,11 +75,19 @@ impl Compiler<'_> {
         }
         found.has_other_than_numbers |= !kinds.is_within(Types::NUMBER | Types::FAILED);
         // A thunk has its own place, where it cannot see this function's registers.
-        found.traits |= if kinds.meets(Types::THUNK) { Traits::EFFECTS | Traits::VARIABLES | Traits::UNBOUNDED } else { Traits::NONE };
+        found.traits |= if kinds.meets(Types::THUNK) {
+            Traits::EFFECTS | Traits::VARIABLES | Traits::UNBOUNDED
+        } else {
+            Traits::NONE
+        };
         for group in &scan.applied {
             let kinds = match group.as_ref().map(|group| self.binding(group, env)) {
                 Some(Ok(Binding::Value(value))) => value.kinds,
-                Some(Ok(Binding::Place(var, path))) if path.is_empty() && matches!(var.storage, Storage::Register(_)) => self.kinds_of(var.key),
+                Some(Ok(Binding::Place(var, path)))
+                    if path.is_empty() && matches!(var.storage, Storage::Register(_)) =>
+                {
+                    self.kinds_of(var.key)
+                }
                 _ => Types::ANY,
             };
             if kinds.meets(Types::CALLABLE) || (kinds.meets(Types::TERM) && self.runtime.tables.has_lazy_fields) {
@@ -90,7 +99,9 @@ impl Compiler<'_> {
     /// Whether a second evaluation of the argument might have to give what the first did, without running.
     pub(super) fn may_be_pure(&mut self, argument: &Argument) -> bool {
         let found = self.traits(&argument.tree, &argument.env);
-        !found.is_changeable && !found.has_unknown_names && (found.traits.has(Traits::REFLECTS) || !found.traits.has(Traits::LEAVES))
+        !found.is_changeable
+            && !found.has_unknown_names
+            && (found.traits.has(Traits::REFLECTS) || !found.traits.has(Traits::LEAVES))
     }
 
     /// How the matcher may be given the variables of an operand of a value that is not known.
@@ -103,7 +114,11 @@ impl Compiler<'_> {
     /// The same for a form whose candidates are known.
     pub(super) fn capture_for_form(&mut self, form: &Tree, env: &Env, groups: &Groups) -> Capture {
         let is_own = |&id: &_| self.runtime.tables.declared(id).role == Role::Branch;
-        if groups.iter().flat_map(|group| &group.rules).any(is_own) { Capture::Share } else { self.capture_for(form, env) }
+        if groups.iter().flat_map(|group| &group.rules).any(is_own) {
+            Capture::Share
+        } else {
+            self.capture_for(form, env)
+        }
     }
 
     /// Whether the argument for that parameter may be evaluated before the rule's body, which may be `out_of_line`.
@@ -114,20 +129,28 @@ impl Compiler<'_> {
         let others = || bindings.iter().enumerate().filter(|(at, _)| *at != slot).map(|(_, other)| other);
         let is_named_by = |one: &Rc<Argument>, other: &Rc<Argument>| {
             let is_names = |tree: &Tree| tree.unbracketed().comma_items().all(|item| item.word().is_some());
-            [one, one.original()].iter().any(|one| is_names(&one.tree) && one.tree.words().any(|word| word.is_alphabetic() && other.original().tree.mentions(word.name)))
+            [one, one.original()].iter().any(|one| {
+                is_names(&one.tree)
+                    && one.tree.words().any(|word| word.is_alphabetic() && other.original().tree.mentions(word.name))
+            })
         };
         let may_bind = |other: &Binding| matches!(other, Binding::Argument(other) if is_named_by(other, argument) || is_named_by(argument, other));
         if callee.has(Traits::BINDS) && (analysis.binds_directly(tables, rule.id) || others().any(may_bind)) {
             return false;
         }
         let is_undisturbed = |compiler: &mut Self| {
-            callee.is_quiet() && others().all(|other| match other {
-                Binding::Argument(other) => other.original().settled.is_some() || compiler.traits(&other.original().tree, &other.original().env).all().is_quiet(),
-                Binding::Value(value) => !value.kinds.meets(Types::THUNK),
-                _ => false,
-            })
+            callee.is_quiet()
+                && others().all(|other| match other {
+                    Binding::Argument(other) => {
+                        other.original().settled.is_some()
+                            || compiler.traits(&other.original().tree, &other.original().env).all().is_quiet()
+                    }
+                    Binding::Value(value) => !value.kinds.meets(Types::THUNK),
+                    _ => false,
+                })
         };
-        let is_strict = |compiler: &mut Self| compiler.units.analysis.is_strict(&mut compiler.runtime.tables, rule.id, slot as u32);
+        let is_strict =
+            |compiler: &mut Self| compiler.units.analysis.is_strict(&mut compiler.runtime.tables, rule.id, slot as u32);
         self.is_unobserved(argument.original(), callee, out_of_line, is_undisturbed, is_strict)
     }
 
@@ -143,7 +166,11 @@ impl Compiler<'_> {
         let (tree, env) = (argument.tree.unbracketed(), &argument.env);
         if argument.settled.is_some() || tree.literal().is_some() {
             return true;
-        } else if argument.thunk.is_some() || callee.has(Traits::TAKES_TREES) || is_tuple(tree) || tree.infix(Name::PAIR).is_some() {
+        } else if argument.thunk.is_some()
+            || callee.has(Traits::TAKES_TREES)
+            || is_tuple(tree)
+            || tree.infix(Name::PAIR).is_some()
+        {
             return false;
         } else if tree.items().all(|item| item.definition().is_some()) {
             return true;
@@ -153,11 +180,15 @@ impl Compiler<'_> {
             let is_in_library = matches!(head, Head::Infix(name) if found.has_other_than_numbers && [Name::new("/"), Name::new("from")].contains(&name));
             is_in_library || self.units.analysis.habits(&self.runtime.tables).shapes.contains(&head)
         };
-        if found.has_unknown_names || !found.all().is_quiet() || (tree.head().is_some_and(is_tested) && !self.is_plain_term(tree, env)) {
+        if found.has_unknown_names
+            || !found.all().is_quiet()
+            || (tree.head().is_some_and(is_tested) && !self.is_plain_term(tree, env))
+        {
             return false;
         }
         let sees_changes = found.traits.has(Traits::VARIABLES) || (found.reads_registers && !out_of_line);
-        let is_stable = found.all().is_pure() || (!callee.has(Traits::RETAINS) && (!sees_changes || is_undisturbed(self)));
+        let is_stable =
+            found.all().is_pure() || (!callee.has(Traits::RETAINS) && (!sees_changes || is_undisturbed(self)));
         is_stable && (found.is_bounded() || is_strict(self))
     }
 
@@ -169,7 +200,12 @@ impl Compiler<'_> {
         let skipped = usize::from(matches!(tree.head(), Some(Head::Prefix(_))));
         is_at_hand
             || (tree.head().is_some_and(|head| self.is_plain_constructor(head, env))
-                && tree.operands().into_iter().skip(skipped).flatten().all(|part| guarded(|| self.is_plain_term(part, env))))
+                && tree
+                    .operands()
+                    .into_iter()
+                    .skip(skipped)
+                    .flatten()
+                    .all(|part| guarded(|| self.is_plain_term(part, env))))
     }
 
     pub(super) fn early(&mut self, argument: &Rc<Argument>) -> Val {

@@ -173,7 +173,12 @@ pub enum Way {
     Into(Reg),
     Return(Option<Pending>),
     /// What is no boolean goes to `other`, in `value`.
-    Branch { yes: Label, no: Label, other: Label, value: Reg },
+    Branch {
+        yes: Label,
+        no: Label,
+        other: Label,
+        value: Reg,
+    },
 }
 
 impl Compiler<'_> {
@@ -205,8 +210,21 @@ impl Compiler<'_> {
             SlotKind::Parameter(_) => Binding::Value(value),
             SlotKind::Exit => Binding::OuterExit(value),
             _ => {
-                let storage = if let At::Constant(Value::Variable(global)) = &value.at { Storage::Global(global.clone()) } else { Storage::Cell(value) };
-                Binding::Place(Rc::new(Var { key: (scope, index, slot.span), slot, storage, is_set: false.into(), is_seen: false.into() }), Vec::new())
+                let storage = if let At::Constant(Value::Variable(global)) = &value.at {
+                    Storage::Global(global.clone())
+                } else {
+                    Storage::Cell(value)
+                };
+                Binding::Place(
+                    Rc::new(Var {
+                        key: (scope, index, slot.span),
+                        slot,
+                        storage,
+                        is_set: false.into(),
+                        is_seen: false.into(),
+                    }),
+                    Vec::new(),
+                )
             }
         }
     }
@@ -214,13 +232,19 @@ impl Compiler<'_> {
     pub(super) fn binding(&self, group: &Group, env: &Env) -> Result<Binding, Undecided> {
         let (index, tables) = (group.slot.ok_or(Undecided)?, &self.runtime.tables);
         let main = self.main.as_ref().filter(|(file, _)| group.home == Home::File(*file)).map(|(_, frame)| frame);
-        let own = || env.frames().find(|frame| frame.level <= group.level).filter(|frame| frame.scope == group.scope && group.home == Home::Local);
+        let own = || {
+            env.frames()
+                .find(|frame| frame.level <= group.level)
+                .filter(|frame| frame.scope == group.scope && group.home == Home::Local)
+        };
         if let Some(frame) = main.or_else(own) {
             return frame.slots.get(index as usize).cloned().ok_or(Undecided);
         }
         let slot = tables.slot(group).ok_or(Undecided)?.clone();
         let at = match group.home {
-            Home::File(file) => At::Constant(tables.files[file.0].frame.as_ref().ok_or(Undecided)?.slots[index as usize].clone()),
+            Home::File(file) => {
+                At::Constant(tables.files[file.0].frame.as_ref().ok_or(Undecided)?.slots[index as usize].clone())
+            }
             Home::Local => At::Slot(env.outer.ok_or(Undecided)?, group.level, index),
             Home::Behind(_) => return Err(Undecided),
         };
@@ -258,11 +282,19 @@ impl Compiler<'_> {
 
     /// The value as a constant or in a register, for any number of uses.
     pub(super) fn settled(&mut self, value: &Val) -> Val {
-        if let At::Constant(_) = value.at { value.clone() } else { Val { at: At::Register(self.loaded(value)), kinds: value.kinds } }
+        if let At::Constant(_) = value.at {
+            value.clone()
+        } else {
+            Val { at: At::Register(self.loaded(value)), kinds: value.kinds }
+        }
     }
 
     pub(super) fn input(&mut self, value: &Val) -> Input {
-        if let At::Constant(constant) = &value.at { Input::Constant(constant.clone()) } else { Input::Register(self.loaded(value)) }
+        if let At::Constant(constant) = &value.at {
+            Input::Constant(constant.clone())
+        } else {
+            Input::Register(self.loaded(value))
+        }
     }
 
     /// Puts the values in consecutive registers above all that are in use, and gives the first.
@@ -270,7 +302,9 @@ impl Compiler<'_> {
         let top = self.out.site.top;
         let is_in_place = |count: usize| {
             let first = top.index().checked_sub(count).map(Reg::at);
-            first.is_some_and(|first| (0..count).all(|at| matches!(values[at].at, At::Temporary(own) if own == first.plus(at))))
+            first.is_some_and(|first| {
+                (0..count).all(|at| matches!(values[at].at, At::Temporary(own) if own == first.plus(at)))
+            })
         };
         let in_place = values.first().and_then(Val::register).and_then(|first| top.index().checked_sub(first.index()));
         let in_place = in_place.filter(|&count| count <= values.len() && is_in_place(count)).unwrap_or(0);
@@ -336,7 +370,11 @@ impl Compiler<'_> {
             }
             Way::Branch { yes, no, other, value: register } => {
                 let (from, is_boolean) = (self.loaded(value), value.kinds.is_within(Types::BOOLEAN));
-                for (truth, to) in [(true, yes), (false, no)].into_iter().filter(|_| value.kinds.meets(Types::BOOLEAN)).take(2 - usize::from(is_boolean)) {
+                for (truth, to) in [(true, yes), (false, no)]
+                    .into_iter()
+                    .filter(|_| value.kinds.meets(Types::BOOLEAN))
+                    .take(2 - usize::from(is_boolean))
+                {
                     self.out.push(Op::IsTruth { truth, from, jump: Jump { to, when: true } });
                 }
                 if !is_boolean {

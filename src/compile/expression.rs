@@ -32,11 +32,16 @@ pub fn held(tree: &Tree) -> Option<Val> {
 impl Compiler<'_> {
     /// A tree that shows as `written` and stands for the value.
     pub(super) fn hole(&mut self, value: &Val, written: &Tree) -> Tree {
-        Tree::new(Kind::Held(Rc::new(Hole(self.input(value), value.kinds)), Some(written.clone())), written.span, Origin::Resumed)
+        Tree::new(
+            Kind::Held(Rc::new(Hole(self.input(value), value.kinds)), Some(written.clone())),
+            written.span,
+            Origin::Resumed,
+        )
     }
 
     pub(super) fn emit(&mut self, tree: &Tree, env: &Env, dest: &Dest) -> Types {
-        let (site, is_cold, start, aliases) = (self.out.site.clone(), self.out.is_cold, self.out.len(), self.aliases.len());
+        let (site, is_cold, start, aliases) =
+            (self.out.site.clone(), self.out.is_cold, self.out.len(), self.aliases.len());
         let place = if tree.span.is_library() { site.span } else { tree.span };
         self.out.site.span = place;
         self.nesting += 1;
@@ -68,7 +73,14 @@ impl Compiler<'_> {
     }
 
     /// Leaves the form to the matcher.
-    pub(super) fn matched(&mut self, tree: &Tree, env: &Env, capture: Capture, tries_rules: bool, dest: &Dest) -> Types {
+    pub(super) fn matched(
+        &mut self,
+        tree: &Tree,
+        env: &Env,
+        capture: Capture,
+        tries_rules: bool,
+        dest: &Dest,
+    ) -> Types {
         let form = self.reified(tree, env, capture);
         let base = self.out.register();
         let finish = if let Way::Return(pending) = dest.way { Finish::Return(pending) } else { Finish::Into(base) };
@@ -82,7 +94,9 @@ impl Compiler<'_> {
     pub(super) fn reified(&mut self, tree: &Tree, env: &Env, capture: Capture) -> Form {
         let mut names = super::reify::names_in(tree);
         if self.units.analysis.habits(&self.runtime.tables).applying.has(super::Traits::TAKES_TREES) {
-            let written = tree.nodes().filter_map(|node| if let Kind::Held(_, written) = &node.kind { written.as_ref() } else { None });
+            let written = tree
+                .nodes()
+                .filter_map(|node| if let Kind::Held(_, written) = &node.kind { written.as_ref() } else { None });
             names.extend(written.flat_map(super::reify::names_in));
         }
         Form { frame: self.reify(env, names, capture), tree: tree.clone(), scope: env.scope }
@@ -182,7 +196,8 @@ impl Compiler<'_> {
 
     /// Counts a use of an argument. `None` if it has one too many, in which case this pass is stale anyway.
     pub(super) fn using<T>(&mut self, argument: &Argument, work: impl FnOnce(&mut Self) -> T) -> Option<T> {
-        let is_worth_sharing = argument.size.get().is_some_and(|size| size > MOST_COPIED || (size > 2 && self.may_be_pure(argument)));
+        let is_worth_sharing =
+            argument.size.get().is_some_and(|size| size > MOST_COPIED || (size > 2 && self.may_be_pure(argument)));
         if is_worth_sharing && !self.knows(&Fact::Shared(argument.tree.span)) {
             self.learn(Fact::Shared(argument.tree.span));
             return None;
@@ -211,12 +226,15 @@ impl Compiler<'_> {
         if !sequence.has_own_scope {
             return env.clone();
         }
-        let slots = (0..self.runtime.tables.scope(sequence.scope).slots.len()).map(|index| self.declare(sequence.scope, index as u32, None)).collect();
+        let slots = (0..self.runtime.tables.scope(sequence.scope).slots.len())
+            .map(|index| self.declare(sequence.scope, index as u32, None))
+            .collect();
         self.extended(env, sequence.scope, slots)
     }
 
     pub(super) fn file(&mut self, file: FileId, is_last: bool, dest: &Dest) {
-        let (sequence, real) = (self.runtime.tables.files[file.0].sequence(), self.runtime.tables.files[file.0].frame.clone());
+        let (sequence, real) =
+            (self.runtime.tables.files[file.0].sequence(), self.runtime.tables.files[file.0].frame.clone());
         let global = |(variable, index): (&Value, u32)| self.declare(sequence.scope, index, Some((variable, is_last)));
         let slots = real.iter().flat_map(|frame| &frame.slots).zip(0..).map(global).collect();
         let frame = Rc::new(Frame { scope: sequence.scope, level: 0, slots, parent: None });

@@ -43,31 +43,53 @@ impl Compiler<'_> {
             let name = self.runtime.tables.scope(rule.scope).slots[slot].word.name;
             if let Binding::Value(value) = binding {
                 let is_used_twice = || rule.written.nodes().filter(|node| node.is_name(name)).nth(2).is_some();
-                *value = if value.register().is_some() || is_used_twice() { self.settled(value) } else { value.clone() };
+                *value =
+                    if value.register().is_some() || is_used_twice() { self.settled(value) } else { value.clone() };
             }
         }
     }
 
     /// Goes on if the guard holds, and gives the label for when it does not.
-    pub(super) fn guard(&mut self, rule: &Rule, condition: &Tree, bindings: &mut [Binding], parent: &Env, site: &Env) -> Result<Label, Undecided> {
+    pub(super) fn guard(
+        &mut self,
+        rule: &Rule,
+        condition: &Tree,
+        bindings: &mut [Binding],
+        parent: &Env,
+        site: &Env,
+    ) -> Result<Label, Undecided> {
         if depth_of(site) > DEEP || site.inlinings().filter(|call| call.rule == rule.id).count() > 1 {
             return Err(Undecided);
         }
         self.settle(rule, bindings);
-        let calls = Some(Rc::new(Inlining { rule: rule.id, outer: site.calls.clone(), depth: depth_of(site) + SHALLOW, lap: None }));
+        let calls = Some(Rc::new(Inlining {
+            rule: rule.id,
+            outer: site.calls.clone(),
+            depth: depth_of(site) + SHALLOW,
+            lap: None,
+        }));
         let env = Env { calls, ..self.extended(parent, rule.scope, bindings.to_vec()) };
         let (yes, no, other, value) = (self.out.label(), self.out.label(), self.out.label(), self.out.register());
         let dest = self.dest(Way::Branch { yes, no, other, value });
         self.emit(condition, &env, &dest);
         if self.out.is_used(other) {
-            self.cold(other, yes, |compiler| compiler.rare(Rare::BadGuard { condition: condition.clone(), value: Input::Register(value) }));
+            self.cold(other, yes, |compiler| {
+                compiler.rare(Rare::BadGuard { condition: condition.clone(), value: Input::Register(value) })
+            });
         }
         self.out.place(yes);
         self.out.site.top = value;
         Ok(no)
     }
 
-    pub(super) fn invoke(&mut self, rule: &Rc<Rule>, bindings: Vec<Binding>, parent: &Env, choice: &Choice, dest: &Dest) -> Emitted {
+    pub(super) fn invoke(
+        &mut self,
+        rule: &Rc<Rule>,
+        bindings: Vec<Binding>,
+        parent: &Env,
+        choice: &Choice,
+        dest: &Dest,
+    ) -> Emitted {
         let values = |bindings: Vec<Binding>| bindings.into_iter().map(value_in).collect::<Result<Vec<_>, _>>();
         match &rule.body {
             Body::Tree(body) => Ok(self.apply_rule(rule, body, bindings, parent, choice, dest)),
@@ -80,7 +102,12 @@ impl Compiler<'_> {
                 let values = values(bindings)?;
                 Ok(self.with_result(rule, parent, dest, |compiler, dest| {
                     let (base, to) = (compiler.line_up(&values), compiler.target(dest));
-                    compiler.out.push_fallible(Op::Host { to, base, count: values.len() as u32, function: *function as u32 });
+                    compiler.out.push_fallible(Op::Host {
+                        to,
+                        base,
+                        count: values.len() as u32,
+                        function: *function as u32,
+                    });
                     compiler.deliver(&Val::temporary(to, Types::ANY), dest)
                 }))
             }
@@ -94,10 +121,13 @@ impl Compiler<'_> {
     }
 
     fn construct(&mut self, pattern: &Pattern, slots: &[Val], dest: &Dest) -> Types {
-        let is_repeated = pattern.walk().any(|part| !matches!(part, Pattern::Typed(..) | Pattern::Lazy(_) | Pattern::Shape(_)));
+        let is_repeated =
+            pattern.walk().any(|part| !matches!(part, Pattern::Typed(..) | Pattern::Lazy(_) | Pattern::Shape(_)));
         let mut field = |pattern: &Pattern| match (pattern.unguarded(), pattern.slot()) {
             (Pattern::Equal(value, _), _) => Val::constant(value.clone()),
-            (Pattern::Shape(_), _) => self.computed(|compiler, dest| guarded(|| compiler.construct(pattern, slots, dest))),
+            (Pattern::Shape(_), _) => {
+                self.computed(|compiler, dest| guarded(|| compiler.construct(pattern, slots, dest)))
+            }
             (_, Some(slot)) if is_repeated => slots[slot as usize].shared(),
             (_, slot) => slot.map_or(Val::constant(Value::Nil), |slot| slots[slot as usize].clone()),
         };
@@ -106,7 +136,10 @@ impl Compiler<'_> {
             return self.deliver(&value, dest);
         };
         let fields: Vec<Val> = shape.fields().into_iter().map(field).collect();
-        let constants: Option<Vec<Value>> = fields.iter().map(|field| if let At::Constant(value) = &field.at { Some(value.clone()) } else { None }).collect();
+        let constants: Option<Vec<Value>> = fields
+            .iter()
+            .map(|field| if let At::Constant(value) = &field.at { Some(value.clone()) } else { None })
+            .collect();
         if let Some(mut constants) = constants {
             return self.deliver(&Val::constant(Value::Term(Term::new(&shape.constructor, &mut constants))), dest);
         }
@@ -116,10 +149,20 @@ impl Compiler<'_> {
         self.deliver(&Val::temporary(to, Types::TERM), dest)
     }
 
-    fn apply_rule(&mut self, rule: &Rc<Rule>, body: &Tree, mut bindings: Vec<Binding>, parent: &Env, choice: &Choice, dest: &Dest) -> Types {
+    fn apply_rule(
+        &mut self,
+        rule: &Rc<Rule>,
+        body: &Tree,
+        mut bindings: Vec<Binding>,
+        parent: &Env,
+        choice: &Choice,
+        dest: &Dest,
+    ) -> Types {
         let (site, size) = (choice.site, body.nodes().take(MODERATE + 1).count());
         if let Some(own) = site.inlinings().find(|call| call.rule == rule.id).cloned() {
-            let lap = own.lap.as_ref().filter(|lap| lap.dest == dest.id && lap.parent.as_ref().map(Rc::as_ptr) == parent.frame.as_ref().map(Rc::as_ptr));
+            let lap = own.lap.as_ref().filter(|lap| {
+                lap.dest == dest.id && lap.parent.as_ref().map(Rc::as_ptr) == parent.frame.as_ref().map(Rc::as_ptr)
+            });
             if lap.is_some_and(|lap| self.go_round(rule, lap, &mut bindings)) {
                 return Types::NONE;
             }
@@ -136,7 +179,9 @@ impl Compiler<'_> {
         } else {
             let is_stub = depth == 0 && choice.home.scope != site.scope;
             let is_recursive = self.units.analysis.of_rule(&mut self.runtime.tables, rule.id).1;
-            let needs_thunks = (0..bindings.len()).any(|slot| !matches!(bindings[slot], Binding::Value(_)) && !self.is_early(rule, &bindings, slot, true));
+            let needs_thunks = (0..bindings.len()).any(|slot| {
+                !matches!(bindings[slot], Binding::Value(_)) && !self.is_early(rule, &bindings, slot, true)
+            });
             needs_thunks || is_local || is_stub || (!is_recursive && size <= SMALL && depth < SHALLOW && length < LONG)
         };
         if !is_inlined {
@@ -145,12 +190,18 @@ impl Compiler<'_> {
         let (may_loop, inlined) = (may_loop(rule), self.out.site.inlined.clone());
         for slot in 0..bindings.len() {
             let Binding::Argument(argument) = bindings[slot].clone() else { continue };
-            let is_shared = argument.settled.is_none() && argument.behind.is_none() && argument.thunk.is_none() && self.knows(&Fact::Shared(argument.tree.span));
+            let is_shared = argument.settled.is_none()
+                && argument.behind.is_none()
+                && argument.thunk.is_none()
+                && self.knows(&Fact::Shared(argument.tree.span));
             if (is_shared || may_loop) && self.is_early(rule, &bindings, slot, false) {
                 bindings[slot] = Binding::Value(self.early(&argument));
             } else if is_shared {
                 let thunk = Some(self.thunk(&argument, Capture::Share).shared());
-                bindings[slot] = Binding::Argument(Rc::new(super::env::Argument { thunk, ..super::env::Argument::new(&argument.tree, &argument.env) }));
+                bindings[slot] = Binding::Argument(Rc::new(super::env::Argument {
+                    thunk,
+                    ..super::env::Argument::new(&argument.tree, &argument.env)
+                }));
             }
         }
         if !rule.is_library() && rule.role != Role::Branch {
@@ -162,7 +213,14 @@ impl Compiler<'_> {
     }
 
     /// Compiles a rule's body. If it is inlined, that is at a site.
-    pub(super) fn body(&mut self, rule: &Rule, mut bindings: Vec<Binding>, parent: &Env, inlined: Option<&Env>, dest: &Dest) -> Types {
+    pub(super) fn body(
+        &mut self,
+        rule: &Rule,
+        mut bindings: Vec<Binding>,
+        parent: &Env,
+        inlined: Option<&Env>,
+        dest: &Dest,
+    ) -> Types {
         let Some(body) = rule.body_tree() else { return Types::NONE };
         let (place, may_loop) = (self.out.site.span, may_loop(rule));
         self.settle(rule, &mut bindings);
@@ -170,15 +228,25 @@ impl Compiler<'_> {
             if let Binding::Value(value) = binding {
                 self.widen((rule.scope, slot, place), value.kinds);
                 let worst = if self.facts.assumes_the_worst { Types::LAZY } else { Types::NONE };
-                *value = Val { at: At::Register(self.push(value)), kinds: self.kinds_of((rule.scope, slot, place)) | worst };
+                *value =
+                    Val { at: At::Register(self.push(value)), kinds: self.kinds_of((rule.scope, slot, place)) | worst };
             }
         }
         let run = |compiler: &mut Self, exit: Option<Binding>, dest: &Dest| {
-            let lap = may_loop.then(|| Lap { start: compiler.out.label(), dest: dest.id, parent: parent.frame.clone(), bindings: bindings.clone(), place: inlined.map(|_| place) });
+            let lap = may_loop.then(|| Lap {
+                start: compiler.out.label(),
+                dest: dest.id,
+                parent: parent.frame.clone(),
+                bindings: bindings.clone(),
+                place: inlined.map(|_| place),
+            });
             lap.iter().for_each(|lap| compiler.out.place(lap.start));
-            let (outer, depth) = inlined.map_or((None, 0), |site| (site.calls.clone(), depth_of(site) + usize::from(!rule.is_library() || may_loop)));
+            let (outer, depth) = inlined.map_or((None, 0), |site| {
+                (site.calls.clone(), depth_of(site) + usize::from(!rule.is_library() || may_loop))
+            });
             let calls = Some(Rc::new(Inlining { rule: rule.id, outer, depth, lap }));
-            let env = Env { calls, ..compiler.extended(parent, rule.scope, bindings.iter().cloned().chain(exit).collect()) };
+            let env =
+                Env { calls, ..compiler.extended(parent, rule.scope, bindings.iter().cloned().chain(exit).collect()) };
             compiler.sequence(body, &env, dest)
         };
         self.with_result(rule, parent, dest, |compiler, dest| match rule.has_exit {
@@ -188,13 +256,22 @@ impl Compiler<'_> {
     }
 
     /// Holds what `work` gives to the rule's result type.
-    fn with_result(&mut self, rule: &Rule, parent: &Env, dest: &Dest, work: impl FnOnce(&mut Self, &Dest) -> Types) -> Types {
+    fn with_result(
+        &mut self,
+        rule: &Rule,
+        parent: &Env,
+        dest: &Dest,
+        work: impl FnOnce(&mut Self, &Dest) -> Types,
+    ) -> Types {
         let Some(typed) = &rule.result else { return work(self, dest) };
         let place = Some(self.out.site.span).filter(|place| rule.is_library() && !place.is_library());
         let needs_frame = self.is_local_type(&typed.kind) || !self.is_plain_scope(parent);
         let (sure, possible) = self.kinds_of_type(&typed.kind);
-        let is_pending = |compiler: &mut Self, (other, _)| compiler.runtime.tables.rule(other).result.as_ref().is_some_and(|other| other.kind == typed.kind);
-        let frame = if needs_frame { self.reify(parent, super::reify::names_in(&typed.written), Capture::Share) } else { None };
+        let is_pending = |compiler: &mut Self, (other, _)| {
+            compiler.runtime.tables.rule(other).result.as_ref().is_some_and(|other| other.kind == typed.kind)
+        };
+        let frame =
+            if needs_frame { self.reify(parent, super::reify::names_in(&typed.written), Capture::Share) } else { None };
         match dest.way {
             Way::Return(pending) if !needs_frame && pending.is_none_or(|pending| is_pending(self, pending)) => {
                 let dest = self.dest(Way::Return(Some((rule.id, place))));
@@ -206,7 +283,8 @@ impl Compiler<'_> {
                 let kinds = work(self, &inner);
                 if self.out.is_used(other) {
                     self.cold(other, end, |compiler| {
-                        let value = compiler.checked(&Val::temporary(value, kinds - Types::BOOLEAN), (rule.id, place), frame);
+                        let value =
+                            compiler.checked(&Val::temporary(value, kinds - Types::BOOLEAN), (rule.id, place), frame);
                         compiler.deliver(&value, dest);
                     });
                 }
@@ -228,7 +306,9 @@ impl Compiler<'_> {
                 (Binding::Value(old), Binding::Value(new)) => lap.place.is_some() || new.kinds.is_within(old.kinds),
                 (Binding::Value(_), Binding::Argument(_)) => self.is_early(rule, bindings, slot, lap.place.is_none()),
                 (Binding::Argument(old), Binding::Argument(new)) => Rc::ptr_eq(old, new),
-                (Binding::Place(old, old_path), Binding::Place(new, path)) => Rc::ptr_eq(old, new) && old_path.is_empty() && path.is_empty(),
+                (Binding::Place(old, old_path), Binding::Place(new, path)) => {
+                    Rc::ptr_eq(old, new) && old_path.is_empty() && path.is_empty()
+                }
                 _ => false,
             };
             if !can_go {
@@ -278,7 +358,9 @@ impl Compiler<'_> {
         };
         let mut values: Vec<Val> = bindings.iter().zip(is_early).map(pass).collect();
         let kinds = values.iter().map(|value| value.kinds).collect();
-        let link = self.link(rule.id, parent).map_or(Val::constant(Value::Nil), |link| Val { at: At::Register(link), kinds: Types::ANY });
+        let link = self
+            .link(rule.id, parent)
+            .map_or(Val::constant(Value::Nil), |link| Val { at: At::Register(link), kinds: Types::ANY });
         values.extend(self.is_local(rule).then_some(link));
         let base = self.line_up(&values);
         let result = rule.result.as_ref().map_or(Types::ANY, |typed| self.kinds_of_type(&typed.kind).1);

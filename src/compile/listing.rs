@@ -34,9 +34,18 @@ pub fn listing(runtime: &mut Runtime, file: FileId) -> String {
     let (mut units, mut text) = (Units::default(), String::new());
     let mut all = vec![units.id(Unit::File { file, is_last: true }, None)];
     let has_statements = runtime.tables.files[file.0].sequence().has_statements;
-    for group in runtime.tables.scope(runtime.tables.files[file.0].exports).own.clone().iter().filter(|_| !has_statements) {
-        for rule in group.rules.iter().map(|&id| runtime.tables.rule(id)).filter(|rule| rule.body_tree().is_some()).collect::<Vec<_>>() {
-            let kinds = runtime.tables.scope(rule.scope).slots[..rule.parameters].iter().map(|slot| slot.holds()).collect();
+    for group in
+        runtime.tables.scope(runtime.tables.files[file.0].exports).own.clone().iter().filter(|_| !has_statements)
+    {
+        for rule in group
+            .rules
+            .iter()
+            .map(|&id| runtime.tables.rule(id))
+            .filter(|rule| rule.body_tree().is_some())
+            .collect::<Vec<_>>()
+        {
+            let kinds =
+                runtime.tables.scope(rule.scope).slots[..rule.parameters].iter().map(|slot| slot.holds()).collect();
             all.push(units.id(Unit::Rule(rule.id, kinds), None));
         }
     }
@@ -86,7 +95,11 @@ impl Lister<'_> {
                 writeln!(out, "    // {}:{line}: {text}", source.name)?;
             }
             let catching = site.handler.as_ref().map(|handler| {
-                let what = if let Catches::Exit(exit) = handler.catches { format!("leaving by {exit}") } else { "failure".into() };
+                let what = if let Catches::Exit(exit) = handler.catches {
+                    format!("leaving by {exit}")
+                } else {
+                    "failure".into()
+                };
                 format!("  (on {what}, {} and go to {})", handler.to, function.labels[handler.label.0 as usize])
             });
             writeln!(out, "{index:6}  {}{}", self.instruction(function, index, op), catching.unwrap_or_default())?;
@@ -100,9 +113,13 @@ impl Lister<'_> {
 
     fn instruction(&self, function: &Function, index: usize, op: &Op) -> String {
         let at = |label: &Label| index as isize + label.0 as isize / size_of::<Op>() as isize;
-        let test = |jump: &Jump, test: String| format!("go to {} {} {test}", at(&jump.to), if jump.when { "if" } else { "unless" });
+        let test = |jump: &Jump, test: String| {
+            format!("go to {} {} {test}", at(&jump.to), if jump.when { "if" } else { "unless" })
+        };
         match op {
-            Op::Constant { to, value: Value::Variable(variable) } => format!("{to} = the variable {}", self.variable(variable.declared)),
+            Op::Constant { to, value: Value::Variable(variable) } => {
+                format!("{to} = the variable {}", self.variable(variable.declared))
+            }
             Op::Constant { to, value } => format!("{to} = {}", constant(value)),
             Op::Copy { to, from } => format!("{to} = {from}"),
             Op::Take { to, from } => format!("{to} = take {from}"),
@@ -111,25 +128,35 @@ impl Lister<'_> {
             Op::Multiply { to, left, right } => format!("{to} = {left} * {right}"),
             Op::Divide { to, left, right } => format!("{to} = {left} / {right}"),
             Op::Modulo { to, left, right } => format!("{to} = {left} mod {right}"),
-            Op::AddSmall { to, left, right } => format!("{to} = {left} {} {}", if *right < 0 { '-' } else { '+' }, right.unsigned_abs()),
+            Op::AddSmall { to, left, right } => {
+                format!("{to} = {left} {} {}", if *right < 0 { '-' } else { '+' }, right.unsigned_abs())
+            }
             Op::MultiplySmall { to, left, right } => format!("{to} = {left} * {right}"),
             Op::DivideSmall { to, left, right } => format!("{to} = {left} / {right}"),
             Op::ModuloSmall { to, left, right } => format!("{to} = {left} mod {right}"),
             Op::Integers { to, left, right, .. } => {
-                format!("{to} = {}({left}, {right})", function.sites[index].slow.as_ref().map_or("", |slow| slow.primitive.name))
+                format!(
+                    "{to} = {}({left}, {right})",
+                    function.sites[index].slow.as_ref().map_or("", |slow| slow.primitive.name)
+                )
             }
             Op::Compare { relation, left, right, jump } => test(jump, format!("{left} {relation} {right}")),
             Op::CompareSmall { relation, left, right, jump } => test(jump, format!("{left} {relation} {right}")),
             Op::IsKind { from, kinds, jump } => test(jump, format!("{from} is {kinds}")),
             Op::IsTruth { truth, from, jump } => test(jump, format!("{from} is {truth}")),
             Op::HasShape { from, jump, tag } => test(jump, format!("{from} is a term {tag}")),
-            Op::IsWritten { from, head, jump } => test(jump, format!("{from} is written with `{}`", head.name().map_or(String::new(), |name| name.spelling()))),
+            Op::IsWritten { from, head, jump } => test(
+                jump,
+                format!("{from} is written with `{}`", head.name().map_or(String::new(), |name| name.spelling())),
+            ),
             Op::SetInnerItem { whole, outer, index, from } => format!("{whole}[{outer}][{index}] = {from}"),
             Op::ToReal { to, from, jump } => test(jump, format!("{to} = {from} as real")),
             Op::HasStub { from, jump, .. } => test(jump, format!("{from} has a stub")),
             Op::Jump(label) | Op::Label(label) => format!("go to {}", at(label)),
             Op::Loop(label) => format!("loop to {}", at(label)),
-            Op::Count { counter, body, .. } | Op::CountSmall { counter, body, .. } | Op::CountUpTo { counter, body, .. } => {
+            Op::Count { counter, body, .. }
+            | Op::CountSmall { counter, body, .. }
+            | Op::CountUpTo { counter, body, .. } => {
                 format!("count {counter} and loop to {}, if what follows would", at(body))
             }
             Op::Field { to, from, index, .. } => format!("{to} = field {index} of {from}"),
@@ -138,10 +165,14 @@ impl Lister<'_> {
             Op::Index { to, from, index, .. } => format!("{to} = {from}[{index}]"),
             Op::Member { to, from, name, jump } => test(jump, format!("{to} = {from}.{}", name.spelling())),
             Op::Primitive { to, base, primitive } => format!("{to} = builtin {} from {base}", primitive.name),
-            Op::Update { to, base, primitive } => format!("{to} = builtin {} in place, with {}", primitive.name, base.plus(1)),
+            Op::Update { to, base, primitive } => {
+                format!("{to} = builtin {} in place, with {}", primitive.name, base.plus(1))
+            }
             Op::Host { to, base, function, .. } => format!("{to} = host function {function} from {base}"),
             Op::Force { to, from } => format!("{to} = force {from}"),
-            Op::NewVariable { to, scope, slot, .. } => format!("{to} = new variable {}", self.variable((*scope, *slot))),
+            Op::NewVariable { to, scope, slot, .. } => {
+                format!("{to} = new variable {}", self.variable((*scope, *slot)))
+            }
             Op::Get { to, cell } => format!("{to} = get {cell}"),
             Op::Set { cell, from, .. } => format!("set {cell} to {from}"),
             Op::GetGlobal { to, variable } => format!("{to} = get {}", self.variable(variable.declared)),
@@ -150,7 +181,9 @@ impl Lister<'_> {
             Op::Slot { to, frame, level, slot } => format!("{to} = slot {slot} at level {level} from {frame}"),
             Op::Frame { base, count, .. } => format!("{base} = frame of {count} slots, linked to {base}"),
             Op::GetOuter { to, frame, level, slot } => format!("{to} = get slot {slot} at level {level} from {frame}"),
-            Op::SetOuter { from, frame, level, slot } => format!("set slot {slot} at level {level} from {frame} to {from}"),
+            Op::SetOuter { from, frame, level, slot } => {
+                format!("set slot {slot} at level {level} from {frame} to {from}")
+            }
             Op::Closure { to, frame, .. } => format!("{to} = closure over {frame}"),
             Op::Call { to, base, unit, .. } => format!("{to} = call {} from {base}", self.title(*unit)),
             Op::TailCall { base, unit, .. } => format!("tail call {} from {base}", self.title(*unit)),
@@ -172,24 +205,35 @@ impl Lister<'_> {
             Rare::TooFew { value, .. } => format!("fail: {value} is no tuple"),
             Rare::Fail(error) => format!("fail: {}", error.message),
             Rare::NotePlace => "note this place".into(),
-            Rare::Conform { to, from, converts, jump, .. } => test(jump, format!("{to} = {from} {} its type", if *converts { "converted to" } else { "as" })),
+            Rare::Conform { to, from, converts, jump, .. } => {
+                test(jump, format!("{to} = {from} {} its type", if *converts { "converted to" } else { "as" }))
+            }
             Rare::IsEqual { from, value, jump } => test(jump, format!("{from} = {}", value.brief())),
             Rare::HoldsCallable { cell, jump } => test(jump, format!("{cell} holds a callable")),
             Rare::IsSet { cell, jump } => test(jump, format!("{cell} is set")),
-            Rare::CheckResult { to, from, rule, .. } => format!("{to} = {from} as the result of `{}`", rule.declared.pattern.brief()),
+            Rare::CheckResult { to, from, rule, .. } => {
+                format!("{to} = {from} as the result of `{}`", rule.declared.pattern.brief())
+            }
             Rare::Fit { to, from, slot, .. } => format!("{to} = {from} as the type of {}", slot.word),
             Rare::Demand { to, from, typed, .. } => format!("{to} = {from} as {}", typed.written),
-            Rare::Store { whole, path, from, .. } => format!("set the part of {whole} {} levels in to {from}", path.len()),
+            Rare::Store { whole, path, from, .. } => {
+                format!("set the part of {whole} {} levels in to {from}", path.len())
+            }
             Rare::Read { to, whole, .. } => format!("{to} = a field of {whole}"),
             Rare::Place { to, cell, path } => format!("{to} = the place in {cell} {} levels in", path.len()),
-            Rare::UpdateVariable { to, cell, base, primitive } => format!("{to} = builtin {} from {base}, in place in {cell}", primitive.name),
+            Rare::UpdateVariable { to, cell, base, primitive } => {
+                format!("{to} = builtin {} from {base}, in place in {cell}", primitive.name)
+            }
             Rare::Thunk { to, form, .. } => format!("{to} = thunk `{}`", form.tree.brief()),
             Rare::Pass { to, from, name, .. } => format!("{to} = {from} under the name {name}"),
             Rare::Rules { to, head, .. } => format!("{to} = the rules for {head}"),
             Rare::Initialise { scope, slot, .. } => format!("initialise {}", self.variable((*scope, *slot))),
             Rare::NewExit(to) => format!("{to} = new exit"),
             Rare::Leave { exit, value } => format!("leave by {exit} with {value}"),
-            Rare::RunModule(file, _) => format!("run {}", self.runtime.tables.sources.get(self.runtime.tables.files[file.0].tree.span.source).name),
+            Rare::RunModule(file, _) => format!(
+                "run {}",
+                self.runtime.tables.sources.get(self.runtime.tables.files[file.0].tree.span.source).name
+            ),
         }
     }
 }

@@ -145,15 +145,21 @@ impl Compiler<'_> {
         match unit {
             Unit::Rule(id, kinds) => {
                 let rule = self.runtime.tables.rule(*id);
-                let parameters: Vec<_> = kinds.iter().map(|&kinds| Val { at: At::Register(self.out.register()), kinds }).collect();
+                let parameters: Vec<_> =
+                    kinds.iter().map(|&kinds| Val { at: At::Register(self.out.register()), kinds }).collect();
                 let outer = self.is_local(&rule).then(|| self.out.register());
-                let bindings = parameters.into_iter().zip(0..).map(|(value, slot)| self.parameter(&rule, slot, value)).collect();
+                let bindings =
+                    parameters.into_iter().zip(0..).map(|(value, slot)| self.parameter(&rule, slot, value)).collect();
                 self.body(&rule, bindings, &Env { outer, ..Env::at(rule.declared.scope) }, None, &dest);
                 return !rule.is_library() && rule.role != crate::context::Role::Branch;
             }
             Unit::Tree { tree, scope, is_sequence } => {
                 let env = Env { outer: Some(self.out.register()), ..Env::at(*scope) };
-                if *is_sequence { self.sequence(&tree.0, &env, &dest) } else { self.emit(&tree.0, &env, &dest) };
+                if *is_sequence {
+                    self.sequence(&tree.0, &env, &dest)
+                } else {
+                    self.emit(&tree.0, &env, &dest)
+                };
             }
             Unit::File { file, is_last } => self.file(*file, *is_last, &dest),
             Unit::Stub(site, target) => self.stub(&site.0, *target, &dest),

@@ -66,20 +66,25 @@ impl Operands {
     /// Whether evaluating the operand is sure to fail, given that `failed` has.
     pub fn fails_with(&self, id: Id, failed: Id) -> bool {
         let operand = self.written(id);
-        self.0[id].behind == failed || (operand.is_strict && operand.parts.iter().flatten().any(|&part| guarded(|| self.fails_with(part, failed))))
+        self.0[id].behind == failed
+            || (operand.is_strict
+                && operand.parts.iter().flatten().any(|&part| guarded(|| self.fails_with(part, failed))))
     }
 
     /// Whether matching has evaluated it or a part of it.
     pub fn is_touched(&self, id: Id) -> bool {
         let operand = self.written(id);
-        !operand.is_settled && (operand.value.is_some() || operand.parts.iter().flatten().any(|&part| guarded(|| self.is_touched(part))))
+        !operand.is_settled
+            && (operand.value.is_some()
+                || operand.parts.iter().flatten().any(|&part| guarded(|| self.is_touched(part))))
     }
 }
 
 impl Compiler<'_> {
     pub(super) fn operand(&mut self, all: &mut Operands, tree: &Tree, env: &Env) -> Result<Id, Undecided> {
         let inner = tree.unbracketed();
-        let bound = held(inner).map(|value| Ok(Some(Binding::Value(value)))).unwrap_or_else(|| self.bound(inner, env))?;
+        let bound =
+            held(inner).map(|value| Ok(Some(Binding::Value(value)))).unwrap_or_else(|| self.bound(inner, env))?;
         let parameter = bound.filter(|binding| matches!(binding, Binding::Value(_) | Binding::Argument(_)));
         let (value, behind) = match &parameter {
             Some(Binding::Value(value)) => (Some(value.clone()).filter(|value| !value.kinds.meets(Types::LAZY)), None),
@@ -96,16 +101,41 @@ impl Compiler<'_> {
         let value = value.map(|value| self.settled(&value));
         let (id, tree, env, is_settled) = (all.0.len(), tree.clone(), env.clone(), value.is_some());
         let (behind, parts) = (behind.unwrap_or(id), [None, None]);
-        all.0.push(Operand { tree, env, behind, parts, parameter, argument: None, is_settled, is_strict: false, value, items: None, place: None, size: 0 });
+        all.0.push(Operand {
+            tree,
+            env,
+            behind,
+            parts,
+            parameter,
+            argument: None,
+            is_settled,
+            is_strict: false,
+            value,
+            items: None,
+            place: None,
+            size: 0,
+        });
         Ok(id)
     }
 
     /// The operands of the form that this one is written as. The name of a prefix is none.
     fn split(&mut self, all: &mut Operands, id: Id, with_left: bool) -> Result<[Option<Id>; 2], Undecided> {
         let (tree, env) = (all.0[id].tree.clone(), all.0[id].env.clone());
-        let groups = tree.unbracketed().head().filter(|_| id > 0).map(|head| self.runtime.tables.candidates(env.scope, head)).unwrap_or_default();
-        let evaluates = |part: &Pattern| matches!(part, Pattern::Shape(_) | Pattern::Equal(..)) || matches!(part, Pattern::Typed(_, typed) if !typed.kind.takes_failures());
-        all.0[id].is_strict = !groups.is_empty() && groups.iter().flat_map(|group| &group.rules).all(|&rule| self.runtime.tables.rule(rule).pattern.walk().all(evaluates));
+        let groups = tree
+            .unbracketed()
+            .head()
+            .filter(|_| id > 0)
+            .map(|head| self.runtime.tables.candidates(env.scope, head))
+            .unwrap_or_default();
+        let evaluates = |part: &Pattern| {
+            matches!(part, Pattern::Shape(_) | Pattern::Equal(..))
+                || matches!(part, Pattern::Typed(_, typed) if !typed.kind.takes_failures())
+        };
+        all.0[id].is_strict = !groups.is_empty()
+            && groups
+                .iter()
+                .flat_map(|group| &group.rules)
+                .all(|&rule| self.runtime.tables.rule(rule).pattern.walk().all(evaluates));
         for (side, part) in tree.unbracketed().operands().into_iter().enumerate() {
             if let (None, Some(part), true) = (all.0[id].parts[side], part, side == 1 || with_left) {
                 all.0[id].parts[side] = Some(self.operand(all, part, &env)?);
@@ -154,7 +184,13 @@ impl Compiler<'_> {
         }
     }
 
-    fn with_resumed_parts(&mut self, all: &Operands, tree: &Tree, parts: [Option<Id>; 2], is_shown: bool) -> Result<Tree, Undecided> {
+    fn with_resumed_parts(
+        &mut self,
+        all: &Operands,
+        tree: &Tree,
+        parts: [Option<Id>; 2],
+        is_shown: bool,
+    ) -> Result<Tree, Undecided> {
         if tree.is_block() {
             return tree.try_rebuild(Origin::Resumed, |child| self.with_resumed_parts(all, child, parts, is_shown));
         }
@@ -169,7 +205,8 @@ impl Compiler<'_> {
     /// Whether the rule may look at how an argument is written, which one that has failed no longer tells.
     fn may_inspect(&mut self, rule: &Rule, argument: &Tree) -> bool {
         let (tables, analysis) = (&mut self.runtime.tables, &mut self.units.analysis);
-        let is_tested = argument.unbracketed().head().is_some_and(|head| analysis.habits(tables).shapes.contains(&head));
+        let is_tested =
+            argument.unbracketed().head().is_some_and(|head| analysis.habits(tables).shapes.contains(&head));
         is_tested || analysis.of_rule(tables, rule.id).0.has(super::Traits::TAKES_TREES)
     }
 
@@ -178,8 +215,12 @@ impl Compiler<'_> {
         let (operand, written) = (&all.0[id], all.written(id));
         let own = Argument::new(&operand.tree, &operand.env);
         let argument = match (&written.value, &operand.parameter) {
-            (Some(value), _) if value.kinds.meets(Types::FAILED) && self.may_inspect(rule, &written.tree) => return Err(Undecided),
-            (Some(value), _) if held(operand.tree.unbracketed()).is_some() || value.kinds.meets(Types::FAILED) => return Ok(Binding::Value(value.clone())),
+            (Some(value), _) if value.kinds.meets(Types::FAILED) && self.may_inspect(rule, &written.tree) => {
+                return Err(Undecided);
+            }
+            (Some(value), _) if held(operand.tree.unbracketed()).is_some() || value.kinds.meets(Types::FAILED) => {
+                return Ok(Binding::Value(value.clone()));
+            }
             (Some(value), _) if operand.is_settled => Argument { settled: Some(value.clone()), ..own },
             (Some(value), _) if !written.is_comma_list() => return Ok(Binding::Value(value.clone())),
             _ if all.is_touched(id) => Argument::new(&self.resumed(all, operand.behind, false)?, &written.env),
@@ -188,7 +229,8 @@ impl Compiler<'_> {
             }
             (_, Some(Binding::Argument(argument))) => Argument { behind: Some(argument.original().clone()), ..own },
             (_, Some(Binding::Value(thunk))) => {
-                let is_plain = self.runtime.tables.calls_itself(operand.env.scope, rule) || !self.units.analysis.of_rule(&mut self.runtime.tables, rule.id).0.has(super::Traits::BINDS);
+                let is_plain = self.runtime.tables.calls_itself(operand.env.scope, rule)
+                    || !self.units.analysis.of_rule(&mut self.runtime.tables, rule.id).0.has(super::Traits::BINDS);
                 if is_plain {
                     return Ok(Binding::Value(thunk.clone()));
                 }

@@ -100,7 +100,10 @@ pub struct Probe<'a> {
 type Step<T = ()> = Result<T, Halt>;
 
 fn kinds_equal_to(value: &Value) -> Types {
-    [Types::NUMBER, Types::TEXT | Types::CHARACTER].into_iter().find(|kinds| kinds.admits(value)).unwrap_or(Types::of(value))
+    [Types::NUMBER, Types::TEXT | Types::CHARACTER]
+        .into_iter()
+        .find(|kinds| kinds.admits(value))
+        .unwrap_or(Types::of(value))
 }
 
 /// The subject's value, as far as those answers tell of it.
@@ -110,10 +113,15 @@ pub fn value_of(all: &Operands, known: &[Answer], subject: &Subject) -> Option<V
         Some((&(tag, index), outer)) => {
             let parent = Subject { operand: subject.operand, path: outer.to_vec() };
             match guarded(|| value_of(all, known, &parent))?.at {
-                At::Constant(Value::Term(term)) if term.tag() == tag => Val::constant(term.fields()[index as usize].clone()),
+                At::Constant(Value::Term(term)) if term.tag() == tag => {
+                    Val::constant(term.fields()[index as usize].clone())
+                }
                 _ => {
                     let from = known.iter().find(|answer| answer.subject == parent)?.register;
-                    Val { at: At::Field(from, tag, index), kinds: Types::ANY | if tag.has_lazy_fields() { Types::THUNK } else { Types::NONE } }
+                    Val {
+                        at: At::Field(from, tag, index),
+                        kinds: Types::ANY | if tag.has_lazy_fields() { Types::THUNK } else { Types::NONE },
+                    }
                 }
             }
         }
@@ -147,7 +155,9 @@ fn follows(value: &Val, known: &[Answer], subject: &Subject, question: &Question
         (Question::Equal(expected), At::Constant(constant)) => Some(constant.equals(expected)),
         (Question::Shape(tag), At::Constant(Value::Term(term))) if term.tag() == *tag => Some(true),
         (Question::Shape(tag), At::Constant(constant)) if fields_of(constant, *tag).is_none() => Some(false),
-        _ if about().any(|answer| answer.question == *question) => about().find(|answer| answer.question == *question).map(|answer| answer.holds),
+        _ if about().any(|answer| answer.question == *question) => {
+            about().find(|answer| answer.question == *question).map(|answer| answer.holds)
+        }
         (Question::Kinds(kinds), _) if value.kinds.is_within(*kinds) => Some(true),
         (Question::Kinds(kinds), _) => (!value.kinds.meets(*kinds)).then_some(false),
         (Question::Equal(expected), _) if !value.kinds.meets(kinds_equal_to(expected)) => Some(false),
@@ -180,8 +190,11 @@ impl Probe<'_> {
     fn ask(&mut self, subject: &Subject, question: Question) -> Step<bool> {
         let is_truth = matches!(question, Question::Equal(Value::Boolean(_)));
         let value = self.need(subject, if is_truth { Need::Truth } else { Need::Value })?;
-        let Some(holds) = follows(&value, self.known, subject, &question) else { return Err(Halt::Ask(subject.clone(), question)) };
-        let unaided = value_of(self.all, &self.trail, subject).and_then(|value| follows(&value, &self.trail, subject, &question));
+        let Some(holds) = follows(&value, self.known, subject, &question) else {
+            return Err(Halt::Ask(subject.clone(), question));
+        };
+        let unaided =
+            value_of(self.all, &self.trail, subject).and_then(|value| follows(&value, &self.trail, subject, &question));
         let about = || self.known.iter().filter(|answer| answer.subject == *subject);
         if let (None, Some(source)) = (unaided, about().find(|answer| answer.question == question).or(about().next())) {
             self.trail.push(Answer { question, holds, ..source.clone() });
@@ -214,8 +227,12 @@ impl Compiler<'_> {
     pub(super) fn kinds_of_type(&mut self, kind: &Type) -> (Types, Types) {
         match kind {
             Type::Kinds(kinds) => (*kinds, *kinds),
-            Type::Matching(id) if matches!(self.runtime.tables.rule(*id).pattern.unguarded(), Pattern::Shape(_)) => (Types::NONE, Types::TERM | Types::TREE),
-            Type::Union(members) => (Types::NONE, members.iter().fold(Types::NONE, |all, one| all | self.kinds_of_type(one).1)),
+            Type::Matching(id) if matches!(self.runtime.tables.rule(*id).pattern.unguarded(), Pattern::Shape(_)) => {
+                (Types::NONE, Types::TERM | Types::TREE)
+            }
+            Type::Union(members) => {
+                (Types::NONE, members.iter().fold(Types::NONE, |all, one| all | self.kinds_of_type(one).1))
+            }
             other => (Types::NONE, other.kinds()),
         }
     }
@@ -250,11 +267,15 @@ impl Compiler<'_> {
             Pattern::Shape(shape) => {
                 let has_failed = probe.failed == Some(operand.behind);
                 let is_spent = (has_failed || written.value.is_some()) && !written.is_comma_list();
-                let (fits, may_fail) = (shape.fits(written.tree.unbracketed()), written.value.as_ref().is_some_and(|value| value.kinds.meets(Types::FAILED)));
+                let (fits, may_fail) = (
+                    shape.fits(written.tree.unbracketed()),
+                    written.value.as_ref().is_some_and(|value| value.kinds.meets(Types::FAILED)),
+                );
                 if fits && has_failed && self.fails_again(shape, &written.tree, &written.env) {
                     Err(Halt::Miss)
                 } else if fits && (has_failed || !is_spent) {
-                    let mut parts = shape.parts.iter().zip(written.parts).filter_map(|(pattern, part)| pattern.as_ref().zip(part));
+                    let mut parts =
+                        shape.parts.iter().zip(written.parts).filter_map(|(pattern, part)| pattern.as_ref().zip(part));
                     parts.try_for_each(|(pattern, part)| guarded(|| self.try_written(probe, pattern, part)))
                 } else if fits && may_fail {
                     Err(Halt::Undecided)
@@ -264,14 +285,25 @@ impl Compiler<'_> {
                     self.try_value(probe, pattern, &probe.whole(id))
                 }
             }
-            Pattern::Typed(_, typed) if typed.kind.takes_failures() && (probe.failed == Some(operand.behind) || written.value.as_ref().is_some_and(|value| value.kinds.meets(Types::FAILED))) => Err(Halt::Undecided),
+            Pattern::Typed(_, typed)
+                if typed.kind.takes_failures()
+                    && (probe.failed == Some(operand.behind)
+                        || written.value.as_ref().is_some_and(|value| value.kinds.meets(Types::FAILED))) =>
+            {
+                Err(Halt::Undecided)
+            }
             _ => self.try_value(probe, pattern, &probe.whole(id)),
         }
     }
 
     /// Whether an operand that failed as a whole would do the same, and nothing else, if its parts were evaluated.
     fn fails_again(&mut self, shape: &Shape, tree: &Tree, env: &super::env::Env) -> bool {
-        let is_strict = shape.parts.iter().flatten().flat_map(Pattern::walk).all(|part| matches!(part, Pattern::Shape(_) | Pattern::Equal(..) | Pattern::Typed(..)));
+        let is_strict = shape
+            .parts
+            .iter()
+            .flatten()
+            .flat_map(Pattern::walk)
+            .all(|part| matches!(part, Pattern::Shape(_) | Pattern::Equal(..) | Pattern::Typed(..)));
         is_strict && self.is_plain_constructor(shape.head, env) && self.traits(tree, env).all().is_quiet()
     }
 
@@ -293,7 +325,8 @@ impl Compiler<'_> {
                 let tag = shape.constructor.tag;
                 probe.require(subject, Question::Shape(tag))?;
                 shape.fields().into_iter().zip(0..).try_for_each(|(pattern, index)| {
-                    let field = Subject { operand: subject.operand, path: [&subject.path[..], &[(tag, index)]].concat() };
+                    let field =
+                        Subject { operand: subject.operand, path: [&subject.path[..], &[(tag, index)]].concat() };
                     guarded(|| self.try_value(probe, pattern, &field))
                 })
             }
@@ -307,8 +340,13 @@ impl Compiler<'_> {
         let mut conformed = |probe: &mut Probe, converts: bool| -> Step<bool> {
             let question = Question::Conforms(kind.clone(), converts);
             let holds = probe.ask(subject, question.clone())?;
-            if let Some(answer) = probe.known.iter().find(|answer| holds && answer.subject == *subject && answer.question == question) {
-                probe.bind(slot, Bound::Other(Binding::Value(Val { at: At::Register(answer.result), kinds: possible })))?;
+            if let Some(answer) =
+                probe.known.iter().find(|answer| holds && answer.subject == *subject && answer.question == question)
+            {
+                probe.bind(
+                    slot,
+                    Bound::Other(Binding::Value(Val { at: At::Register(answer.result), kinds: possible })),
+                )?;
             }
             Ok(holds)
         };
@@ -324,7 +362,11 @@ impl Compiler<'_> {
         let own = if matches!(kind, Type::Matching(_) | Type::Union(_)) { possible } else { Types::NONE };
         let sources = serving.fold(own, |all, (_, source)| all | *source);
         probe.has_converted = true;
-        if sources != Types::NONE && probe.ask(subject, Question::Kinds(sources))? && conformed(probe, true)? { Ok(()) } else { Err(Halt::Miss) }
+        if sources != Types::NONE && probe.ask(subject, Question::Kinds(sources))? && conformed(probe, true)? {
+            Ok(())
+        } else {
+            Err(Halt::Miss)
+        }
     }
 
     fn try_variable(&mut self, probe: &mut Probe, slot: u32, typed: Option<&Typed>, id: Id) -> Step {
@@ -334,7 +376,9 @@ impl Compiler<'_> {
         let is_typed = |compiler: &mut Self, typed: &Typed| {
             let own = var.slot.declared_type().map(|own| own.kind.kinds());
             let own = own.or_else(|| matches!(var.storage, Storage::Register(_)).then(|| compiler.kinds_of(var.key)));
-            path.is_empty() && var.is_set.get() && own.is_some_and(|own| own.is_within(compiler.kinds_of_type(&typed.kind).0))
+            path.is_empty()
+                && var.is_set.get()
+                && own.is_some_and(|own| own.is_within(compiler.kinds_of_type(&typed.kind).0))
         };
         if !probe.bound.iter().all(is_apart) || !typed.is_none_or(|typed| is_typed(self, typed)) {
             return Err(Halt::Undecided);

@@ -37,12 +37,24 @@ impl Compiler<'_> {
         }
         let rule = self.runtime.tables.rule(id);
         let parameters = &self.runtime.tables.scope(rule.scope).slots;
-        let is_free = |name: &Name| !parameters.iter().any(|slot| slot.word.name == *name) && (*name != Name::RETURN || rule.role == Role::Branch);
+        let is_free = |name: &Name| {
+            !parameters.iter().any(|slot| slot.word.name == *name)
+                && (*name != Name::RETURN || rule.role == Role::Branch)
+        };
         let mut names: FxHashSet<Name> = rule.written.words().map(|word| word.name).filter(is_free).collect();
         // A parameter hides no rule and no type, and neither a default nor `[[…]]` need mean it.
         for node in rule.written.nodes() {
-            let outside = node.metabox().or(node.infix(Name::OTHERWISE).or(node.infix(Name::COLON)).or(node.infix(Name::DOT)).map(|(_, right)| right));
-            names.extend(outside.into_iter().flat_map(names_in).chain(node.head_word().filter(|_| node.word().is_none()).map(|word| word.name)));
+            let outside = node.metabox().or(node
+                .infix(Name::OTHERWISE)
+                .or(node.infix(Name::COLON))
+                .or(node.infix(Name::DOT))
+                .map(|(_, right)| right));
+            names.extend(
+                outside
+                    .into_iter()
+                    .flat_map(names_in)
+                    .chain(node.head_word().filter(|_| node.word().is_none()).map(|word| word.name)),
+            );
         }
         if rule.role != Role::Branch {
             names.remove(&Name::RETURN);
@@ -52,14 +64,24 @@ impl Compiler<'_> {
 
     fn reflects(&self, name: Name, scope: ScopeId) -> bool {
         let tables = &self.runtime.tables;
-        let groups = [Head::Name(name), Head::Prefix(name)].into_iter().flat_map(|head| tables.scope(scope).visible(head));
-        groups.filter_map(|group| group.rules.first()).any(|&id| matches!(tables.declared(id).body, Body::Control(Control::Evaluate | Control::Context | Control::Super)))
+        let groups =
+            [Head::Name(name), Head::Prefix(name)].into_iter().flat_map(|head| tables.scope(scope).visible(head));
+        groups.filter_map(|group| group.rules.first()).any(|&id| {
+            matches!(tables.declared(id).body, Body::Control(Control::Evaluate | Control::Context | Control::Super))
+        })
     }
 
     /// Adds names, and what the rules of `scope` by those names use. Rules without a name may be used by anything.
     fn want(&mut self, wanted: &mut Wanted, mut waiting: Vec<Name>, scope: ScopeId, with_nameless: bool) {
         let own_rules = |compiler: &Self, head| -> Vec<RuleId> {
-            compiler.runtime.tables.scope(scope).visible(head).filter(|group| group.scope == scope).flat_map(|group| group.rules.clone()).collect()
+            compiler
+                .runtime
+                .tables
+                .scope(scope)
+                .visible(head)
+                .filter(|group| group.scope == scope)
+                .flat_map(|group| group.rules.clone())
+                .collect()
         };
         let nameless = [Head::Key, Head::Applied, Head::Conversion].into_iter().filter(|_| with_nameless);
         let mut rules: Vec<RuleId> = nameless.flat_map(|head| own_rules(self, head)).collect();
@@ -84,28 +106,45 @@ impl Compiler<'_> {
             let slots = &self.runtime.tables.scope(frame.scope).slots;
             // A variable's initial value is computed at its first use.
             let is_waiting = |(slot, binding): (&crate::context::Slot, &Binding)| {
-                wanted.names.contains(&slot.word.name) && slot.initial().is_some() && matches!(binding, Binding::Place(var, _) if !var.is_set.get())
+                wanted.names.contains(&slot.word.name)
+                    && slot.initial().is_some()
+                    && matches!(binding, Binding::Place(var, _) if !var.is_set.get())
             };
             everything |= slots.iter().zip(&frame.slots).any(is_waiting);
-            let needed: Vec<bool> = slots.iter().map(|slot| everything || wanted.names.contains(&slot.word.name)).collect();
+            let needed: Vec<bool> =
+                slots.iter().map(|slot| everything || wanted.names.contains(&slot.word.name)).collect();
             names = wanted.names.into_iter().collect();
             frames.extend(needed.contains(&true).then(|| (frame.clone(), needed)));
         }
         self.expose(names, everything, env.scope);
-        frames.into_iter().rev().fold(env.outer, |parent, (frame, needed)| Some(self.real_frame(&frame, &needed, parent, capture)))
+        frames
+            .into_iter()
+            .rev()
+            .fold(env.outer, |parent, (frame, needed)| Some(self.real_frame(&frame, &needed, parent, capture)))
     }
 
     fn real_frame(&mut self, frame: &Frame, needed: &[bool], parent: Option<Reg>, capture: Capture) -> Reg {
         let is_on_top = parent.filter(|parent| parent.plus(1) == self.out.site.top && self.out.made_frame_in(*parent));
-        let parent = parent.map_or(Val::constant(Value::Nil), |parent| Val { at: super::env::At::Register(parent), kinds: Types::ANY });
-        let (base, count) = (is_on_top.unwrap_or_else(|| self.push(&parent)), needed.iter().rposition(|&is| is).map_or(0, |last| last + 1));
+        let parent = parent.map_or(Val::constant(Value::Nil), |parent| Val {
+            at: super::env::At::Register(parent),
+            kinds: Types::ANY,
+        });
+        let (base, count) = (
+            is_on_top.unwrap_or_else(|| self.push(&parent)),
+            needed.iter().rposition(|&is| is).map_or(0, |last| last + 1),
+        );
         for (binding, &is_needed) in frame.slots.iter().zip(needed).take(count) {
             let to = self.out.register();
             let value = if is_needed { self.real_binding(binding, capture) } else { Val::constant(Value::Nil) };
             self.put(&value, to);
             self.out.site.top = to.plus(1);
         }
-        self.out.push(Op::Frame { base, count: count.min(frame.slots.len()) as u32, scope: frame.scope, level: frame.level });
+        self.out.push(Op::Frame {
+            base,
+            count: count.min(frame.slots.len()) as u32,
+            scope: frame.scope,
+            level: frame.level,
+        });
         self.out.site.top = base.plus(1);
         base
     }
@@ -178,7 +217,9 @@ impl Compiler<'_> {
         self.want(&mut wanted, names, main.scope, known == 0);
         for binding in main.slots.iter().filter(|_| wanted.everything || wanted.names.len() > known) {
             let Binding::Place(var, _) = binding else { continue };
-            if matches!(var.storage, Storage::Register(_)) && (wanted.everything || wanted.names.contains(&var.slot.word.name)) {
+            if matches!(var.storage, Storage::Register(_))
+                && (wanted.everything || wanted.names.contains(&var.slot.word.name))
+            {
                 self.learn(Fact::Captured(var.key));
             }
         }
@@ -198,7 +239,9 @@ impl Compiler<'_> {
         let mut names: Vec<Name> = rules.into_iter().flat_map(|rule| self.free_names(rule).to_vec()).collect();
         for binding in self.main.iter().flat_map(|(_, main)| &main.slots) {
             let Binding::Place(var, _) = binding else { continue };
-            names.extend(var.slot.initial().filter(|_| matches!(var.storage, Storage::Global(_))).into_iter().flat_map(names_in));
+            names.extend(
+                var.slot.initial().filter(|_| matches!(var.storage, Storage::Global(_))).into_iter().flat_map(names_in),
+            );
         }
         names.push(Name::EMPTY);
         self.expose(names, false, scope);

@@ -18,7 +18,10 @@ struct Question<'a> {
 
 impl Analysis {
     pub fn is_strict(&mut self, tables: &mut Declarations, rule: RuleId, slot: u32) -> bool {
-        *self.strict.entry((rule, slot)).or_insert_with(|| Question { tables, open: Vec::new(), effort: EFFORT }.is_strict(rule, slot))
+        *self
+            .strict
+            .entry((rule, slot))
+            .or_insert_with(|| Question { tables, open: Vec::new(), effort: EFFORT }.is_strict(rule, slot))
     }
 }
 
@@ -50,15 +53,19 @@ impl Question<'_> {
             return !declares && tree.items().next().is_some_and(|first| self.needs(first, scope, name));
         }
         let Some(head) = tree.head() else { return false };
-        let rules: Vec<RuleId> = self.tables.candidates(scope, head).iter().flat_map(|group| group.rules.clone()).collect();
+        let rules: Vec<RuleId> =
+            self.tables.candidates(scope, head).iter().flat_map(|group| group.rules.clone()).collect();
         let mut has_candidate = false;
         for id in rules {
             let rule = self.tables.rule(id);
             let Some(pairs) = rule.pattern.align(tree) else { continue };
             let never_ends_well = matches!(rule.body, Body::Primitive(primitive) if primitive.gives == Types::NONE);
-            let evaluates = |pattern: &Pattern| matches!(pattern, Pattern::Typed(..) | Pattern::Equal(..) | Pattern::Items(_));
+            let evaluates =
+                |pattern: &Pattern| matches!(pattern, Pattern::Typed(..) | Pattern::Equal(..) | Pattern::Items(_));
             // The first operand of the first candidate is evaluated whichever wins.
-            if !has_candidate && pairs.first().is_some_and(|(pattern, part)| evaluates(pattern) && self.needs(part, scope, name)) {
+            if !has_candidate
+                && pairs.first().is_some_and(|(pattern, part)| evaluates(pattern) && self.needs(part, scope, name))
+            {
                 return true;
             }
             has_candidate = true;

@@ -106,7 +106,11 @@ pub struct Analysis {
 /// The left side of `:=`, `+=` and the like.
 pub fn assigned(tree: &Tree) -> Option<&Tree> {
     match &tree.kind {
-        Kind::Infix(operator, target, _) if operator.word.spelling.ends_with('=') && operator.precedence < Table::STATEMENT => Some(target),
+        Kind::Infix(operator, target, _)
+            if operator.word.spelling.ends_with('=') && operator.precedence < Table::STATEMENT =>
+        {
+            Some(target)
+        }
         _ => None,
     }
 }
@@ -123,12 +127,16 @@ pub fn may_retain(body: &Tree, is_parameter: impl Fn(Word) -> bool) -> bool {
     let is_callable = |node: &Tree| node.is_block() && !branches.contains(&node.id()) && is_map(node.unbracketed());
     let is_named_alone = |(pattern, _): (&Tree, &Tree)| match Header::of(pattern).core.head() {
         Some(Head::Prefix(head)) => {
-            body.nodes().filter(|node| node.is_name(head)).count() > body.nodes().filter(|node| node.prefix(head).is_some()).count()
+            body.nodes().filter(|node| node.is_name(head)).count()
+                > body.nodes().filter(|node| node.prefix(head).is_some()).count()
         }
         _ => false,
     };
     definitions().any(|(_, inner)| inner.words().any(&is_parameter))
-        && (body.mentions(Name::LAMBDA) || is_map(body) || body.nodes().any(is_callable) || definitions().any(is_named_alone))
+        && (body.mentions(Name::LAMBDA)
+            || is_map(body)
+            || body.nodes().any(is_callable)
+            || definitions().any(is_named_alone))
 }
 
 impl Analysis {
@@ -154,7 +162,9 @@ impl Analysis {
         while let Some(node) = waiting.pop() {
             if let Some((pattern, body)) = node.definition() {
                 scan.traits |= if pattern.mentions(Name::LAMBDA) { Traits::NONE } else { Traits::UNBOUNDED };
-                waiting.extend(pattern.nodes().filter_map(|part| part.infix(Name::WHEN).or(part.infix(Name::OTHERWISE)).map(|(_, run)| run).or(part.metabox())));
+                waiting.extend(pattern.nodes().filter_map(|part| {
+                    part.infix(Name::WHEN).or(part.infix(Name::OTHERWISE)).map(|(_, run)| run).or(part.metabox())
+                }));
                 waiting.push(body);
                 continue;
             }
@@ -165,7 +175,9 @@ impl Analysis {
             let groups = tables.candidates(scope, head);
             for &id in groups.iter().flat_map(|group| &group.rules).take(MOST_RULES + 1) {
                 let rule = tables.rule(id);
-                heads.extend(rule.pattern.walk().filter_map(|part| if let Pattern::Shape(shape) = part { shape.only_written.then_some(shape.head) } else { None }));
+                heads.extend(rule.pattern.walk().filter_map(|part| {
+                    if let Pattern::Shape(shape) = part { shape.only_written.then_some(shape.head) } else { None }
+                }));
                 scan.traits |= match rule.body {
                     Body::Control(Control::Return | Control::ReturnNothing) => Traits::LEAVES,
                     Body::Control(Control::Evaluate | Control::Context | Control::Super) => Traits::ALL,
@@ -174,21 +186,27 @@ impl Analysis {
                 scan.callees.push(id);
             }
             scan.slots.extend(groups.iter().find(|group| group.slot.is_some()).cloned());
-            let slot_of = |left: &Tree| tables.scope(scope).nearest(Head::Name(left.word()?.name)).filter(|group| group.slot.is_some()).cloned();
+            let slot_of = |left: &Tree| {
+                tables.scope(scope).nearest(Head::Name(left.word()?.name)).filter(|group| group.slot.is_some()).cloned()
+            };
             match (&node.kind, node.infix(Name::DOT)) {
                 (Kind::Name(word), _) => {
                     scan.has_unknown_names |= groups.is_empty() && word.name != Name::EMPTY && !heads.contains(&head);
                 }
                 (Kind::Prefix(_, left, right), _) => {
                     let as_name = left.word().and_then(|word| tables.head_as_name(scope, word.name));
-                    let is_value = as_name.is_some() || (groups.is_empty() && !heads.contains(&head) && !is_declaration(node)) || left.word().is_none();
-                    let is_harmless = !has_maps && (right.block(Name::SQUARE).is_some() || left.infix(Name::DOT).is_some());
+                    let is_value = as_name.is_some()
+                        || (groups.is_empty() && !heads.contains(&head) && !is_declaration(node))
+                        || left.word().is_none();
+                    let is_harmless =
+                        !has_maps && (right.block(Name::SQUARE).is_some() || left.infix(Name::DOT).is_some());
                     scan.applied.extend((is_value && !is_harmless).then(|| slot_of(left)));
                     waiting.extend([left, right].into_iter().skip(usize::from(!is_value)));
                 }
                 (_, Some((left, member))) => {
                     scan.applied.extend((has_maps || tables.has_lazy_fields).then(|| slot_of(left)));
-                    let methods = member.word().map(|word| tables.candidates(scope, Head::Prefix(word.name))).unwrap_or_default();
+                    let methods =
+                        member.word().map(|word| tables.candidates(scope, Head::Prefix(word.name))).unwrap_or_default();
                     scan.callees.extend(methods.iter().flat_map(|group| &group.rules));
                     waiting.extend([left, member].into_iter().take(1 + usize::from(member.word().is_none())));
                 }
@@ -220,7 +238,9 @@ impl Analysis {
                 Pattern::Tree(..) => all.traits |= Traits::TAKES_TREES,
                 Pattern::Lazy(_) => all.traits |= Traits::RETAINS,
                 Pattern::Variable(..) => all.traits |= Traits::ASSIGNS,
-                Pattern::Shape(shape) if shape.constructor.tag.has_lazy_fields() => all.traits |= Traits::EFFECTS | Traits::UNBOUNDED,
+                Pattern::Shape(shape) if shape.constructor.tag.has_lazy_fields() => {
+                    all.traits |= Traits::EFFECTS | Traits::UNBOUNDED
+                }
                 Pattern::Typed(_, typed) => all.callees.extend(matching_rules(&typed.kind)),
                 _ => {}
             }
@@ -237,8 +257,20 @@ impl Analysis {
                     _ => Traits::VARIABLES,
                 };
             }
-            let is_outer = |target: &Tree| target.nodes().find_map(Tree::word).and_then(|word| tables.slot_named(rule.declared.scope, word.name)).is_some_and(Slot::is_assignable);
-            all.traits |= if tree.nodes().filter_map(assigned).any(is_outer) && scan.slots.iter().any(|group| group.scope != rule.scope) { Traits::ACTS } else { Traits::NONE };
+            let is_outer = |target: &Tree| {
+                target
+                    .nodes()
+                    .find_map(Tree::word)
+                    .and_then(|word| tables.slot_named(rule.declared.scope, word.name))
+                    .is_some_and(Slot::is_assignable)
+            };
+            all.traits |= if tree.nodes().filter_map(assigned).any(is_outer)
+                && scan.slots.iter().any(|group| group.scope != rule.scope)
+            {
+                Traits::ACTS
+            } else {
+                Traits::NONE
+            };
             let is_plain = |group: &Group| matches!(tables.slot(group), Some(slot) if matches!(slot.kind, SlotKind::Parameter(kinds) if !kinds.meets(Types::CALLABLE | Types::TERM)));
             if !scan.applied.iter().all(|group| group.as_deref().is_some_and(is_plain)) {
                 all.traits |= self.applying(tables);
@@ -250,7 +282,11 @@ impl Analysis {
 
     fn of_body(&mut self, tables: &Declarations, rule: &Rule) -> Traits {
         let slots = &tables.scope(rule.scope).slots;
-        let is_by_name = |word: Word| slots.iter().any(|slot| slot.word == word && matches!(slot.kind, SlotKind::Parameter(kinds) if kinds.meets(Types::THUNK)));
+        let is_by_name = |word: Word| {
+            slots.iter().any(|slot| {
+                slot.word == word && matches!(slot.kind, SlotKind::Parameter(kinds) if kinds.meets(Types::THUNK))
+            })
+        };
         match &rule.body {
             Body::Tree(body) if may_retain(body, is_by_name) => Traits::RETAINS,
             Body::Primitive(primitive) => match primitive.nature {
@@ -271,8 +307,11 @@ impl Analysis {
 
     /// Whether the rule's own body gives names to an argument.
     pub fn binds_directly(&mut self, tables: &mut Declarations, id: RuleId) -> bool {
-        let binds = |id: &RuleId| matches!(tables.declared(*id).body, Body::Control(Control::Bind | Control::Escape | Control::Catch));
-        let binds: Vec<RuleId> = tables.scope(tables.prelude).own.iter().flat_map(|group| &group.rules).copied().filter(binds).collect();
+        let binds = |id: &RuleId| {
+            matches!(tables.declared(*id).body, Body::Control(Control::Bind | Control::Escape | Control::Catch))
+        };
+        let binds: Vec<RuleId> =
+            tables.scope(tables.prelude).own.iter().flat_map(|group| &group.rules).copied().filter(binds).collect();
         let direct = self.direct(tables, id);
         direct.traits.has(Traits::REFLECTS) || direct.callees.iter().any(|callee| binds.contains(callee))
     }
@@ -332,9 +371,12 @@ impl Habits {
         let branches: FxHashSet<_> = file.nodes().filter_map(|node| Some(node.infix(Name::OF)?.1.id())).collect();
         for node in file.nodes() {
             let is_alias = matches!(crate::context::Item::of(node), crate::context::Item::Use { alias: Some(_), .. });
-            self.has_maps |= is_alias || node.is_name(Name::LAMBDA) || (node.is_block() && !branches.contains(&node.id()) && is_map(node.unbracketed()));
+            self.has_maps |= is_alias
+                || node.is_name(Name::LAMBDA)
+                || (node.is_block() && !branches.contains(&node.id()) && is_map(node.unbracketed()));
             if branches.contains(&node.id()) {
-                self.shapes.extend(node.unbracketed().items().filter_map(|item| Header::of(item.definition()?.0).core.head()));
+                self.shapes
+                    .extend(node.unbracketed().items().filter_map(|item| Header::of(item.definition()?.0).core.head()));
             }
             let Some((pattern, body)) = node.definition() else { continue };
             let mut waiting: Vec<&Tree> = pattern.nodes().take(1).collect();
@@ -350,7 +392,12 @@ impl Habits {
                 waiting.extend(part.children().take(if part.infix(Name::WHEN).is_some() { 1 } else { 2 }));
             }
             let typed: Vec<Word> = pattern.nodes().filter_map(|part| part.infix(Name::COLON)?.0.word()).collect();
-            let is_parameter = |word: Word| word.is_alphabetic() && pattern.mentions(word.name) && !typed.contains(&word) && pattern.head_word() != Some(word);
+            let is_parameter = |word: Word| {
+                word.is_alphabetic()
+                    && pattern.mentions(word.name)
+                    && !typed.contains(&word)
+                    && pattern.head_word() != Some(word)
+            };
             if body.nodes().nth(MOST_NODES).is_some() || may_retain(body, is_parameter) {
                 self.applying |= Traits::RETAINS;
             }

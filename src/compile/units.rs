@@ -52,8 +52,15 @@ pub enum Unit {
     /// A rule's body, for parameters of those kinds. A local rule takes its static link after them.
     Rule(RuleId, SmallVec<[Types; 4]>),
     /// A tree that stands in a scope. It takes the frame of that place.
-    Tree { tree: Same<Tree>, scope: ScopeId, is_sequence: bool },
-    File { file: FileId, is_last: bool },
+    Tree {
+        tree: Same<Tree>,
+        scope: ScopeId,
+        is_sequence: bool,
+    },
+    File {
+        file: FileId,
+        is_last: bool,
+    },
     /// What one place does with one kind of callable. It takes the callable and then the operands.
     Stub(Same<Rc<CallSite>>, StubTarget),
 }

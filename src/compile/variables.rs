@@ -19,10 +19,13 @@ impl Compiler<'_> {
     /// A new variable. That of a file has its cell already, which it may do without if nothing will look at it again.
     pub(super) fn declare(&mut self, scope: ScopeId, index: u32, global: Option<(&Value, bool)>) -> Binding {
         let slots = &self.runtime.tables.scope(scope).slots;
-        let (slot, key, is_one_of_few) = (slots[index as usize].clone(), (scope, index, self.out.site.span), slots.len() <= MOST_IN_REGISTERS);
+        let (slot, key, is_one_of_few) =
+            (slots[index as usize].clone(), (scope, index, self.out.site.span), slots.len() <= MOST_IN_REGISTERS);
         let is_captured = self.knows(&Fact::Captured(key));
         let storage = match global {
-            Some((Value::Variable(variable), is_last)) if is_captured || !is_last || !is_one_of_few => Storage::Global(variable.clone()),
+            Some((Value::Variable(variable), is_last)) if is_captured || !is_last || !is_one_of_few => {
+                Storage::Global(variable.clone())
+            }
             _ if !is_captured => Storage::Register(self.out.register()),
             _ => {
                 let to = self.out.register();
@@ -39,7 +42,8 @@ impl Compiler<'_> {
         match (var.slot.initial(), &var.storage) {
             (Some(initial), storage) if self.is_plain_scope(env) && self.is_unseen(var, storage, initial, env) => {
                 let value = self.value(initial, env);
-                self.out.site.span = Some(var.slot.span.to(initial.span)).filter(|span| !span.is_library()).unwrap_or(site.span);
+                self.out.site.span =
+                    Some(var.slot.span.to(initial.span)).filter(|span| !span.is_library()).unwrap_or(site.span);
                 self.store(&(var.clone(), Vec::new()), &value, env);
             }
             _ => self.ensure_initialised(var, env),
@@ -69,7 +73,11 @@ impl Compiler<'_> {
         self.rare(Rare::IsSet { cell, jump: unset });
         self.cold(unset.to, end, |compiler| {
             let level = compiler.runtime.tables.scope(var.key.0).level;
-            let own = Env { scope: var.key.0, frame: env.frames().find(|frame| frame.level <= level).cloned(), ..env.clone() };
+            let own = Env {
+                scope: var.key.0,
+                frame: env.frames().find(|frame| frame.level <= level).cloned(),
+                ..env.clone()
+            };
             let frame = compiler.reify(&own, [names_in(initial), vec![var.slot.word.name]].concat(), Capture::Share);
             compiler.rare(Rare::Initialise { frame, scope: var.key.0, slot: var.key.1 });
         });
@@ -102,7 +110,11 @@ impl Compiler<'_> {
             self.ensure_initialised(var, env);
         }
         let declared = var.slot.declared_type().map_or(Types::ANY, |typed| typed.kind.kinds());
-        let to = if path.is_empty() && !matches!(var.storage, Storage::Register(_)) { self.target(dest) } else { self.out.register() };
+        let to = if path.is_empty() && !matches!(var.storage, Storage::Register(_)) {
+            self.target(dest)
+        } else {
+            self.out.register()
+        };
         let whole = match &var.storage {
             Storage::Register(register) => Val { at: At::Register(*register), kinds: self.kinds_of(var.key) },
             Storage::Global(variable) => {
@@ -123,7 +135,9 @@ impl Compiler<'_> {
         for (at, part) in path.iter().enumerate() {
             let (from, to) = (self.loaded(&value), if at + 1 == path.len() { self.target(dest) } else { to });
             match part {
-                &Part::Index(Input::Register(index)) => self.out.push_fallible(Op::Index { takes: matches!(value.at, At::Temporary(_)), to, from, index }),
+                &Part::Index(Input::Register(index)) => {
+                    self.out.push_fallible(Op::Index { takes: matches!(value.at, At::Temporary(_)), to, from, index })
+                }
                 _ => self.rare(Rare::Read { to, whole: from, part: part.clone() }),
             }
             value = Val::temporary(to, Types::ANY);
@@ -156,7 +170,9 @@ impl Compiler<'_> {
             path.push(Part::Index(Input::Register(self.loaded(&index))));
         }
         // A member of an object is a variable of its own.
-        let may_be_object = !matches!(var.storage, Storage::Register(_)) || !path.is_empty() || self.kinds_of(var.key).meets(Types::CALLABLE);
+        let may_be_object = !matches!(var.storage, Storage::Register(_))
+            || !path.is_empty()
+            || self.kinds_of(var.key).meets(Types::CALLABLE);
         if part.2.is_some() && may_be_object && self.units.analysis.habits(&self.runtime.tables).has_maps {
             return Err(Undecided);
         }
@@ -171,9 +187,18 @@ impl Compiler<'_> {
         }
         let targets: Vec<&Tree> = target.unbracketed().comma_items().collect();
         let sources: Vec<&Tree> = source.unbracketed().comma_items().collect();
-        let is_library_tuple = self.runtime.tables.candidates(env.scope, Head::Infix(Name::COMMA)).iter().all(|group| self.runtime.tables.scope(group.scope).is_library);
+        let is_library_tuple = self
+            .runtime
+            .tables
+            .candidates(env.scope, Head::Infix(Name::COMMA))
+            .iter()
+            .all(|group| self.runtime.tables.scope(group.scope).is_library);
         match self.bound(target.unbracketed(), env)? {
-            Some(Binding::Place(var, path)) if path.is_empty() && var.slot.is_assignable() && (var.is_set.get() || var.slot.initial().is_none()) => {
+            Some(Binding::Place(var, path))
+                if path.is_empty()
+                    && var.slot.is_assignable()
+                    && (var.is_set.get() || var.slot.initial().is_none()) =>
+            {
                 self.replace(&var, source, env);
             }
             _ if targets.len() > 1 && targets.len() == sources.len() && is_library_tuple => {
@@ -208,7 +233,8 @@ impl Compiler<'_> {
 
     fn changed(&mut self, var: &Rc<Var>, kinds: Types) {
         self.widen(var.key, kinds);
-        let reads: Vec<_> = self.aliases.iter().filter(|(read, _)| Rc::ptr_eq(read, var)).map(|(_, place)| *place).collect();
+        let reads: Vec<_> =
+            self.aliases.iter().filter(|(read, _)| Rc::ptr_eq(read, var)).map(|(_, place)| *place).collect();
         reads.into_iter().for_each(|place| self.learn(Fact::Pinned(place)));
     }
 
@@ -219,12 +245,15 @@ impl Compiler<'_> {
             return Ok(());
         };
         let [head, tail] = self.halves(target, value);
-        crate::stack::guarded(|| self.assign_value(first, &head, env).and_then(|()| self.assign_value(rest, &tail, env)))
+        crate::stack::guarded(|| {
+            self.assign_value(first, &head, env).and_then(|()| self.assign_value(rest, &tail, env))
+        })
     }
 
     /// The two sides of the tuple that `targets` takes apart.
     pub(super) fn halves(&mut self, targets: &Tree, value: &Val) -> [Val; 2] {
-        let (from, tag, other, end) = (self.loaded(value), Tag::new(Head::Infix(Name::COMMA), 2, false), self.unless(), self.out.label());
+        let (from, tag, other, end) =
+            (self.loaded(value), Tag::new(Head::Infix(Name::COMMA), 2, false), self.unless(), self.out.label());
         self.out.push(Op::HasShape { from, jump: other, tag });
         self.cold(other.to, end, |compiler| compiler.rare(Rare::TooFew { targets: targets.clone(), value: from }));
         self.out.place(end);
@@ -250,7 +279,9 @@ impl Compiler<'_> {
             return self.changed(var, Types::NONE);
         }
         let mut value = value.clone();
-        if let Some((sure, possible)) = typed.map(|typed| self.kinds_of_type(&typed.kind)).filter(|(sure, _)| !value.kinds.is_within(*sure)) {
+        if let Some((sure, possible)) =
+            typed.map(|typed| self.kinds_of_type(&typed.kind)).filter(|(sure, _)| !value.kinds.is_within(*sure))
+        {
             let (to, end) = (self.push(&value), self.out.label());
             self.out.push(Op::IsKind { from: to, kinds: sure, jump: Jump { to: end, when: true } });
             self.rare(Rare::Fit { to, from: Input::Register(to), slot: var.slot.clone(), scope });
@@ -266,7 +297,9 @@ impl Compiler<'_> {
                 let from = self.loaded(&value);
                 self.out.push(Op::SetGlobal { from, variable: variable.clone() });
             }
-            &Storage::Cell(Val { at: At::Slot(frame, level, slot), .. }) if !matches!(var.slot.kind, SlotKind::Reference) => {
+            &Storage::Cell(Val { at: At::Slot(frame, level, slot), .. })
+                if !matches!(var.slot.kind, SlotKind::Reference) =>
+            {
                 let from = self.loaded(&value);
                 self.out.push(Op::SetOuter { from, frame, level, slot });
             }

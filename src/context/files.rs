@@ -141,7 +141,13 @@ impl Declarations {
         self.parse_at(source, location.as_ref(), Some(path.and_then(Path::parent).unwrap_or(Path::new(""))), self.base)
     }
 
-    pub(super) fn parse_at(&mut self, source: SourceId, location: Option<&Location>, folder: Option<&Path>, parent: ScopeId) -> Parse {
+    pub(super) fn parse_at(
+        &mut self,
+        source: SourceId,
+        location: Option<&Location>,
+        folder: Option<&Path>,
+        parent: ScopeId,
+    ) -> Parse {
         let inherited = self.files_around(parent).find_map(|file| self.files[file.0].syntax.1.as_ref());
         let (mut table, mut errors) = (std::borrow::Cow::Borrowed(inherited.unwrap_or(&self.table)), Vec::new());
         match location.and_then(|location| self.search.beside(location, "syntax")) {

@@ -49,22 +49,30 @@ impl Declarations {
         let (pattern, scope) = (lower(&parse, source, None), self.files[file.0].exports);
         let refuse = |message: String| Err(vec![Diagnostic::error(pattern.span, message)]);
         let (head, role, _) = Header::of(&pattern).classify();
-        if role == Role::Key || pattern.is_sequence() || pattern.definition().is_some() || pattern.is_name(Name::EMPTY) {
+        if role == Role::Key || pattern.is_sequence() || pattern.definition().is_some() || pattern.is_name(Name::EMPTY)
+        {
             return refuse("a host function needs the pattern of one form, such as `area(Width, Height)`".into());
         }
         let declared = || Declared::new(head, role, &pattern, &pattern, Body::Host(function), scope);
         let untyped = self.add_rule(declared());
         let untyped = self.checked_rule(untyped)?;
         if untyped.parameters != types.len() {
-            return refuse(format!("the pattern has {} parameters, but the function has {}", untyped.parameters, types.len()));
+            return refuse(format!(
+                "the pattern has {} parameters, but the function has {}",
+                untyped.parameters,
+                types.len()
+            ));
         }
         let names = self.scope(untyped.scope).slots.iter().map(|slot| slot.word.name);
-        let read = |name: &String| lower(&syntax::parse(name, source, &self.table, &mut |_| None), source, Some(pattern.span));
+        let read =
+            |name: &String| lower(&syntax::parse(name, source, &self.table, &mut |_| None), source, Some(pattern.span));
         let typed_names: Vec<(Name, Tree)> = names.zip(types.iter().map(read)).collect();
         let id = self.add_rule(Declared { typed_names: Rc::new(typed_names.clone()), ..declared() });
         let rule = self.checked_rule(id)?;
         for parameter in rule.pattern.walk() {
-            let Some((slot, (_, wanted))) = parameter.slot().map(|slot| (slot, &typed_names[slot as usize])) else { continue };
+            let Some((slot, (_, wanted))) = parameter.slot().map(|slot| (slot, &typed_names[slot as usize])) else {
+                continue;
+            };
             let taken = self.read_type(wanted, scope).map_err(|error| vec![error])?;
             let fits = match parameter.unguarded() {
                 Pattern::Typed(_, typed) => taken.kind.is_served_by(&typed.kind),
@@ -107,7 +115,8 @@ impl Declarations {
         let rules = earlier.iter().flat_map(|group| &group.rules).copied().chain([rule.id]).collect();
         scope.add_group(rule.head, None, rules);
         let group = scope.own[scope.own.len() - 1].clone();
-        let in_sight: Vec<ScopeId> = self.enclosing(session).take_while(|_| home == self.base).map(|scope| scope.id).collect();
+        let in_sight: Vec<ScopeId> =
+            self.enclosing(session).take_while(|_| home == self.base).map(|scope| scope.id).collect();
         let floor = self.scope(home).level;
         for scope in in_sight.into_iter().chain([home]) {
             if self.scope(scope).level >= floor {

@@ -144,7 +144,9 @@ impl Pattern {
     pub fn takes(&self, count: usize) -> bool {
         let Self::Shape(shape) = self.unguarded() else { return count == 0 };
         match (shape.parts[1].as_ref().map(Self::unguarded), &shape.fields()[..]) {
-            (Some(Self::Optional(all)), _) => (all.iter().filter(|one| one.default.is_none()).count()..=all.len()).contains(&count),
+            (Some(Self::Optional(all)), _) => {
+                (all.iter().filter(|one| one.default.is_none()).count()..=all.len()).contains(&count)
+            }
             (_, [before @ .., Self::Items(_)]) => count >= before.len(),
             (_, fields) => fields.len() == count,
         }

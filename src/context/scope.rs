@@ -270,7 +270,8 @@ impl Declarations {
                 format!("`{}` is not a name that can be bound", pattern.brief()),
             ));
         }
-        let key = (Inner::Binder(pattern.nodes().filter_map(Tree::word).map(|word| word.name).collect(), holds), parent);
+        let key =
+            (Inner::Binder(pattern.nodes().filter_map(Tree::word).map(|word| word.name).collect(), holds), parent);
         if let Some(&known) = self.inner_scopes.get(&key) {
             return Ok(known);
         }

@@ -217,7 +217,8 @@ impl Declarations {
         }
         let constructs = prefixes.iter().any(|&id| matches!(self.declared(id).body, Body::Constructor));
         let is_in_sight = |module: &Option<FileId>| {
-            let is_host = self.files_around(scope).next().is_some_and(|file| self.files[file.0].tree.is_name(Name::EMPTY));
+            let is_host =
+                self.files_around(scope).next().is_some_and(|file| self.files[file.0].tree.is_name(Name::EMPTY));
             module.is_none_or(|module| is_host || self.enclosing(scope).any(|scope| scope.imports.contains(&module)))
         };
         let host = self.host_types.get(&word.name).filter(|module| is_in_sight(module)).map(|_| Type::Host(word.name));

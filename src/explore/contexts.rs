@@ -54,8 +54,12 @@ fn frames_in_progress<'a>(tables: &Declarations, env: &'a Env, most: usize) -> V
 fn section(tables: &Declarations, frame: &Frame) -> String {
     let scope = tables.scope(frame.scope);
     match scope.kind {
-        ScopeKind::File(_) | ScopeKind::Sequence => declarations(tables, scope, frame).into_iter().map(|item| item + "\n").collect(),
-        _ => bindings(tables, frame, |value| value.show(Style::SNAPSHOT)).map(|(name, held)| format!("{name} {held}\n")).collect(),
+        ScopeKind::File(_) | ScopeKind::Sequence => {
+            declarations(tables, scope, frame).into_iter().map(|item| item + "\n").collect()
+        }
+        _ => bindings(tables, frame, |value| value.show(Style::SNAPSHOT))
+            .map(|(name, held)| format!("{name} {held}\n"))
+            .collect(),
     }
 }
 
@@ -108,7 +112,8 @@ fn declarations(tables: &Declarations, scope: &Scope, frame: &Frame) -> Vec<Stri
     let mut slots = slots.into_iter().peekable();
     let mut items = Vec::new();
     for item in &scope.written {
-        let declared: Vec<_> = std::iter::from_fn(|| slots.next_if(|(slot, _)| item.span.contains(slot.span))).collect();
+        let declared: Vec<_> =
+            std::iter::from_fn(|| slots.next_if(|(slot, _)| item.span.contains(slot.span))).collect();
         let values: Option<Vec<String>> = declared.iter().map(|(slot, held)| variable(item, slot, held)).collect();
         items.extend(values.filter(|values| !values.is_empty()).unwrap_or_else(|| vec![as_written(tables, item)]));
     }

@@ -30,7 +30,8 @@ impl Explanation {
 
     fn candidate(&mut self, tables: &Declarations, rule: &Declared, with_conversions: bool, verdict: &str) {
         if self.pass.replace(with_conversions) != Some(with_conversions) {
-            self.text += if with_conversions { "\nSecond pass, with conversions:\n" } else { "\nFirst pass, as they are:\n" };
+            self.text +=
+                if with_conversions { "\nSecond pass, with conversions:\n" } else { "\nFirst pass, as they are:\n" };
         }
         let _ = writeln!(self.text, "  {} ({})\n      {verdict}", rule.pattern.brief(), line_of(tables, rule.span()));
     }
@@ -49,7 +50,8 @@ impl Explanation {
     }
 
     pub fn finish(mut self, outcome: &Outcome<Value>) -> String {
-        let winner = self.winner.unwrap_or_else(|| if self.pass.is_some() { "none" } else { "no rule is tried" }.into());
+        let winner =
+            self.winner.unwrap_or_else(|| if self.pass.is_some() { "none" } else { "no rule is tried" }.into());
         let _ = match Ending::of(outcome) {
             Ending::Value(value) => writeln!(self.text, "\nWinner: {winner}\nResult: {value}"),
             Ending::Error(message) => writeln!(self.text, "\nWinner: {winner}\nError: {message}"),
@@ -65,7 +67,9 @@ impl Observer for Explanation {
         match event {
             Event::Entered => self.depth += 1,
             Event::Left(_) => (self.depth, self.trying_at) = (self.depth - 1, self.trying_at.filter(|_| !is_own)),
-            Event::Reached(tree, _) if tree.id() == self.form && self.winner.is_none() => self.trying_at = Some(self.depth),
+            Event::Reached(tree, _) if tree.id() == self.form && self.winner.is_none() => {
+                self.trying_at = Some(self.depth)
+            }
             Event::RuledOut { rule, with_conversions, reason } if is_own => {
                 self.candidate(tables, rule, with_conversions, &format!("no: {reason}"));
             }

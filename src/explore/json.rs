@@ -22,7 +22,9 @@ pub fn tree_json(tree: &Tree, out: &mut String) {
         Kind::Literal(Literal::Real(real)) => json!(["real", real]),
         Kind::Literal(Literal::Character(character)) => json!(["text", "'", character]),
         Kind::Literal(Literal::Text(text)) => json!(["text", text.opening, text.value]),
-        Kind::Literal(Literal::Binary(bytes)) => json!(["binary", show_binary(bytes)["bits 16#".len()..].to_lowercase()]),
+        Kind::Literal(Literal::Binary(bytes)) => {
+            json!(["binary", show_binary(bytes)["bits 16#".len()..].to_lowercase()])
+        }
         Kind::Literal(integer) => json!(["integer", Value::of_literal(integer).show(Style::EXACT)]),
         Kind::Name(word) => json!(["name", word.spelling]),
         Kind::Infix(operator, ..) => json!(["infix", operator.word.spelling]),
@@ -61,7 +63,8 @@ impl Sink for JsonLines {
 
     fn step(&mut self, tables: &Declarations, step: &Step) -> io::Result<()> {
         let (call, rule) = (step.call, &step.call.rule);
-        let binding = |(name, held): &(&str, String)| json!({ "name": name, "value": held[2..].trim_start_matches(' ') });
+        let binding =
+            |(name, held): &(&str, String)| json!({ "name": name, "value": held[2..].trim_start_matches(' ') });
         let ruled_out = step.ruled_out.iter().map(|one| {
             json!({ "rule": one.pattern, "at": one.place, "pass": 1 + u8::from(one.with_conversions), "reason": one.reason })
         });

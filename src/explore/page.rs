@@ -32,7 +32,9 @@ pub struct Page {
 /// The top of a tree, each node as its label and then its children.
 fn drawing(tree: &Tree, levels: usize) -> Json {
     let label = match &tree.kind {
-        Kind::Block(_, child) if !child.is_name(crate::syntax::Name::EMPTY) => return drawing(tree.unbracketed(), levels),
+        Kind::Block(_, child) if !child.is_name(crate::syntax::Name::EMPTY) => {
+            return drawing(tree.unbracketed(), levels);
+        }
         Kind::Held(_, Some(written)) => return drawing(written, levels),
         Kind::Infix(operator, ..) | Kind::Postfix(operator, _) => operator.word.spelling.replace('\n', "↵"),
         Kind::Prefix(_, left, _) => left.word().map_or("prefix".into(), |word| word.spelling.into()),
@@ -76,8 +78,13 @@ impl Sink for Page {
         let (call, rule) = (step.call, &step.call.rule);
         let is_conversion = rule.role == Role::Conversion;
         let converted = step.conversions.iter().map(|(before, after)| format!(", converting {before} to {after}"));
-        let ruled_out = step.ruled_out.iter().map(|one| json!([one.pattern, one.place, one.with_conversions, one.reason]));
-        let form = if is_conversion { json!([call.slots.first().map(super::steps::brief)]) } else { drawing(&call.form, LEVELS_DRAWN) };
+        let ruled_out =
+            step.ruled_out.iter().map(|one| json!([one.pattern, one.place, one.with_conversions, one.reason]));
+        let form = if is_conversion {
+            json!([call.slots.first().map(super::steps::brief)])
+        } else {
+            drawing(&call.form, LEVELS_DRAWN)
+        };
         let context = sections(tables, step.env, LOCAL_CONTEXTS_SHOWN);
         let row = json!([
             step.parent,
@@ -117,8 +124,14 @@ impl Sink for Page {
         let (cut, texts, steps) = (self.is_cut, json!(texts), steps.join(","));
         let data = format!(r#"{{"cut":{cut},"sources":{sources},"texts":{texts},"steps":[{steps}]}}"#);
         let page = include_str!("page/page.html")
-            .replace(r#"<link rel="stylesheet" href="page.css">"#, concat!("<style>\n", include_str!("page/page.css"), "</style>"))
-            .replace(r#"<script src="page.js"></script>"#, concat!("<script>\n", include_str!("page/page.js"), "</script>"))
+            .replace(
+                r#"<link rel="stylesheet" href="page.css">"#,
+                concat!("<style>\n", include_str!("page/page.css"), "</style>"),
+            )
+            .replace(
+                r#"<script src="page.js"></script>"#,
+                concat!("<script>\n", include_str!("page/page.js"), "</script>"),
+            )
             // Without `<`, no text of the program's can end the element that holds the data.
             .replace("\"the trace\"", &data.replace('<', "\\u003c"));
         self.out.write_all(page.as_bytes())?;

@@ -25,11 +25,19 @@ pub fn layout(text: &str, tokens: &[Token], spaces: bool) -> String {
     let mut lines = lines(text, tokens, spaces);
     place_comments(&mut lines);
     alignment::align(&mut lines);
-    let line_end = tokens.iter().find(|token| token.kind == SyntaxKind::LineBreak).map_or("\n", |token| &text[token.range.clone()]);
+    let line_end = tokens
+        .iter()
+        .find(|token| token.kind == SyntaxKind::LineBreak)
+        .map_or("\n", |token| &text[token.range.clone()]);
     let (mut out, mut is_after_blank) = (String::new(), false);
     for line in &lines {
         if !line.text.is_empty() {
-            out.extend([if is_after_blank && !out.is_empty() { line_end } else { "" }, &INDENT.repeat(line.depth), &line.text, line_end]);
+            out.extend([
+                if is_after_blank && !out.is_empty() { line_end } else { "" },
+                &INDENT.repeat(line.depth),
+                &line.text,
+                line_end,
+            ]);
         }
         is_after_blank = line.text.is_empty();
     }
@@ -53,11 +61,22 @@ fn lines(text: &str, tokens: &[Token], spaces: bool) -> Vec<Line> {
             _ => {
                 let column = || text[line_start..token.range.start].chars().count();
                 match before {
-                    None => (line.depth, line.margin) = (inside.saturating_sub(usize::from(token.kind == SyntaxKind::Close)), column()),
+                    None => {
+                        (line.depth, line.margin) =
+                            (inside.saturating_sub(usize::from(token.kind == SyntaxKind::Close)), column())
+                    }
                     Some(before) => {
                         let gap = &text[tokens[before].range.end..token.range.start];
-                        line.text.push_str(if spaces { spacing::between(text, tokens, before, index, gap) } else { gap });
-                        if token.is(Name::IS) && token.role == Role::Infix && spaces && !line.text.contains(['\n', '\r']) {
+                        line.text.push_str(if spaces {
+                            spacing::between(text, tokens, before, index, gap)
+                        } else {
+                            gap
+                        });
+                        if token.is(Name::IS)
+                            && token.role == Role::Infix
+                            && spaces
+                            && !line.text.contains(['\n', '\r'])
+                        {
                             line.definition.get_or_insert_with(|| (line.text.len(), column(), gap.chars().count() > 1));
                         }
                     }
@@ -88,7 +107,11 @@ fn place_comments(lines: &mut [Line]) {
         if line.has_code {
             previous = (line.depth, line.margin);
         } else {
-            line.depth = if previous.0 > next.0 && line.margin >= previous.1 && line.margin > next.1 { previous.0 } else { next.0 };
+            line.depth = if previous.0 > next.0 && line.margin >= previous.1 && line.margin > next.1 {
+                previous.0
+            } else {
+                next.0
+            };
         }
     }
 }

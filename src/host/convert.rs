@@ -244,7 +244,8 @@ impl<T: 'static> FromValue for Owned<T> {
     fn from_value(value: &Value) -> Result<Self, Error> {
         let wrong = || mismatch(&format!("Rust's `{}`", std::any::type_name::<T>()), value);
         let Inner::Host(host) = &value.0 else { return wrong() };
-        let (is_right, copy) = for_host(host.with(|can, content| (content.is::<T>(), can.copy.as_ref().map(|copy| copy(content)))))?;
+        let (is_right, copy) =
+            for_host(host.with(|can, content| (content.is::<T>(), can.copy.as_ref().map(|copy| copy(content)))))?;
         let taken: Option<Box<dyn Any>> = match (is_right, copy, host.content.try_borrow_mut()) {
             (false, ..) => None,
             (_, Some(copy), _) => Some(copy),
@@ -280,7 +281,10 @@ impl<T: HostType> IntoValue for T {
 /// The items of a tuple, of which the last takes the rest, as in a pattern.
 fn tuple_items(value: &Value, count: usize) -> Result<Vec<Value>, Error> {
     let items = crate::runtime::fields_of(&value.0, Tag::new(Head::Infix(Name::COMMA), count, false));
-    items.map_or_else(|| mismatch(&format!("a tuple of {count} items"), value), |all| Ok(all.into_iter().map(Value).collect()))
+    items.map_or_else(
+        || mismatch(&format!("a tuple of {count} items"), value),
+        |all| Ok(all.into_iter().map(Value).collect()),
+    )
 }
 
 macro_rules! arguments {

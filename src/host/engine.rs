@@ -180,7 +180,9 @@ impl Engine {
 
     /// With `false`, scripts reach files, the environment and `sleep`, and modules beside them and under `XL_PATH`.
     pub fn set_sandbox(&mut self, is_sandboxed: bool) -> &mut Self {
-        self.configure(|runtime| (runtime.world.is_sandboxed, runtime.tables.search.is_open) = (is_sandboxed, !is_sandboxed))
+        self.configure(|runtime| {
+            (runtime.world.is_sandboxed, runtime.tables.search.is_open) = (is_sandboxed, !is_sandboxed)
+        })
     }
 
     /// With `false`, [`Engine::compile`] accepts a program that is sure to fail somewhere.

@@ -51,7 +51,10 @@ impl Error {
     pub(crate) fn found(kind: ErrorKind, errors: &[Diagnostic], sources: &Sources) -> Self {
         let more = errors.len().saturating_sub(MOST_SHOWN);
         let rest = (more > 0).then(|| Diagnostic::unplaced(format!("and {more} more errors")));
-        Self(Box::new((kind, errors.iter().take(MOST_SHOWN).chain(&rest).map(|one| Report::new(one, sources)).collect())))
+        Self(Box::new((
+            kind,
+            errors.iter().take(MOST_SHOWN).chain(&rest).map(|one| Report::new(one, sources)).collect(),
+        )))
     }
 
     #[cold]
@@ -59,7 +62,9 @@ impl Error {
         match &*stop.0 {
             Cause::Failure(failure) => Self::found(ErrorKind::Program, &[with_calls(failure, sources)], sources),
             Cause::Limit(failure) => Self::found(ErrorKind::Limit, &[with_calls(failure, sources)], sources),
-            Cause::Exit(status) => Self::plain(ErrorKind::Exit(*status), format!("the program exits with status {status}")),
+            Cause::Exit(status) => {
+                Self::plain(ErrorKind::Exit(*status), format!("the program exits with status {status}"))
+            }
             Cause::Leave(..) => Self::new("`break`, `continue` or `return` leaves this call"),
         }
     }

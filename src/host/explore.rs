@@ -7,7 +7,9 @@ use std::rc::Rc;
 use super::program::{exit_status, run_program};
 use super::{Engine, Error, Program, Source, Value};
 use crate::context::{FileId, Progress};
-use crate::explore::{ContextAt, EveryContext, Explanation, Filter, JsonLines, Lines, Page, Sink, Tracer, show_context};
+use crate::explore::{
+    ContextAt, EveryContext, Explanation, Filter, JsonLines, Lines, Page, Sink, Tracer, show_context,
+};
 use crate::primitives::World;
 use crate::rewrite::Rewriter;
 use crate::runtime::{Observer, Runtime};
@@ -97,7 +99,10 @@ impl Trace {
         let rule = self.rule.as_deref().map(regex::Regex::new).transpose();
         let rule = rule.map_err(|error| Error::request(format!("the filter on rules is no regex: {error}")))?;
         let candidates = self.candidates || self.format == TraceFormat::Html;
-        Ok((self.format, Filter { contexts: self.contexts, candidates, library: self.library, depth: self.depth, rule }))
+        Ok((
+            self.format,
+            Filter { contexts: self.contexts, candidates, library: self.library, depth: self.depth, rule },
+        ))
     }
 }
 
@@ -118,7 +123,9 @@ impl Program {
                 runtime.tables.files[self.file.0].forget_variables();
                 Ok(Some(file_context(runtime, self.file)))
             }
-            Moment::Final => exit_status(run_program(runtime, self.file, false)).map(|_| Some(file_context(runtime, self.file))),
+            Moment::Final => {
+                exit_status(run_program(runtime, self.file, false)).map(|_| Some(file_context(runtime, self.file)))
+            }
             Moment::Line(line) => {
                 let watch = ContextAt { source: runtime.tables.files[self.file.0].tree.span.source, line, found: None };
                 let (watch, outcome) = observed(runtime, watch, |runtime| run_program(runtime, self.file, false));
@@ -181,7 +188,9 @@ impl Program {
             let stop = needs_run.then(|| exit_status(runtime.run_file(self.file, false)).err()).flatten();
             Ok((sequence.scope, stop.map(|stop| stop.catch()).transpose()?))
         })?;
-        let note = failure.map(|failure| format!("\nThe variables are as the program left them on failing: {}\n", failure.diagnostic.message));
+        let note = failure.map(|failure| {
+            format!("\nThe variables are as the program left them on failing: {}\n", failure.diagnostic.message)
+        });
         Ok(Engine { shared: self.shared.clone(), scope, checks: false }.explain(form)? + &note.unwrap_or_default())
     }
 }
@@ -204,7 +213,12 @@ impl Engine {
     ///
     /// # Errors
     /// If the source cannot be read, or fails.
-    pub fn trace(&mut self, source: impl Into<Source>, trace: &Trace, out: impl Write + 'static) -> Result<Value, Error> {
+    pub fn trace(
+        &mut self,
+        source: impl Into<Source>,
+        trace: &Trace,
+        out: impl Write + 'static,
+    ) -> Result<Value, Error> {
         let (settings, file) = (trace.settings()?, self.shared.declare(&source.into(), self.scope)?);
         self.scope = self.shared.runtime()?.tables.files[file.0].exports;
         let run = |runtime: &mut Runtime| runtime.run_file(file, false);

@@ -46,7 +46,8 @@ impl Caller for InProgress<'_> {
     }
 
     fn call(&self, callee: &Inner, arguments: Vec<Inner>) -> Result<Value, Error> {
-        let mut runtime = self.runtime.try_borrow_mut().map_err(|_| Error::request("this callback's engine is busy"))?;
+        let mut runtime =
+            self.runtime.try_borrow_mut().map_err(|_| Error::request("this callback's engine is busy"))?;
         let site = if let Inner::Callable(callable) = callee { callable.env.clone() } else { Env::default() };
         runtime.call(callee, arguments, &site, Span::new(SourceId::PRELUDE, 0..0)).map(Value).map_err(|stop| {
             let error = Error::stopped(&stop, &runtime.tables.sources);

@@ -49,19 +49,32 @@ fn comment_above(tables: &Declarations, span: Span) -> String {
     let above = (0..source.line_of(span.start as usize)).rev().map(|line| source.text[source.line_range(line)].trim());
     let paragraph = above.take_while(|line| !line.is_empty());
     // In the library one comment stands for a run of rules.
-    let comment = paragraph.skip_while(|line| span.is_library() && !line.starts_with("//")).map_while(|line| line.strip_prefix("//"));
+    let comment = paragraph
+        .skip_while(|line| span.is_library() && !line.starts_with("//"))
+        .map_while(|line| line.strip_prefix("//"));
     comment.map(str::trim).collect::<Vec<_>>().into_iter().rev().collect::<Vec<_>>().join("\n")
 }
 
 fn definition(tables: &Declarations, span: Span, whole: Span, kind: TokenKind) -> Definition {
     let comment = if kind == TokenKind::Parameter { String::new() } else { comment_above(tables, span) };
     let text = lines(tables.sources.text(span)).next().unwrap_or(&tables.sources.get(span.source).name).to_owned();
-    Definition { text, comment, place: tables.sources.place(span), whole: whole.range(), kind, is_library: span.is_library() }
+    Definition {
+        text,
+        comment,
+        place: tables.sources.place(span),
+        whole: whole.range(),
+        kind,
+        is_library: span.is_library(),
+    }
 }
 
 fn definitions(tables: &Declarations, meaning: &Meaning) -> Vec<Definition> {
     match *meaning {
-        Meaning::Rules(ref rules) => rules.iter().map(|&id| tables.declared(id)).map(|rule| definition(tables, rule.span(), rule.written.span, kind_of(&rule.body))).collect(),
+        Meaning::Rules(ref rules) => rules
+            .iter()
+            .map(|&id| tables.declared(id))
+            .map(|rule| definition(tables, rule.span(), rule.written.span, kind_of(&rule.body)))
+            .collect(),
         Meaning::Parameter(span) => vec![definition(tables, span, span, TokenKind::Parameter)],
         Meaning::Variable(span) => vec![definition(tables, span, span, TokenKind::Variable)],
         Meaning::Module(span) => vec![definition(tables, span, span, TokenKind::Name)],
@@ -152,7 +165,10 @@ impl Outline {
 
     fn meaning(&self, position: usize) -> Option<&Meaning> {
         let after = self.index.words.partition_point(|(span, ..)| span.start as usize <= position);
-        self.index.words[..after].last().filter(|(span, ..)| position <= span.end as usize).map(|(_, meaning, _)| meaning)
+        self.index.words[..after]
+            .last()
+            .filter(|(span, ..)| position <= span.end as usize)
+            .map(|(_, meaning, _)| meaning)
     }
 
     /// Its errors and warnings.
@@ -162,19 +178,30 @@ impl Outline {
 
     /// What the word at that position stands for: for a form, each rule that it can match.
     pub fn definitions(&self, position: usize) -> Vec<Definition> {
-        self.with_tables(|tables| self.meaning(position).map(|meaning| definitions(tables, meaning)).unwrap_or_default())
+        self.with_tables(|tables| {
+            self.meaning(position).map(|meaning| definitions(tables, meaning)).unwrap_or_default()
+        })
     }
 
     /// The words of this source that can stand for one of those definitions, each with whether it is a declaration.
     pub fn references(&self, wanted: &[Definition]) -> Vec<(Range<usize>, bool)> {
         self.with_tables(|tables| {
-            let is_wanted = |span: Span| wanted.iter().any(|one| one.place.bytes == span.range() && one.place.file == tables.sources.get(span.source).name);
+            let is_wanted = |span: Span| {
+                wanted.iter().any(|one| {
+                    one.place.bytes == span.range() && one.place.file == tables.sources.get(span.source).name
+                })
+            };
             let means_it = |meaning: &Meaning| match *meaning {
                 Meaning::Rules(ref rules) => rules.iter().any(|&id| is_wanted(tables.declared(id).span())),
                 Meaning::Parameter(span) | Meaning::Variable(span) | Meaning::Module(span) => is_wanted(span),
                 Meaning::Type => false,
             };
-            self.index.words.iter().filter(|(_, meaning, _)| means_it(meaning)).map(|(span, _, declares)| (span.range(), *declares)).collect()
+            self.index
+                .words
+                .iter()
+                .filter(|(_, meaning, _)| means_it(meaning))
+                .map(|(span, _, declares)| (span.range(), *declares))
+                .collect()
         })
     }
 
@@ -182,16 +209,31 @@ impl Outline {
     pub fn completions(&self, position: usize) -> Vec<(String, Definition)> {
         self.with_tables(|tables| {
             let text = &tables.sources.get(tables.files[self.file.0].tree.span.source).text;
-            let is_around = |span: &Span| span.start as usize <= position && text.get(span.end as usize..position).is_none_or(|after| after.trim_matches([' ', '\t']).is_empty());
+            let is_around = |span: &Span| {
+                span.start as usize <= position
+                    && text
+                        .get(span.end as usize..position)
+                        .is_none_or(|after| after.trim_matches([' ', '\t']).is_empty())
+            };
             let around = self.index.scopes.iter().filter(|(span, _)| is_around(span)).map(|(_, scope)| *scope);
-            let scope: ScopeId = around.max_by_key(|scope| tables.scope(*scope).level).unwrap_or(tables.files[self.file.0].exports);
+            let scope: ScopeId =
+                around.max_by_key(|scope| tables.scope(*scope).level).unwrap_or(tables.files[self.file.0].exports);
             let mut groups: Vec<_> = tables.scope(scope).all_visible().collect();
             groups.sort_by_key(|group| std::cmp::Reverse(group.level));
-            let completion = |group: &std::rc::Rc<crate::context::Group>| match (tables.slot(group), group.rules.first()) {
-                (Some(slot), _) => Some((slot.word, definition(tables, slot.span, slot.span, TokenKind::Variable))),
-                (_, rule) => Some((Header::of(&tables.declared(*rule?).pattern).core.head_word()?, definitions(tables, &Meaning::Rules(vec![*rule?])).pop()?)),
-            };
-            let mut found: Vec<_> = groups.into_iter().filter_map(completion).filter(|(word, _)| word.is_alphabetic()).map(|(word, one)| (word.spelling.to_owned(), one)).collect();
+            let completion =
+                |group: &std::rc::Rc<crate::context::Group>| match (tables.slot(group), group.rules.first()) {
+                    (Some(slot), _) => Some((slot.word, definition(tables, slot.span, slot.span, TokenKind::Variable))),
+                    (_, rule) => Some((
+                        Header::of(&tables.declared(*rule?).pattern).core.head_word()?,
+                        definitions(tables, &Meaning::Rules(vec![*rule?])).pop()?,
+                    )),
+                };
+            let mut found: Vec<_> = groups
+                .into_iter()
+                .filter_map(completion)
+                .filter(|(word, _)| word.is_alphabetic())
+                .map(|(word, one)| (word.spelling.to_owned(), one))
+                .collect();
             found.sort_by(|one, other| one.0.cmp(&other.0));
             found.dedup_by(|one, other| one.0 == other.0);
             found
@@ -207,7 +249,11 @@ impl Outline {
                 Item::Data(pattern) => Some(definition(tables, pattern.span, item.span, TokenKind::Type)),
                 _ => None,
             };
-            let variables = scope.slots.iter().filter(|slot| slot.is_assignable()).map(|slot| definition(tables, slot.span, slot.span, TokenKind::Variable));
+            let variables = scope
+                .slots
+                .iter()
+                .filter(|slot| slot.is_assignable())
+                .map(|slot| definition(tables, slot.span, slot.span, TokenKind::Variable));
             let mut symbols: Vec<_> = scope.written.iter().filter_map(rule).chain(variables).collect();
             symbols.sort_by_key(|symbol| symbol.whole.start);
             symbols

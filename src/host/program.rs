@@ -59,7 +59,10 @@ fn entry_point(runtime: &Runtime, file: FileId) -> Outcome<Option<(&'static str,
     };
     match ENTRY_POINTS.into_iter().filter(|_| !sequence.has_statements).filter_map(declared).collect::<Vec<_>>()[..] {
         [(first, _, earlier), (second, _, span), ..] => {
-            let error = Diagnostic::error(span, format!("a program has one entry point, but this has `{first}` and `{second}`"));
+            let error = Diagnostic::error(
+                span,
+                format!("a program has one entry point, but this has `{first}` and `{second}`"),
+            );
             Err(error.label(earlier, "the other one").into())
         }
         ref found => Ok(found.first().copied()),

@@ -52,7 +52,9 @@ impl Engine {
         if self.shared.types.get::<T>().is_ok() {
             return Err(Error::request(format!("`{}` is registered already", type_name::<T>())));
         } else if Type::built_in(word).is_some() || tables.host_types.contains_key(&word.name) {
-            return Err(Error::request(format!("there is a type named `{name}` already; give another to `register_type_as`")));
+            return Err(Error::request(format!(
+                "there is a type named `{name}` already; give another to `register_type_as`"
+            )));
         }
         let home = home(tables, module)?;
         tables.host_types.insert(word.name, module.map(|_| home));
@@ -88,11 +90,21 @@ impl Engine {
     ///
     /// # Errors
     /// As that does, and if the module is `XL` or under it.
-    pub fn register_fn_in<Signature>(&mut self, module: &str, pattern: &str, function: impl HostFn<Signature>) -> Result<(), Error> {
+    pub fn register_fn_in<Signature>(
+        &mut self,
+        module: &str,
+        pattern: &str,
+        function: impl HostFn<Signature>,
+    ) -> Result<(), Error> {
         self.register(Some(module), pattern, function)
     }
 
-    fn register<Signature, F: HostFn<Signature>>(&mut self, module: Option<&str>, pattern: &str, function: F) -> Result<(), Error> {
+    fn register<Signature, F: HostFn<Signature>>(
+        &mut self,
+        module: Option<&str>,
+        pattern: &str,
+        function: F,
+    ) -> Result<(), Error> {
         let (parameters, runtime) = (F::xl_types(&self.shared.types)?, &mut *self.shared.runtime()?);
         let (file, tables) = (home(&mut runtime.tables, module)?, &mut runtime.tables);
         let source = Source::new("<host>", pattern).add_to(tables);

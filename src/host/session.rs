@@ -93,7 +93,9 @@ impl Engine {
             files.map_err(|errors| Error::found(ErrorKind::Program, &errors, &tables.sources))?
         };
         self.scope = self.shared.run(|runtime| {
-            files.iter().try_fold(self.scope, |_, &file| runtime.revive(file).map(|()| runtime.tables.files[file.0].exports))
+            files
+                .iter()
+                .try_fold(self.scope, |_, &file| runtime.revive(file).map(|()| runtime.tables.files[file.0].exports))
         })?;
         Ok(())
     }
@@ -112,8 +114,14 @@ impl Engine {
     pub fn checkpoint(&self) -> Result<Checkpoint, Error> {
         let tables = &self.shared.runtime()?.tables;
         let frames = tables.files.iter().filter_map(|file| file.frame.clone()).map(value::Value::Frame);
-        let variables = cycles::variables_within(frames).into_iter().map(|variable| (variable.clone(), variable.get())).collect();
-        Ok(Checkpoint { engine: Rc::downgrade(&self.shared), scope: self.scope, extensions: tables.extensions.clone(), variables })
+        let variables =
+            cycles::variables_within(frames).into_iter().map(|variable| (variable.clone(), variable.get())).collect();
+        Ok(Checkpoint {
+            engine: Rc::downgrade(&self.shared),
+            scope: self.scope,
+            extensions: tables.extensions.clone(),
+            variables,
+        })
     }
 
     /// Returns to a checkpoint. Output, files and the insides of host values stay as they are.

@@ -28,9 +28,15 @@ fn choice(text: &str) -> Result<Choice, Error> {
     let chosen = lines(text).find_map(|line| line.trim().strip_prefix("//")?.trim_start().strip_prefix("snapshot:"));
     let words: Vec<&str> = chosen.unwrap_or("declared final").split(|c: char| c == ',' || c.is_whitespace()).collect();
     if let Some(unknown) = words.iter().find(|word| !["", "declared", "every", "final", "none"].contains(word)) {
-        return Err(Error::request(format!("`// snapshot:` takes `declared`, `every`, `final` or `none`, not `{unknown}`")));
+        return Err(Error::request(format!(
+            "`// snapshot:` takes `declared`, `every`, `final` or `none`, not `{unknown}`"
+        )));
     }
-    Ok(Choice { declared: words.contains(&"declared"), every: words.contains(&"every"), last: words.contains(&"final") })
+    Ok(Choice {
+        declared: words.contains(&"declared"),
+        every: words.contains(&"every"),
+        last: words.contains(&"final"),
+    })
 }
 
 /// Text of the program's own is indented, so that none of it can pass for a heading.
@@ -39,7 +45,8 @@ fn section(snapshot: &mut String, heading: &str, text: &str) {
     let mut lines = text.split_terminator('\n').peekable();
     while let Some(line) = lines.next() {
         // Editors drop spaces at a line's end, and blank lines at a file's.
-        let shown: String = if line.is_empty() && lines.peek().is_none() { "␊".into() } else { line.chars().map(visible).collect() };
+        let shown: String =
+            if line.is_empty() && lines.peek().is_none() { "␊".into() } else { line.chars().map(visible).collect() };
         let (body, margin) = (shown.trim_end_matches(' '), if shown.is_empty() { "" } else { "    " });
         let _ = writeln!(snapshot, "{margin}{body}{}", "␠".repeat(shown.len() - body.len()));
     }
@@ -101,16 +108,19 @@ impl Engine {
         let result = self.shared.run(|runtime| {
             let run = |runtime: &mut Runtime| run_program(runtime, file, false);
             let settings = (TraceFormat::Text, Filter { contexts: true, ..Filter::default() });
-            let result = if choice.every { traced(runtime, file, settings, Box::new(every.clone()), run) } else { run(runtime) };
+            let result =
+                if choice.every { traced(runtime, file, settings, Box::new(every.clone()), run) } else { run(runtime) };
             shown_result(runtime, result?)
         });
 
         let mut runtime = self.shared.runtime()?;
-        (runtime.world.limits, runtime.world.output, runtime.world.error_output) = (limits, own_output, own_error_output);
+        (runtime.world.limits, runtime.world.output, runtime.world.error_output) =
+            (limits, own_output, own_error_output);
         digits.into_iter().for_each(|(digits, variable)| variable.set(digits));
         runtime.tables.restore_extensions(extensions);
         for (heading, text) in [("output", output.take()), ("error output", error_output.take())] {
-            let heading = if text.ends_with('\n') { heading.into() } else { format!("{heading}, without a final line break") };
+            let heading =
+                if text.ends_with('\n') { heading.into() } else { format!("{heading}, without a final line break") };
             if !text.is_empty() {
                 section(&mut snapshot, &heading, &text);
             }
@@ -128,7 +138,10 @@ impl Engine {
             (choice.every, "every context", every.take()),
             (choice.last, "final context", file_context(&runtime, file)),
         ];
-        contexts.iter().filter(|(chosen, ..)| *chosen).for_each(|(_, heading, text)| section(&mut snapshot, heading, text));
+        contexts
+            .iter()
+            .filter(|(chosen, ..)| *chosen)
+            .for_each(|(_, heading, text)| section(&mut snapshot, heading, text));
         Ok(snapshot)
     }
 }

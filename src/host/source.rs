@@ -42,7 +42,8 @@ impl Source {
     /// If they are no text.
     pub fn decode(name: impl Into<String>, bytes: &[u8]) -> Result<Self, Error> {
         let name = name.into();
-        let decoded = decode(bytes).map_err(|cause| Error::plain(ErrorKind::Unreadable, format!("cannot read {name}: {cause}")))?;
+        let decoded = decode(bytes)
+            .map_err(|cause| Error::plain(ErrorKind::Unreadable, format!("cannot read {name}: {cause}")))?;
         Ok(Self { name, decoded, path: None })
     }
 

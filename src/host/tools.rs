@@ -2,8 +2,8 @@
 
 use super::{Engine, Error, ErrorKind, Source};
 use crate::explore::tree_json;
-use crate::source::{Diagnostic, Span};
 use crate::fmt::layout;
+use crate::source::{Diagnostic, Span};
 use crate::syntax::{Parse, Table};
 use crate::tree::lower;
 
@@ -47,7 +47,10 @@ impl Engine {
                 json + "\n"
             }
         };
-        Ok((shown, (!parse.errors.is_empty()).then(|| Error::found(ErrorKind::Program, &parse.errors, &tables.sources))))
+        Ok((
+            shown,
+            (!parse.errors.is_empty()).then(|| Error::found(ErrorKind::Program, &parse.errors, &tables.sources)),
+        ))
     }
 
     /// The source laid out as `xl fmt` does it. Its tree stays the same.
@@ -79,7 +82,10 @@ impl Engine {
                 let id = tables.sources.add(source.name(), &laid_out, false);
                 Some((tables.parse(id, source.path.as_deref()), laid_out)).filter(|(parse, _)| shape(parse) == original)
             };
-            let mut layouts = [true, false].into_iter().map(|spaces| layout(&text, &parse.tokens, spaces)).take_while(|laid_out| *laid_out != text);
+            let mut layouts = [true, false]
+                .into_iter()
+                .map(|spaces| layout(&text, &parse.tokens, spaces))
+                .take_while(|laid_out| *laid_out != text);
             let Some(next) = layouts.find_map(&mut read_back) else { break };
             (parse, text) = next;
         }

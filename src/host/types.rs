@@ -27,7 +27,9 @@ impl Registry {
 
     pub(super) fn get<T: 'static>(&self) -> Result<Rc<HostType>, Error> {
         let known = self.0.borrow().get(&TypeId::of::<T>()).cloned();
-        known.ok_or_else(|| Error::request(format!("`{}` is not registered; call `register_type` first", type_name::<T>())))
+        known.ok_or_else(|| {
+            Error::request(format!("`{}` is not registered; call `register_type` first", type_name::<T>()))
+        })
     }
 
     pub(super) fn name_of<T: 'static>(&self) -> Result<String, Error> {
@@ -119,7 +121,8 @@ impl<T: 'static> TypeBuilder<T> {
     where
         T: Hash + Eq,
     {
-        self.equality().with(|can| can.hash = Some(Box::new(|content| rustc_hash::FxBuildHasher.hash_one(own::<T>(content)))))
+        self.equality()
+            .with(|can| can.hash = Some(Box::new(|content| rustc_hash::FxBuildHasher.hash_one(own::<T>(content)))))
     }
 
     /// `Value[Index]` reads what `get` gives.
@@ -134,7 +137,9 @@ impl<T: 'static> TypeBuilder<T> {
     /// `for`, `map` and the like go over what `items` gives.
     pub fn items<I: IntoValue>(&self, items: impl Fn(&T) -> Vec<I> + 'static) -> &Self {
         let types = self.types.clone();
-        let all = move |content: &dyn Any| items(own(content)).into_iter().map(|item| for_script(item.into_value(&types))).collect();
+        let all = move |content: &dyn Any| {
+            items(own(content)).into_iter().map(|item| for_script(item.into_value(&types))).collect()
+        };
         self.with(|can| can.items = Some(Box::new(all)))
     }
 }

@@ -55,7 +55,8 @@ fn is_unfinished(parse: &Parse) -> bool {
         SyntaxKind::Symbol => last.fixities.infix != 0 && last.fixities.postfix == 0 && !last.is(Name::SEMICOLON),
         _ => last.joins_clauses || last.is(Name::OF) || (1..Table::STATEMENT).contains(&last.fixities.prefix),
     };
-    parse.errors.iter().any(|error| error.message.contains("never closed by")) || words(parse).next_back().is_some_and(awaits_operand)
+    parse.errors.iter().any(|error| error.message.contains("never closed by"))
+        || words(parse).next_back().is_some_and(awaits_operand)
 }
 
 impl Engine {
@@ -72,7 +73,9 @@ impl Engine {
     /// assert!(engine.needs_more("double X is") && !engine.needs_more("double X is 2 * X"));
     /// ```
     pub fn needs_more(&self, entry: &str) -> bool {
-        let is_in_block = entry.rsplit_once('\n').is_some_and(|(_, last)| last.starts_with(char::is_whitespace) && !last.trim().is_empty());
+        let is_in_block = entry
+            .rsplit_once('\n')
+            .is_some_and(|(_, last)| last.starts_with(char::is_whitespace) && !last.trim().is_empty());
         is_in_block || (!entry.ends_with("\n\n") && self.read_typed(entry).is_some_and(|parse| is_unfinished(&parse)))
     }
 
@@ -83,7 +86,8 @@ impl Engine {
     /// assert!(engine.continues("if A then 1\n", "else 2") && !engine.continues("if A then 1\n", "print 2"));
     /// ```
     pub fn continues(&self, entry: &str, line: &str) -> bool {
-        let joins = |parse: Parse| words(&parse).next().is_none_or(|first| first.joins_clauses && first.fixities.prefix == 0);
+        let joins =
+            |parse: Parse| words(&parse).next().is_none_or(|first| first.joins_clauses && first.fixities.prefix == 0);
         line.starts_with(char::is_whitespace)
             || self.read_typed(line).is_some_and(joins)
             || (!entry.starts_with(':') && self.read_typed(entry).is_some_and(|parse| is_unfinished(&parse)))

@@ -24,7 +24,13 @@ pub enum Progress {
 impl Machine {
     /// Goes on until there is a value, which has passed the pending check, or a function to call. `place` follows the
     /// last form of the program's own.
-    pub(super) fn advance(&self, runtime: &mut Runtime, mut next: Next, pending: Option<Pending>, place: &mut Option<Span>) -> Outcome<Progress> {
+    pub(super) fn advance(
+        &self,
+        runtime: &mut Runtime,
+        mut next: Next,
+        pending: Option<Pending>,
+        place: &mut Option<Span>,
+    ) -> Outcome<Progress> {
         loop {
             let is_sequence = matches!(next, Next::Sequence(..));
             next = match next {
@@ -36,7 +42,9 @@ impl Machine {
                     let (rule, parent) = (call.rule.clone(), call.parent.clone());
                     match runtime.perform(call)? {
                         next if rule.result.is_none() => next,
-                        next => Next::Value(runtime.run(next).and_then(|value| runtime.check_result(&rule, parent, value))?),
+                        next => {
+                            Next::Value(runtime.run(next).and_then(|value| runtime.check_result(&rule, parent, value))?)
+                        }
                     }
                 }
                 Next::Evaluate(tree, env) | Next::Sequence(tree, env) => {
@@ -65,7 +73,12 @@ impl Machine {
         }
     }
 
-    fn body(&self, runtime: &mut Runtime, Call { rule, mut slots, parent, .. }: Call, pending: Option<Pending>) -> Progress {
+    fn body(
+        &self,
+        runtime: &mut Runtime,
+        Call { rule, mut slots, parent, .. }: Call,
+        pending: Option<Pending>,
+    ) -> Progress {
         let kinds_of = |(value, slot): (&Value, &crate::context::Slot)| match (value, &slot.kind) {
             (_, SlotKind::Reference) => Types::ANY,
             (Value::Thunk(_) | Value::Failed(_), _) => Types::ANY | Types::LAZY,

@@ -63,7 +63,13 @@ pub fn slot_in(frame: &Value, level: u32, slot: u32) -> Option<&Value> {
 fn amount(amount: Amount, registers: Registers) -> Option<i64> {
     match amount {
         Amount::Small(small) => Some(small.into()),
-        Amount::In(register) => if let Value::Integer(integer) = *registers.get(register) { Some(integer) } else { None },
+        Amount::In(register) => {
+            if let Value::Integer(integer) = *registers.get(register) {
+                Some(integer)
+            } else {
+                None
+            }
+        }
     }
 }
 
@@ -74,13 +80,25 @@ pub fn start_of(function: NonNull<Function>) -> (*const Op, usize) {
     (function.code.as_ptr(), function.registers)
 }
 
-pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, function: NonNull<Function>, arguments: &mut [Value]) -> Outcome<Value> {
+pub fn execute(
+    machine: &Machine,
+    runtime: &mut Runtime,
+    stack: &mut Stack,
+    function: NonNull<Function>,
+    arguments: &mut [Value],
+) -> Outcome<Value> {
     let ((mut ip, size), mut r) = (start_of(function), stack.bottom());
     if !stack.has_room(r, size.max(arguments.len())) {
         r = stack.grow(r, size.max(arguments.len()));
     }
     arguments.iter_mut().enumerate().for_each(|(index, argument)| r.set(Reg::at(index), Moving::out_of(argument)));
-    stack.calls.push(Activation { function, caller: ptr::null(), base: Reg::at(0), to: Reg::at(0), place: ptr::null() });
+    stack.calls.push(Activation {
+        function,
+        caller: ptr::null(),
+        base: Reg::at(0),
+        to: Reg::at(0),
+        place: ptr::null(),
+    });
     let most_calls = runtime.world.limits.depth.saturating_sub(runtime.depth);
     let mut run = Run { machine, depth: runtime.depth, runtime, stack };
 
@@ -199,8 +217,18 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
             if let Some(function) = $function {
                 let ((start, size), inner) = (start_of(function), r.from(*$base));
                 let calls = run.stack.calls.len();
-                if calls < most_calls && calls < run.stack.calls.capacity() && run.stack.has_room(inner, size) && has_fuel!() {
-                    run.stack.calls.push(Activation { function, caller: ip, base: *$base, to: *$to, place: ptr::null() });
+                if calls < most_calls
+                    && calls < run.stack.calls.capacity()
+                    && run.stack.has_room(inner, size)
+                    && has_fuel!()
+                {
+                    run.stack.calls.push(Activation {
+                        function,
+                        caller: ip,
+                        base: *$base,
+                        to: *$to,
+                        place: ptr::null(),
+                    });
                     (ip, r) = (start, inner);
                     continue;
                 }
@@ -226,16 +254,34 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
             Op::Constant { to, value } => give!(to, Moving::copy_of(value)),
             Op::Copy { to, from } => give!(to, Moving::copy_of(r.get(*from))),
             Op::Take { to, from } => give!(to, r.take(*from)),
-            Op::Add { to, left, right } => calculate!(to, left, r.get(*right), i64::checked_add, |x: f64, y: f64| Some(x + y)),
-            Op::Subtract { to, left, right } => calculate!(to, left, r.get(*right), i64::checked_sub, |x: f64, y: f64| Some(x - y)),
-            Op::Multiply { to, left, right } => calculate!(to, left, r.get(*right), i64::checked_mul, |x: f64, y: f64| Some(x * y)),
-            Op::Divide { to, left, right } => calculate!(to, left, r.get(*right), i64::checked_div, |x: f64, y: f64| (y != 0.0).then_some(x / y)),
-            Op::Modulo { to, left, right } => calculate!(to, left, r.get(*right), floor_modulo, |_: f64, _: f64| None::<f64>),
-            Op::AddSmall { to, left, right } => calculate_small!(to, left, right, i64::checked_add, |x: f64, y: f64| x + y),
-            Op::MultiplySmall { to, left, right } => calculate_small!(to, left, right, i64::checked_mul, |x: f64, y: f64| x * y),
+            Op::Add { to, left, right } => {
+                calculate!(to, left, r.get(*right), i64::checked_add, |x: f64, y: f64| Some(x + y))
+            }
+            Op::Subtract { to, left, right } => {
+                calculate!(to, left, r.get(*right), i64::checked_sub, |x: f64, y: f64| Some(x - y))
+            }
+            Op::Multiply { to, left, right } => {
+                calculate!(to, left, r.get(*right), i64::checked_mul, |x: f64, y: f64| Some(x * y))
+            }
+            Op::Divide { to, left, right } => {
+                calculate!(to, left, r.get(*right), i64::checked_div, |x: f64, y: f64| (y != 0.0).then_some(x / y))
+            }
+            Op::Modulo { to, left, right } => {
+                calculate!(to, left, r.get(*right), floor_modulo, |_: f64, _: f64| None::<f64>)
+            }
+            Op::AddSmall { to, left, right } => {
+                calculate_small!(to, left, right, i64::checked_add, |x: f64, y: f64| x + y)
+            }
+            Op::MultiplySmall { to, left, right } => {
+                calculate_small!(to, left, right, i64::checked_mul, |x: f64, y: f64| x * y)
+            }
             Op::DivideSmall { to, left, right } => calculate_small!(to, left, right, divide, |x: f64, y: f64| x / y),
-            Op::ModuloSmall { to, left, right } => calculate_small!(to, left, right, modulo, crate::primitives::real_modulo),
-            Op::Integers { to, left, right, run } => calculate!(to, left, r.get(*right), run, |_: f64, _: f64| None::<f64>),
+            Op::ModuloSmall { to, left, right } => {
+                calculate_small!(to, left, right, modulo, crate::primitives::real_modulo)
+            }
+            Op::Integers { to, left, right, run } => {
+                calculate!(to, left, r.get(*right), run, |_: f64, _: f64| None::<f64>)
+            }
 
             Op::Compare { relation, left, right, jump } => match (r.get(*left), r.get(*right)) {
                 (Value::Integer(x), Value::Integer(y)) => test!(jump, (order(x, y) & relation.0 != 0)),
@@ -248,14 +294,18 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
                 _ => {}
             },
             Op::IsKind { from, kinds, jump } => test!(jump, kinds.admits(r.get(*from))),
-            Op::IsTruth { truth, from, jump } => test!(jump, matches!(r.get(*from), Value::Boolean(own) if own == truth)),
+            Op::IsTruth { truth, from, jump } => {
+                test!(jump, matches!(r.get(*from), Value::Boolean(own) if own == truth))
+            }
             Op::HasShape { from, jump, tag } => match r.get(*from) {
                 Value::Term(term) if term.tag() == *tag => test!(jump, true),
                 Value::Term(term) if !term.tag().shares_head(*tag) => test!(jump, false),
                 Value::Term(_) | Value::Tree(_) => {}
                 _ => test!(jump, false),
             },
-            Op::IsWritten { from, head, jump } => test!(jump, matches!(r.get(*from), Value::Thunk(thunk) if thunk.may_be_written_as(*head))),
+            Op::IsWritten { from, head, jump } => {
+                test!(jump, matches!(r.get(*from), Value::Thunk(thunk) if thunk.may_be_written_as(*head)))
+            }
             Op::ToReal { to, from, jump } => {
                 if let Some(real) = real(r.get(*from)) {
                     r.set(*to, Value::Real(real));
@@ -274,10 +324,20 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
                 }
             }
             Op::Count { reaches, counter, body, amounts } => {
-                count!(counter, amount(amounts.0, r), amount(amounts.1, r).map(|limit| limit.wrapping_add((*reaches).into())), body)
+                count!(
+                    counter,
+                    amount(amounts.0, r),
+                    amount(amounts.1, r).map(|limit| limit.wrapping_add((*reaches).into())),
+                    body
+                )
             }
             Op::CountSmall { reaches, counter, step, limit, body } => {
-                count!(counter, Some(i64::from(*step)), amount(Amount::In(*limit), r).map(|limit| limit.wrapping_add((*reaches).into())), body)
+                count!(
+                    counter,
+                    Some(i64::from(*step)),
+                    amount(Amount::In(*limit), r).map(|limit| limit.wrapping_add((*reaches).into())),
+                    body
+                )
             }
             Op::CountUpTo { counter, step, body, end } => count!(counter, Some(i64::from(*step)), Some(*end), body),
 
@@ -285,7 +345,9 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
                 Value::Term(term) if term.tag() == *tag => give!(to, Moving::copy_of(&term.fields()[*index as usize])),
                 _ => {}
             },
-            Op::Construct { to, base, constructor } => give!(to, Value::Term(Term::new(constructor, r.run(*base, constructor.tag.arity())))),
+            Op::Construct { to, base, constructor } => {
+                give!(to, Value::Term(Term::new(constructor, r.run(*base, constructor.tag.arity()))))
+            }
             Op::Index { takes, to, from, index } => {
                 if let (Value::List(list), &Value::Integer(index)) = (r.get(*from), r.get(*index))
                     && let Some(item) = list.get_flat(index as usize)
@@ -379,7 +441,8 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
                 }
             }
             Op::Frame { base, count, scope, level } => {
-                let (parent, slots) = (frame_in(r.get(*base)).cloned(), r.run(base.plus(1), *count as usize).iter_mut().map(Value::take));
+                let (parent, slots) =
+                    (frame_in(r.get(*base)).cloned(), r.run(base.plus(1), *count as usize).iter_mut().map(Value::take));
                 give!(base, Value::Frame(Rc::new(Frame::new(*scope, *level, parent, slots.collect()))))
             }
             Op::Closure { to, frame, scope, floor } => {
@@ -415,7 +478,9 @@ pub fn execute(machine: &Machine, runtime: &mut Runtime, stack: &mut Stack, func
 /// Replaces an item, if that takes no copy of the list.
 #[inline(always)]
 fn store_item<const LEVELS: usize>(whole: &mut Value, indexes: [Option<i64>; LEVELS], value: &Value) -> bool {
-    let item = indexes.into_iter().try_fold(whole, |part, index| if let Value::List(list) = part { list.unshared()?.get_mut(index? as usize) } else { None });
+    let item = indexes.into_iter().try_fold(whole, |part, index| {
+        if let Value::List(list) = part { list.unshared()?.get_mut(index? as usize) } else { None }
+    });
     item.map(|item| Moving::copy_of(value).store(item)).is_some()
 }
 
@@ -431,7 +496,11 @@ pub fn move_down(registers: Registers, base: Reg, count: usize, size: usize) {
 /// `divisor` is positive.
 #[inline(always)]
 fn divide(dividend: i64, divisor: i64) -> Option<i64> {
-    if dividend >= 0 && divisor & (divisor - 1) == 0 { Some(dividend >> divisor.trailing_zeros()) } else { dividend.checked_div(divisor) }
+    if dividend >= 0 && divisor & (divisor - 1) == 0 {
+        Some(dividend >> divisor.trailing_zeros())
+    } else {
+        dividend.checked_div(divisor)
+    }
 }
 
 #[inline(always)]

@@ -78,7 +78,9 @@ impl Driver for Machine {
     fn call_rule(&self, runtime: &mut Runtime, rule: &Rc<Rule>, values: &mut [Value]) -> Outcome<Value> {
         self.keep_current(runtime);
         let known = self.last_called.get().filter(|(id, _)| *id == rule.id).map(|(_, function)| function);
-        let function = known.unwrap_or_else(|| self.unit(runtime, Unit::Rule(rule.id, values.iter().map(|_| Types::ANY).collect()), None));
+        let function = known.unwrap_or_else(|| {
+            self.unit(runtime, Unit::Rule(rule.id, values.iter().map(|_| Types::ANY).collect()), None)
+        });
         self.last_called.set(Some((rule.id, function)));
         self.enter(runtime, function, values)
     }

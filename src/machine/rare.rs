@@ -63,7 +63,8 @@ impl Run<'_> {
         Ok(match rare {
             Rare::Match { form, tries_rules, finish, base } => {
                 let (tree, env) = form.filled(r);
-                let next = if *tries_rules { runtime.step(&tree, &env)? } else { runtime.step_past_rules(&tree, &env)? };
+                let next =
+                    if *tries_rules { runtime.step(&tree, &env)? } else { runtime.step_past_rules(&tree, &env)? };
                 drop((tree, env));
                 self.proceed(next, *finish, *base, here)?
             }
@@ -81,13 +82,19 @@ impl Run<'_> {
             }
             Rare::Mismatch { form, subject, groups } => {
                 let (tree, env) = form.filled(r);
-                return Err(runtime.mismatch(&tree, subject.as_ref().map(|subject| filled(subject, r)).as_ref(), &env, groups));
+                return Err(runtime.mismatch(
+                    &tree,
+                    subject.as_ref().map(|subject| filled(subject, r)).as_ref(),
+                    &env,
+                    groups,
+                ));
             }
             Rare::BadGuard { condition, value } => return Err(Runtime::bad_guard(condition, &value.read(r))),
             Rare::TooFew { targets, value } => return Err(Runtime::too_few(targets, r.get(*value))),
             Rare::Fail(error) => return Err(error.clone().into()),
             Rare::Conform { to, from, kind, converts, form, jump } => {
-                let conformed = runtime.conform(r.get(*from), kind, None, converts.then(|| at(form.scope)).as_ref(), &form.tree)?;
+                let conformed =
+                    runtime.conform(r.get(*from), kind, None, converts.then(|| at(form.scope)).as_ref(), &form.tree)?;
                 here.test_giving(*jump, *to, conformed.map(|(value, _)| value))
             }
             Rare::IsEqual { from, value, jump } => here.test(*jump, r.get(*from).equals(value)),
@@ -95,12 +102,22 @@ impl Run<'_> {
                 runtime.world.effects += 1;
                 here.test(*jump, matches!(content(r.get(*cell)), Some(Value::Callable(_))))
             }
-            Rare::IsSet { cell, jump } => here.test(*jump, !matches!(r.get(*cell), Value::Variable(variable) if variable.peek().is_unset())),
-            Rare::CheckResult { to, from, rule, frame: parent } => here.give(*to, runtime.check_result(rule, frame(r, *parent), from.read(r))?),
+            Rare::IsSet { cell, jump } => {
+                here.test(*jump, !matches!(r.get(*cell), Value::Variable(variable) if variable.peek().is_unset()))
+            }
+            Rare::CheckResult { to, from, rule, frame: parent } => {
+                here.give(*to, runtime.check_result(rule, frame(r, *parent), from.read(r))?)
+            }
             Rare::Fit { to, from, slot, scope } => here.give(*to, runtime.fit(slot, from.read(r), &at(*scope))?),
-            Rare::Demand { to, from, typed, scope } => here.give(*to, runtime.demand(from.read(r), typed, &at(*scope), || "this value".into())?),
-            Rare::Store { whole, path, from, scope } => self.store(here, *whole, path.iter().map(|part| selector(part, r)).collect(), from.read(r), *scope)?,
-            Rare::Read { to, whole, part } => here.give(*to, runtime.settle(r.get(*whole).select(&selector(part, r))?)?),
+            Rare::Demand { to, from, typed, scope } => {
+                here.give(*to, runtime.demand(from.read(r), typed, &at(*scope), || "this value".into())?)
+            }
+            Rare::Store { whole, path, from, scope } => {
+                self.store(here, *whole, path.iter().map(|part| selector(part, r)).collect(), from.read(r), *scope)?
+            }
+            Rare::Read { to, whole, part } => {
+                here.give(*to, runtime.settle(r.get(*whole).select(&selector(part, r))?)?)
+            }
             Rare::Place { to, cell, path } => {
                 let extended = |mut place: Place| {
                     place.path.extend(path.iter().map(|part| selector(part, r)));
@@ -110,7 +127,9 @@ impl Run<'_> {
             }
             Rare::UpdateVariable { to, cell, base, primitive } => {
                 let held = if let Value::Variable(variable) = r.get(*cell) { Some(variable.clone()) } else { None };
-                let held = held.filter(|variable| !variable.is_typed || primitive.gives == Types::of(&variable.peek())).filter(|variable| variable.peek().is_same_collection(r.get(*base)));
+                let held = held
+                    .filter(|variable| !variable.is_typed || primitive.gives == Types::of(&variable.peek()))
+                    .filter(|variable| variable.peek().is_same_collection(r.get(*base)));
                 held.iter().for_each(|variable| drop(variable.take()));
                 self.release_spare(here, r.get(*base));
                 let (result, unchanged) = self.update(primitive, r, *base);
@@ -123,21 +142,31 @@ impl Run<'_> {
                 thunk.is_field = *is_field;
                 here.give(*to, Value::Thunk(Rc::new(thunk)))
             }
-            Rare::Pass { to, from, name, scope } => here.give(*to, match from.read(r) {
-                Value::Thunk(thunk) => Value::Thunk(Rc::new(Thunk::passed(name.clone(), *scope, &thunk))),
-                failed @ Value::Failed(_) => failed,
-                value => Value::Thunk(Rc::new(Thunk::settled(name.clone(), *scope, value))),
-            }),
-            Rare::Rules { to, frame: own, scope, head } => {
-                here.give(*to, Callable::value(Env { scope: *scope, frame: frame(r, *own) }, Target::Rules { head: *head, receiver: None }))
-            }
+            Rare::Pass { to, from, name, scope } => here.give(
+                *to,
+                match from.read(r) {
+                    Value::Thunk(thunk) => Value::Thunk(Rc::new(Thunk::passed(name.clone(), *scope, &thunk))),
+                    failed @ Value::Failed(_) => failed,
+                    value => Value::Thunk(Rc::new(Thunk::settled(name.clone(), *scope, value))),
+                },
+            ),
+            Rare::Rules { to, frame: own, scope, head } => here.give(
+                *to,
+                Callable::value(
+                    Env { scope: *scope, frame: frame(r, *own) },
+                    Target::Rules { head: *head, receiver: None },
+                ),
+            ),
             Rare::Initialise { frame: inner, scope, slot } => {
                 let frame = Frame::at(frame(r, *inner).as_ref(), runtime.tables.scope(*scope).level).cloned();
                 runtime.initialise_slot(&Env { scope: *scope, frame }, *slot).map(|()| here.next())?
             }
             Rare::NewExit(to) => here.give(*to, Value::Exit(runtime.new_exit())),
             Rare::Leave { exit, value } => {
-                return Err(Stop::new(Cause::Leave(if let Value::Exit(exit) = r.get(*exit) { *exit } else { 0 }, value.read(r))));
+                return Err(Stop::new(Cause::Leave(
+                    if let Value::Exit(exit) = r.get(*exit) { *exit } else { 0 },
+                    value.read(r),
+                )));
             }
             Rare::RunModule(file, used_at) => runtime.run_module(*file, *used_at).map(|()| here.next())?,
         })

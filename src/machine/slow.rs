@@ -30,7 +30,11 @@ impl Here<'_> {
     }
 
     pub fn test(self, jump: Jump, holds: bool) -> Flow {
-        if holds == jump.when { Flow::Go(self.ip.wrapping_byte_offset(jump.to.0 as isize), self.r) } else { self.next() }
+        if holds == jump.when {
+            Flow::Go(self.ip.wrapping_byte_offset(jump.to.0 as isize), self.r)
+        } else {
+            self.next()
+        }
     }
 
     /// A test that holds if there is a value, which goes to `to`.
@@ -63,13 +67,17 @@ impl Run<'_> {
             | Op::DivideSmall { to, .. }
             | Op::ModuloSmall { to, .. }
             | Op::Integers { to, .. } => here.give(*to, self.calculate(site.slow.as_deref(), r)?),
-            Op::CompareSmall { left, right, jump, .. } if site.slow.is_none() => here.test(*jump, r.get(*left).equals(&Value::Integer((*right).into()))),
+            Op::CompareSmall { left, right, jump, .. } if site.slow.is_none() => {
+                here.test(*jump, r.get(*left).equals(&Value::Integer((*right).into())))
+            }
             Op::Compare { jump, .. } | Op::CompareSmall { jump, .. } => {
                 here.test(*jump, matches!(self.calculate(site.slow.as_deref(), r)?, Value::Boolean(true)))
             }
             Op::HasShape { from, jump, tag } => here.test(*jump, fields_of(r.get(*from), *tag).is_some()),
             Op::Field { to, from, index, tag } => {
-                let field = fields_of(r.get(*from), *tag).map(|mut fields| fields.swap_remove(*index as usize)).unwrap_or_default();
+                let field = fields_of(r.get(*from), *tag)
+                    .map(|mut fields| fields.swap_remove(*index as usize))
+                    .unwrap_or_default();
                 here.give(*to, if tag.has_lazy_fields() { field } else { self.runtime.settle(field)? })
             }
             Op::ToReal { to, from, jump } => {
@@ -77,9 +85,13 @@ impl Run<'_> {
                 let real = self.runtime.call_primitive(exact, &mut [r.get(*from).clone()])?;
                 here.test_giving(*jump, *to, Some(real).filter(|real| Types::REAL.admits(real)))
             }
-            Op::HasStub { from, jump, site } => here.test(*jump, matches!(r.get(*from), Value::Callable(callable) if self.select_stub(site, callable))),
+            Op::HasStub { from, jump, site } => {
+                here.test(*jump, matches!(r.get(*from), Value::Callable(callable) if self.select_stub(site, callable)))
+            }
             Op::Loop(label) => self.runtime.tick().map(|()| here.test(Jump { to: *label, when: true }, true))?,
-            Op::List { to, base, count } => here.give(*to, Value::list(r.run(*base, *count as usize).iter_mut().map(Value::take).collect())),
+            Op::List { to, base, count } => {
+                here.give(*to, Value::list(r.run(*base, *count as usize).iter_mut().map(Value::take).collect()))
+            }
             Op::Index { takes, to, from, index } => {
                 let item = r.get(*from).index(r.get(*index))?;
                 r.clear(*from, usize::from(*takes));
@@ -103,15 +115,20 @@ impl Run<'_> {
             }
             Op::Force { to, from } => here.give(*to, self.read(r.get(*from).clone())?),
             Op::Get { to, cell } => here.give(*to, self.read(r.get(*cell).clone())?),
-            Op::GetOuter { to, frame, level, slot } => here.give(*to, self.read(slot_in(r.get(*frame), *level, *slot).cloned().unwrap_or_default())?),
+            Op::GetOuter { to, frame, level, slot } => {
+                here.give(*to, self.read(slot_in(r.get(*frame), *level, *slot).cloned().unwrap_or_default())?)
+            }
             Op::GetGlobal { to, variable } => here.give(*to, self.read_global(variable)?),
-            Op::Set { cell, from, checks } => self.store(here, *cell, Vec::new(), r.get(*from).clone(), checks.unwrap_or_default())?,
+            Op::Set { cell, from, checks } => {
+                self.store(here, *cell, Vec::new(), r.get(*from).clone(), checks.unwrap_or_default())?
+            }
             Op::SetItem { whole, index, from } => {
                 let (path, value) = (vec![Selector::Index(r.get(*index).clone())], r.get(*from).clone());
                 self.store(here, *whole, path, value, self.runtime.tables.base)?
             }
             Op::SetInnerItem { whole, outer, index, from } => {
-                let (path, value) = ([outer, index].map(|index| Selector::Index(r.get(*index).clone())), r.get(*from).clone());
+                let (path, value) =
+                    ([outer, index].map(|index| Selector::Index(r.get(*index).clone())), r.get(*from).clone());
                 self.store(here, *whole, path.into(), value, self.runtime.tables.base)?
             }
             Op::Call { to, base, unit, function } => {
@@ -129,9 +146,12 @@ impl Run<'_> {
     }
 
     fn calculate(&mut self, slow: Option<&Slow>, r: Registers) -> Outcome<Value> {
-        let Some(Slow { primitive, operands, form }) = slow else { unreachable!("an instruction on numbers has its slow way") };
+        let Some(Slow { primitive, operands, form }) = slow else {
+            unreachable!("an instruction on numbers has its slow way")
+        };
         let mut operands = operands.each_ref().map(|operand| operand.read(r));
-        let are_alike = [Types::INTEGER, Types::REAL].iter().any(|kinds| operands.iter().all(|operand| kinds.admits(operand)));
+        let are_alike =
+            [Types::INTEGER, Types::REAL].iter().any(|kinds| operands.iter().all(|operand| kinds.admits(operand)));
         match form {
             Some(form) if !are_alike => {
                 let (tree, env) = form.filled(r);
@@ -174,13 +194,21 @@ impl Run<'_> {
     fn read_global(&mut self, variable: &Rc<Variable>) -> Outcome<Value> {
         let (scope, slot) = variable.declared;
         if let Home::File(file) = self.runtime.tables.scope(scope).home() {
-            self.runtime.initialise_slot(&Env { scope, frame: self.runtime.tables.files[file.0].frame.clone() }, slot)?;
+            self.runtime
+                .initialise_slot(&Env { scope, frame: self.runtime.tables.files[file.0].frame.clone() }, slot)?;
         }
         self.runtime.read_variable(variable)
     }
 
     /// Assigns to a part of the value in `whole`, or of the variable or place that that holds.
-    pub fn store(&mut self, here: Here, whole: Reg, path: Vec<Selector>, value: Value, scope: crate::value::ScopeId) -> Outcome<Flow> {
+    pub fn store(
+        &mut self,
+        here: Here,
+        whole: Reg,
+        path: Vec<Selector>,
+        value: Value,
+        scope: crate::value::ScopeId,
+    ) -> Outcome<Flow> {
         let site = Env { scope, frame: None };
         if path.len() > 1 {
             self.clear_spare(here);
@@ -191,7 +219,11 @@ impl Run<'_> {
             self.runtime.store(&place, value, &site)?;
         } else {
             self.release_spare(here, here.r.get(whole));
-            let value = if let Some(Selector::Field(_)) = path.last() { self.runtime.fit_field(here.r.get(whole).clone(), &path, value, &site)? } else { value };
+            let value = if let Some(Selector::Field(_)) = path.last() {
+                self.runtime.fit_field(here.r.get(whole).clone(), &path, value, &site)?
+            } else {
+                value
+            };
             here.r.at(whole).store(&path, value)?;
         }
         Ok(here.next())
@@ -205,7 +237,8 @@ impl Run<'_> {
         let stub = known.unwrap_or_else(|| {
             (site.stubs.borrow().len() < MOST_STUBS).then_some(())?;
             let can_have = site.candidates(&mut self.runtime.tables, target).is_some();
-            let stub = can_have.then(|| self.machine.unit(self.runtime, Unit::Stub(Same(site.clone()), target), site.pending));
+            let stub =
+                can_have.then(|| self.machine.unit(self.runtime, Unit::Stub(Same(site.clone()), target), site.pending));
             site.stubs.borrow_mut().push((target, stub.into()));
             stub
         });
@@ -221,7 +254,11 @@ impl Run<'_> {
     }
 
     pub fn may_call(&mut self) -> Outcome<()> {
-        if self.depth + self.stack.calls.len() >= self.runtime.world.limits.depth { Err(self.runtime.too_deep()) } else { self.runtime.tick() }
+        if self.depth + self.stack.calls.len() >= self.runtime.world.limits.depth {
+            Err(self.runtime.too_deep())
+        } else {
+            self.runtime.tick()
+        }
     }
 
     fn call(&mut self, here: Here, to: Reg, base: Reg, function: Option<NonNull<Function>>) -> Outcome<Flow> {
@@ -230,7 +267,14 @@ impl Run<'_> {
     }
 
     /// Enters a function whose frame starts at `base`, where `arguments` go.
-    pub fn push(&mut self, here: Here, to: Reg, base: Reg, function: NonNull<Function>, arguments: &mut [Value]) -> Flow {
+    pub fn push(
+        &mut self,
+        here: Here,
+        to: Reg,
+        base: Reg,
+        function: NonNull<Function>,
+        arguments: &mut [Value],
+    ) -> Flow {
         self.stack.calls.push(Activation { function, caller: here.ip, base, to, place: ptr::null() });
         self.start(here.r.from(base), function, arguments)
     }
@@ -243,7 +287,13 @@ impl Run<'_> {
         Flow::Go(start, r)
     }
 
-    pub fn tail_call(&mut self, here: Here, base: Reg, count: usize, function: Option<NonNull<Function>>) -> Outcome<Flow> {
+    pub fn tail_call(
+        &mut self,
+        here: Here,
+        base: Reg,
+        count: usize,
+        function: Option<NonNull<Function>>,
+    ) -> Outcome<Flow> {
         self.runtime.tick()?;
         move_down(here.r, base, count, self.stack.running().function().registers);
         Ok(self.start(here.r, function.expect("it is compiled"), &mut []))
@@ -260,11 +310,16 @@ impl Run<'_> {
                 let caught = match (handler.catches, &mut *stop.0) {
                     (Catches::Failed, Cause::Failure(failure)) => Value::Failed(failure.clone()),
                     (Catches::Error, Cause::Failure(failure)) => Value::Error(failure.clone()),
-                    (Catches::Exit(exit), Cause::Leave(own, value)) if matches!(r.get(exit), Value::Exit(exit) if exit == own) => value.take(),
+                    (Catches::Exit(exit), Cause::Leave(own, value)) if matches!(r.get(exit), Value::Exit(exit) if exit == own) => {
+                        value.take()
+                    }
                     _ => continue,
                 };
                 r.set(handler.to, caught);
-                return Ok((function.code.as_ptr().wrapping_add(function.labels[handler.label.0 as usize] as usize), r));
+                return Ok((
+                    function.code.as_ptr().wrapping_add(function.labels[handler.label.0 as usize] as usize),
+                    r,
+                ));
             }
             let inlined = std::iter::successors(site.inlined.as_ref(), |call| call.outer.as_ref());
             stop = inlined.fold(stop, |stop, call| stop.called_from(call.span));

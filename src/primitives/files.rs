@@ -1,10 +1,10 @@
 //! Files and standard input.
 
 use std::cell::Cell;
-use std::rc::Rc;
 use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::Path;
+use std::rc::Rc;
 
 use super::Nature::Effect;
 use super::{Primitive, World, expected, primitive, text_of};
@@ -94,7 +94,9 @@ enum State {
 impl File {
     fn close(&mut self) -> Outcome<Value> {
         match std::mem::replace(&mut self.state, State::Closed) {
-            State::Writing(out) if !self.is_cut_short.get() => attempt("write", &self.path, out.commit()).map(|()| Value::Nil),
+            State::Writing(out) if !self.is_cut_short.get() => {
+                attempt("write", &self.path, out.commit()).map(|()| Value::Nil)
+            }
             _ => Ok(Value::Nil),
         }
     }

@@ -10,7 +10,9 @@ use crate::value::{Cause, Outcome, Stop, Types, Value, fail};
 
 pub const ALL: &[Primitive] = &[
     primitive("write", 1, Types::NIL, Effect, |world, a| {
-        with_shown(world, &a[0], false, |world, text| World::written(world.output.write_all(text.as_bytes())).map_err(|stop| world.cut_short(stop)))?;
+        with_shown(world, &a[0], false, |world, text| {
+            World::written(world.output.write_all(text.as_bytes())).map_err(|stop| world.cut_short(stop))
+        })?;
         Ok(Value::Nil)
     }),
     primitive("write_error", 1, Types::NIL, Effect, |world, a| {

@@ -98,7 +98,9 @@ impl World {
             bytes if bytes % (1 << 20) == 0 => format!("{}M", bytes >> 20),
             bytes => format!("{bytes} bytes"),
         };
-        Err(self.cut_short(Stop::limit(format!("the program needs more memory than its limit of {limit}; --max-memory raises it"))))
+        Err(self.cut_short(Stop::limit(format!(
+            "the program needs more memory than its limit of {limit}; --max-memory raises it"
+        ))))
     }
 
     pub fn cut_short(&self, stop: Stop) -> Stop {

@@ -98,11 +98,15 @@ impl Runtime {
         let groups = self.tables.candidates(site.scope, Head::Conversion);
         groups.iter().flat_map(|group| &group.rules).any(|&id| {
             let rule = self.tables.rule(id);
-            let takes_it = matches!(&rule.pattern, Pattern::Typed(_, source) if source.kind.admits(value) == Some(true));
-            takes_it && rule.result.as_ref().is_some_and(|target| kind.is_served_by(&target.kind)) && match rule.body {
-                Body::Primitive(primitive) => (primitive.run)(&mut self.world, &mut [value.clone()]).is_ok_and(|converted| kind.admits(&converted) == Some(true)),
-                _ => true,
-            }
+            let takes_it =
+                matches!(&rule.pattern, Pattern::Typed(_, source) if source.kind.admits(value) == Some(true));
+            takes_it
+                && rule.result.as_ref().is_some_and(|target| kind.is_served_by(&target.kind))
+                && match rule.body {
+                    Body::Primitive(primitive) => (primitive.run)(&mut self.world, &mut [value.clone()])
+                        .is_ok_and(|converted| kind.admits(&converted) == Some(true)),
+                    _ => true,
+                }
         })
     }
 
@@ -123,7 +127,15 @@ impl Runtime {
                 _ => {}
             }
         }
-        self.run(Next::Apply(Box::new(Call { rule, slots, parent, form: form.clone(), site: site.clone(), is_converted: false }))).map(Some)
+        self.run(Next::Apply(Box::new(Call {
+            rule,
+            slots,
+            parent,
+            form: form.clone(),
+            site: site.clone(),
+            is_converted: false,
+        })))
+        .map(Some)
     }
 
     fn passes(

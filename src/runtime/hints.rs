@@ -24,8 +24,10 @@ pub fn hints(tables: &Declarations, form: &Tree, scope: ScopeId) -> Vec<String> 
 fn slip(tables: &Declarations, form: &Tree) -> Option<String> {
     let text = tables.sources.get(form.span.source).text.as_ref();
     let before = text.get(..form.span.start as usize).unwrap_or("").trim_end();
-    let leftmost =
-        form.nodes().find(|node| node.infix(Name::ASSIGN).is_some() || node.is_block() || node.word().is_some()).unwrap_or(form);
+    let leftmost = form
+        .nodes()
+        .find(|node| node.infix(Name::ASSIGN).is_some() || node.is_block() || node.word().is_some())
+        .unwrap_or(form);
     if let (Some((target, value)), Some(Head::Infix(Name::THEN | Name::ELSE))) =
         (leftmost.infix(Name::ASSIGN), form.head())
     {
@@ -58,7 +60,10 @@ fn slip(tables: &Declarations, form: &Tree) -> Option<String> {
 /// The hint for the first `[1, 2]` among the nodes that is no index.
 pub fn square_list<'a>(nodes: impl Iterator<Item = &'a Tree>) -> Option<String> {
     let operands = nodes.flat_map(|node| node.operands().into_iter().flatten());
-    let items = operands.filter_map(|operand| operand.block(Name::SQUARE)).find(|inside| inside.infix(Name::COMMA).is_some())?.brief();
+    let items = operands
+        .filter_map(|operand| operand.block(Name::SQUARE))
+        .find(|inside| inside.infix(Name::COMMA).is_some())?
+        .brief();
     Some(format!("`[{items}]` is a tuple in brackets; a list is `list({items})`"))
 }
 

@@ -31,7 +31,9 @@ use crate::primitives::{Nature, Primitive, World};
 use crate::source::Span;
 use crate::syntax::Name;
 use crate::tree::{Head, Tree};
-use crate::value::{Callable, Cause, Env, Failure, Frame, Outcome, ScopeId, Stop, Target, Thunk, Value, cycles, fail, memory};
+use crate::value::{
+    Callable, Cause, Env, Failure, Frame, Outcome, ScopeId, Stop, Target, Thunk, Value, cycles, fail, memory,
+};
 
 /// What is left to do. Handing it back, and not doing it, is what makes a tail call.
 pub enum Next {
@@ -67,7 +69,14 @@ pub trait Driver {
     fn call_rule(&self, runtime: &mut Runtime, rule: &Rc<Rule>, values: &mut [Value]) -> Outcome<Value> {
         let (slots, form) = (values.iter_mut().map(Value::take).collect(), rule.written.clone());
         let site = Env { scope: rule.declared.scope, frame: None };
-        runtime.run(Next::Apply(Box::new(Call { rule: rule.clone(), slots, parent: None, form, site, is_converted: false })))
+        runtime.run(Next::Apply(Box::new(Call {
+            rule: rule.clone(),
+            slots,
+            parent: None,
+            form,
+            site,
+            is_converted: false,
+        })))
     }
 }
 
@@ -105,7 +114,19 @@ impl Runtime {
             world.real_digits = Some(variable.clone());
         }
         let (observer, host_functions, spare_operands, unavailable) = Default::default();
-        Self { tables, world, driver, observer, host_functions, depth: 0, fuel: 1, steps: 0, exits: 0, spare_operands, unavailable }
+        Self {
+            tables,
+            world,
+            driver,
+            observer,
+            host_functions,
+            depth: 0,
+            fuel: 1,
+            steps: 0,
+            exits: 0,
+            spare_operands,
+            unavailable,
+        }
     }
 
     /// Gives a run its limits afresh.

@@ -20,7 +20,8 @@ impl Runtime {
     pub fn unset(&self, declared: (crate::value::ScopeId, u32)) -> Stop {
         let slot = &self.tables.scope(declared.0).slots[declared.1 as usize];
         if let Some((_, failure)) = self.unavailable.iter().find(|(variable, _)| *variable == declared) {
-            return Diagnostic::unplaced(format!("`{}` has no value: {}", slot.word, failure.diagnostic.message)).into();
+            return Diagnostic::unplaced(format!("`{}` has no value: {}", slot.word, failure.diagnostic.message))
+                .into();
         }
         Diagnostic::unplaced(format!("`{}` is read before it is set", slot.word))
             .label(slot.span, "declared here")

@@ -59,7 +59,14 @@ impl Matcher<'_> {
         match self.test(&rule.pattern, id, &mut attempt) {
             Ok(()) => {
                 let (slots, form, site) = (self.slots(&attempt), self.form.clone(), self.site.clone());
-                Ok(Ok(Next::Apply(Box::new(Call { rule: rule.clone(), slots, parent: parent.cloned(), form, site, is_converted: converts }))))
+                Ok(Ok(Next::Apply(Box::new(Call {
+                    rule: rule.clone(),
+                    slots,
+                    parent: parent.cloned(),
+                    form,
+                    site,
+                    is_converted: converts,
+                }))))
             }
             Err(Halt::Stop(stop)) => Err(stop),
             Err(Halt::Miss(miss)) => {

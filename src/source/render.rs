@@ -100,7 +100,11 @@ fn with_line_feeds(text: &str) -> String {
 
 fn render(diagnostic: &Diagnostic, sources: &Sources, renderer: Renderer) -> String {
     let primary = diagnostic.span.map(|span| (span, None));
-    let labels = diagnostic.labels.iter().filter(|(span, _)| !span.is_library()).map(|(span, text)| (*span, Some(text.as_str())));
+    let labels = diagnostic
+        .labels
+        .iter()
+        .filter(|(span, _)| !span.is_library())
+        .map(|(span, text)| (*span, Some(text.as_str())));
     let (mut quotes, mut notes) = (Vec::<Quote>::new(), Vec::new());
     for (span, label) in primary.into_iter().chain(labels) {
         let source = sources.get(span.source);

@@ -72,7 +72,8 @@ impl Parser<'_> {
     fn leaf(&self, at: usize) -> Piece {
         let token = &self.tokens[at];
         let (kind, text) = (token.kind.raw(), &self.text[token.range.clone()]);
-        let green = self.leaves.borrow_mut().entry((kind.0, text)).or_insert_with(|| GreenToken::new(kind, text)).clone();
+        let green =
+            self.leaves.borrow_mut().entry((kind.0, text)).or_insert_with(|| GreenToken::new(kind, text)).clone();
         Piece { green: green.into(), first: at, last: at }
     }
 
@@ -124,7 +125,8 @@ impl Parser<'_> {
             if token.kind == SyntaxKind::Newline {
                 fixities = self.table.get(Name::NEWLINE).fixities;
             }
-            let touches_next = self.tokens.get(self.at + 1).is_some_and(|next| !next.kind.is_trivia() && !next.space_before);
+            let touches_next =
+                self.tokens.get(self.at + 1).is_some_and(|next| !next.kind.is_trivia() && !next.space_before);
             let looks_prefix = fixities.prefix != 0 && token.space_before && touches_next;
             let touching = token.opens_expression() && !token.space_before && !self.is_operator(&operand);
             self.tokens[self.at].fixities = fixities;

@@ -33,7 +33,8 @@ impl Tree {
     /// The start of the tree on one line, for a message.
     pub fn brief(&self) -> String {
         const LONGEST: usize = 72;
-        let mut writer = Writer { out: String::new(), level: 0, exact: false, is_as_read: false, digits: 0, limit: LONGEST * 4 };
+        let mut writer =
+            Writer { out: String::new(), level: 0, exact: false, is_as_read: false, digits: 0, limit: LONGEST * 4 };
         writer.tree(self, true);
         let line: String = writer.out.lines().next().unwrap_or("").chars().take(LONGEST).collect();
         if line.len() < writer.out.len() { format!("{} …", line.trim_end()) } else { line }

@@ -151,7 +151,8 @@ impl Tree {
                 _ => tree.to_statement(),
             };
             outline.extend([&"  ".repeat(depth.min(DEEPEST_INDENTATION)), label.trim_end(), "\n"]);
-            let children: Vec<&Tree> = if tree.is_sequence() { tree.items().collect() } else { tree.children().collect() };
+            let children: Vec<&Tree> =
+                if tree.is_sequence() { tree.items().collect() } else { tree.children().collect() };
             waiting.extend(children.into_iter().rev().map(|child| (child, depth + 1)));
         }
         outline

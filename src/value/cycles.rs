@@ -130,7 +130,11 @@ pub fn variables_within(roots: impl Iterator<Item = Value>) -> Vec<Rc<Variable>>
         visit_references(&object, &mut |target| drop(graph.add(target)));
         next += 1;
     }
-    graph.objects.iter().filter_map(|object| if let Value::Variable(one) = object { Some(one.clone()) } else { None }).collect()
+    graph
+        .objects
+        .iter()
+        .filter_map(|object| if let Value::Variable(one) = object { Some(one.clone()) } else { None })
+        .collect()
 }
 
 #[derive(Default)]

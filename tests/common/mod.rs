@@ -67,7 +67,8 @@ pub fn xl_in(folder: &Path, arguments: &[&str], input: &str) -> Outcome {
     let mut child = command(folder, arguments).spawn().unwrap();
     // A command that reads no input may have ended already.
     let _ = child.stdin.take().unwrap().write_all(input.as_bytes());
-    let (output, text) = (child.wait_with_output().unwrap(), |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned());
+    let (output, text) =
+        (child.wait_with_output().unwrap(), |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned());
     Outcome { status: output.status.code().unwrap_or(-1), stdout: text(&output.stdout), stderr: text(&output.stderr) }
 }
 

@@ -51,8 +51,17 @@ const EXTRAS: [&str; 12] = [
 impl Generator {
     pub fn program(seed: u64) -> String {
         let (names, variables, rules) = Default::default();
-        let mut own = Self { random: Rng::with_seed(seed), names, variables, rules, is_in_loop: false, is_in_rule: false, count: 0 };
-        let mut lines: Vec<String> = EXTRAS.iter().filter(|_| own.random.u8(..12) == 0).map(|line| line.to_string()).collect();
+        let mut own = Self {
+            random: Rng::with_seed(seed),
+            names,
+            variables,
+            rules,
+            is_in_loop: false,
+            is_in_rule: false,
+            count: 0,
+        };
+        let mut lines: Vec<String> =
+            EXTRAS.iter().filter(|_| own.random.u8(..12) == 0).map(|line| line.to_string()).collect();
         for (extra, name) in [("shape", "shape"), ("keep", "keep")] {
             own.rules.extend(lines.iter().any(|line| line.starts_with(extra)).then(|| (name.to_owned(), 1)));
         }
@@ -63,7 +72,11 @@ impl Generator {
         for _ in 0..own.random.usize(2..7) {
             lines.push(match own.random.u8(..6) {
                 0 => own.declaration(2),
-                _ => format!("try {{ {}; print {} }} catch print \"!\", message caught", own.statement(3), own.expression(3)),
+                _ => format!(
+                    "try {{ {}; print {} }} catch print \"!\", message caught",
+                    own.statement(3),
+                    own.expression(3)
+                ),
             });
         }
         lines.push(own.expression(3));
@@ -77,7 +90,10 @@ impl Generator {
     fn fresh(&mut self, stem: &str) -> String {
         self.count += 1;
         // Now and then a name is used again, so that one hides another.
-        format!("{stem}{}", if stem != "f" && self.random.u8(..8) == 0 { self.random.usize(..=self.count) } else { self.count })
+        format!(
+            "{stem}{}",
+            if stem != "f" && self.random.u8(..8) == 0 { self.random.usize(..=self.count) } else { self.count }
+        )
     }
 
     /// Runs `work`, and forgets the names that it declares.
@@ -96,7 +112,20 @@ impl Generator {
         self.names.push(name.clone());
         match self.random.u8(..16) {
             0..=5 => name,
-            6..=10 => format!("{name}:{}", self.pick(&["integer", "integer", "real", "value", "value", "text", "natural", "(integer or real)", "error"])),
+            6..=10 => format!(
+                "{name}:{}",
+                self.pick(&[
+                    "integer",
+                    "integer",
+                    "real",
+                    "value",
+                    "value",
+                    "text",
+                    "natural",
+                    "(integer or real)",
+                    "error"
+                ])
+            ),
             11 => format!("node({name}, {})", self.parameter()),
             12 => format!("({name} + {})", self.parameter()),
             13 => {
@@ -118,9 +147,18 @@ impl Generator {
                 own.names.push(name.clone());
                 name
             };
-            let parameters: Vec<String> = (0..arity).map(|_| if takes_anything { plain(own) } else { own.parameter() }).collect();
-            let result = if own.random.u8(..6) == 0 { own.pick(&[" as integer", " as real", " as value"]) } else { String::new() };
-            let guard = if !takes_anything && own.random.u8(..4) == 0 { format!(" when {}", own.condition(1)) } else { String::new() };
+            let parameters: Vec<String> =
+                (0..arity).map(|_| if takes_anything { plain(own) } else { own.parameter() }).collect();
+            let result = if own.random.u8(..6) == 0 {
+                own.pick(&[" as integer", " as real", " as value"])
+            } else {
+                String::new()
+            };
+            let guard = if !takes_anything && own.random.u8(..4) == 0 {
+                format!(" when {}", own.condition(1))
+            } else {
+                String::new()
+            };
             own.is_in_rule = true;
             let body = if own.random.bool() { own.expression(2) } else { own.block(2, true) };
             format!("{name}({}){result}{guard} is {body}", parameters.join(", "))
@@ -174,28 +212,50 @@ impl Generator {
     fn statement(&mut self, depth: usize) -> String {
         let (inner, variable) = (depth.saturating_sub(1), self.random.choice(&self.variables).cloned());
         match (self.random.u8(..if depth == 0 { 8 } else { 19 }), variable) {
-            (0 | 1, Some(variable)) => format!("{variable} {} {}", self.pick(&[":=", ":=", "+=", "-=", "&="]), self.expression(inner)),
+            (0 | 1, Some(variable)) => {
+                format!("{variable} {} {}", self.pick(&[":=", ":=", "+=", "-=", "&="]), self.expression(inner))
+            }
             (2, Some(variable)) => match self.random.u8(..6) {
-                0 => format!("{variable}[{}] {} {}", self.expression(0), self.pick(&[":=", "+="]), self.expression(inner)),
+                0 => format!(
+                    "{variable}[{}] {} {}",
+                    self.expression(0),
+                    self.pick(&[":=", "+="]),
+                    self.expression(inner)
+                ),
                 1 => format!("{variable}.Left := {}", self.expression(inner)),
                 2 => format!("{variable} := append({variable}, {})", self.expression(inner)),
-                3 => format!("{variable}, {} := {}, {variable}", self.random.choice(&self.variables).unwrap().clone(), self.expression(0)),
+                3 => format!(
+                    "{variable}, {} := {}, {variable}",
+                    self.random.choice(&self.variables).unwrap().clone(),
+                    self.expression(0)
+                ),
                 _ => format!("bump {variable}"),
             },
-            (3, _) if self.is_in_loop => format!("if {} then {}", self.condition(inner), self.pick(&["break", "continue"])),
+            (3, _) if self.is_in_loop => {
+                format!("if {} then {}", self.condition(inner), self.pick(&["break", "continue"]))
+            }
             (4, _) if self.is_in_rule => format!("if {} then return {}", self.condition(inner), self.expression(inner)),
-            (8 | 9, _) => format!("if {} then {} else {}", self.condition(inner), self.block(inner, false), self.block(inner, false)),
+            (8 | 9, _) => format!(
+                "if {} then {} else {}",
+                self.condition(inner),
+                self.block(inner, false),
+                self.block(inner, false)
+            ),
             (10, _) => format!("unless {} do {}", self.condition(inner), self.block(inner, false)),
             (11 | 12, _) => {
-                let (name, items) = (self.fresh("I"), self.pick(&["1..3", "0..1", "3..1 by -1", "list(1, 2.5)", "\"ab\"", "(1..2)"]));
+                let (name, items) =
+                    (self.fresh("I"), self.pick(&["1..3", "0..1", "3..1 by -1", "list(1, 2.5)", "\"ab\"", "(1..2)"]));
                 format!("for {name} in {items} loop {}", self.in_loop(inner, Some(&name)))
             }
             (13, _) => {
                 let name = self.fresh("I");
-                format!("each {name} of list(1, 2) do {}", self.scoped(|own| {
-                    own.names.push(name.clone());
-                    own.block(inner, false)
-                }))
+                format!(
+                    "each {name} of list(1, 2) do {}",
+                    self.scoped(|own| {
+                        own.names.push(name.clone());
+                        own.block(inner, false)
+                    })
+                )
             }
             (14, _) => {
                 self.count += 1;
@@ -204,9 +264,18 @@ impl Generator {
             }
             (15, _) => {
                 self.count += 1;
-                format!("{{ Turn{0} := 0; whilst Turn{0} < 2 do {{ Turn{0} += 1; {1} }} }}", { self.count }, self.statement(inner))
+                format!(
+                    "{{ Turn{0} := 0; whilst Turn{0} < 2 do {{ Turn{0} += 1; {1} }} }}",
+                    { self.count },
+                    self.statement(inner)
+                )
             }
-            (16, _) => format!("try {} {} {}", self.block(inner, false), self.pick(&["catch", "finally"]), self.block(inner, false)),
+            (16, _) => format!(
+                "try {} {} {}",
+                self.block(inner, false),
+                self.pick(&["catch", "finally"]),
+                self.block(inner, false)
+            ),
             _ => format!("write {}, \" \"", self.expression(depth)),
         }
     }
@@ -219,14 +288,30 @@ impl Generator {
             8 => format!("(not {})", self.condition(inner)),
             9 if self.random.u8(..3) == 0 => self.expression(inner),
             9 => format!("good({})", self.expression(inner)),
-            _ => format!("({} {} {})", self.expression(inner), self.pick(&["<", "=", "<>", ">=", ">", "<="]), self.expression(inner)),
+            _ => format!(
+                "({} {} {})",
+                self.expression(inner),
+                self.pick(&["<", "=", "<>", ">=", ">", "<="]),
+                self.expression(inner)
+            ),
         }
     }
 
     fn atom(&mut self) -> String {
         match (self.random.u8(..20), self.random.choice(&self.names)) {
             (0..=10, Some(name)) => name.clone(),
-            (11 | 12, _) => self.pick(&["2.5", "0.0", "\"a\"", "'b'", "true", "nil", "leaf", "9223372036854775807", "(-3)", "9007199254740993"]),
+            (11 | 12, _) => self.pick(&[
+                "2.5",
+                "0.0",
+                "\"a\"",
+                "'b'",
+                "true",
+                "nil",
+                "leaf",
+                "9223372036854775807",
+                "(-3)",
+                "9007199254740993",
+            ]),
             _ => self.random.u8(..5).to_string(),
         }
     }
@@ -263,15 +348,22 @@ impl Generator {
             (11, _) => format!("(try {one} catch {other})"),
             (12, _) => self.block(inner, true),
             (13, _) => format!("{}({one})", self.closure(inner)),
-            (14, _) => format!("{{ Call := {}; {}; Call({one}) + Call({other}) }}", self.closure(inner), self.statement(0)),
-            (15, _) => format!("(case {one} of {{ 0 is {other}; N:integer when N > 2 is N; node(A, B) is A; Else is {} }})", self.expression(inner)),
+            (14, _) => {
+                format!("{{ Call := {}; {}; Call({one}) + Call({other}) }}", self.closure(inner), self.statement(0))
+            }
+            (15, _) => format!(
+                "(case {one} of {{ 0 is {other}; N:integer when N > 2 is N; node(A, B) is A; Else is {} }})",
+                self.expression(inner)
+            ),
             (16, _) => format!("down(3, {one})"),
             (17, _) => format!("list({one}, {other})[{}]", self.atom()),
             (18, _) => format!("sum(map(1..2, {}))", self.closure(inner)),
             (19, _) => self.condition(inner),
             (20, _) => format!("later({one}, {other}).{}", self.pick(&["Head", "Tail"])),
             (21, _) => format!("({one} as {})", self.pick(&["real", "integer", "text"])),
-            (22, _) => format!("{{ Object := {{ Sum := {one}; add N is Sum += N; total is Sum }}; Object.add({other}); Object.total }}"),
+            (22, _) => format!(
+                "{{ Object := {{ Sum := {one}; add N is Sum += N; total is Sum }}; Object.add({other}); Object.total }}"
+            ),
             (23, _) if self.random.u8(..4) == 0 => format!("error(\"failed\", {one})"),
             (24, _) if self.random.u8(..3) == 0 => format!("({one}, {other})"),
             (25, _) => format!("{}({one}, {other})", self.pick(&["min", "max"])),

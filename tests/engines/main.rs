@@ -12,7 +12,9 @@ fn behaviour(program: &str, strategy: Strategy, is_last: bool) -> Option<String>
     let (mut engine, mut limits) = (Engine::new(), Limits::default());
     (limits.steps, limits.memory, limits.depth) = (Some(200_000), 50 << 20, 2000);
     let output = engine.set_strategy(strategy).set_checks(false).set_limits(limits).capture_output();
-    let result = engine.compile(program).and_then(|program| if is_last { program.run_once() } else { program.run_main([""; 0]) });
+    let result = engine
+        .compile(program)
+        .and_then(|program| if is_last { program.run_once() } else { program.run_main([""; 0]) });
     match result {
         Err(error) if error.kind() == ErrorKind::Limit => None,
         Err(error) => Some(format!("{}\n{} at {:?}", output.take(), error.message(), error.place())),
@@ -36,7 +38,13 @@ fn generated_programs_behave_alike() {
         compared += 1;
         match found.unwrap_or(Some("a panic".into())) {
             Some(found) if found == expected => {}
-            found => differing.push((program.len(), format!("seed {seed}:\n{program}\nrewrite:\n{expected}\ncompiled:\n{}", found.unwrap_or("a limit".into())))),
+            found => differing.push((
+                program.len(),
+                format!(
+                    "seed {seed}:\n{program}\nrewrite:\n{expected}\ncompiled:\n{}",
+                    found.unwrap_or("a limit".into())
+                ),
+            )),
         }
     }
     differing.sort();

@@ -19,7 +19,8 @@ fn forms() -> impl Iterator<Item = (&'static str, &'static str)> {
 fn library() -> Vec<(PathBuf, String, Vec<Definition>)> {
     let prelude = ["logic", "numbers", "control", "variables", "text", "collections", "trees"];
     assert_eq!(files("lib/prelude", "xl").len(), prelude.len());
-    let paths = prelude.iter().map(|name| Path::new(ROOT).join(format!("lib/prelude/{name}.xl"))).chain(files("lib/xl", "xl"));
+    let paths =
+        prelude.iter().map(|name| Path::new(ROOT).join(format!("lib/prelude/{name}.xl"))).chain(files("lib/xl", "xl"));
     let read = |path: PathBuf| {
         let source = Source::read(&path).unwrap();
         let mut engine = Engine::new();
@@ -35,10 +36,14 @@ fn each_form_gives_what_it_should_on_both_engines() {
     for ((program, expected), engine) in forms().flat_map(|form| [(form, "compiled"), (form, "rewrite")]) {
         let outcome = folder.xl(&["eval", "--engine", engine, program], "");
         let is_right = match expected.strip_prefix("fails: ") {
-            Some(part) => outcome.status == 1 && outcome.stderr.lines().next().is_some_and(|message| message.contains(part)),
+            Some(part) => {
+                outcome.status == 1 && outcome.stderr.lines().next().is_some_and(|message| message.contains(part))
+            }
             None => outcome.status == 0 && outcome.stdout.trim_end().replace('\n', "⏎") == expected,
         };
-        faults.extend((!is_right).then(|| format!("{program} ==> {expected}\n{engine}: {}{}", outcome.stdout, outcome.stderr)));
+        faults.extend(
+            (!is_right).then(|| format!("{program} ==> {expected}\n{engine}: {}{}", outcome.stdout, outcome.stderr)),
+        );
     }
     assert!(faults.is_empty(), "{}", faults.join("\n"));
 }
@@ -52,8 +57,10 @@ fn every_rule_is_applied_by_some_form() {
         let events = trace.lines().map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap());
         applied.extend(events.filter_map(|event| event["rule"].as_str().map(squeezed)));
     }
-    let rules = library().into_iter().flat_map(|(.., symbols)| symbols).filter(|symbol| symbol.kind != xl::TokenKind::Variable);
-    let missing: Vec<String> = rules.map(|rule| rule.text).filter(|pattern| !applied.contains(&squeezed(pattern))).collect();
+    let rules =
+        library().into_iter().flat_map(|(.., symbols)| symbols).filter(|symbol| symbol.kind != xl::TokenKind::Variable);
+    let missing: Vec<String> =
+        rules.map(|rule| rule.text).filter(|pattern| !applied.contains(&squeezed(pattern))).collect();
     assert!(missing.is_empty(), "no line of forms.txt applies {missing:#?}");
 }
 

@@ -20,7 +20,9 @@ fn cost(mut work: impl FnMut() -> i64) -> f64 {
 fn main() -> Result<(), Box<dyn Error>> {
     let mut xl = xl::Engine::new();
     xl.register_fn("add(A, B)", |a: i64, b: i64| black_box(a + b))?;
-    let xl_loop = xl.compile(format!("run is {{ T := 0; for I in 1..{CALLS} loop T := add(T, 1); T }}"))?.function::<(), i64>("run")?;
+    let xl_loop = xl
+        .compile(format!("run is {{ T := 0; for I in 1..{CALLS} loop T := add(T, 1); T }}"))?
+        .function::<(), i64>("run")?;
     let xl_plus = xl.compile("plus(A, B) is A + B")?.function::<(i64, i64), i64>("plus")?;
 
     let (mut rhai, mut scope) = (rhai::Engine::new(), rhai::Scope::new());
@@ -33,7 +35,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     };
 
     let rows = [
-        ("The script calls Rust, in a loop", cost(|| xl_loop.call(()).expect("it adds")), cost(|| rhai.eval_ast(&rhai_loop).expect("it adds"))),
+        (
+            "The script calls Rust, in a loop",
+            cost(|| xl_loop.call(()).expect("it adds")),
+            cost(|| rhai.eval_ast(&rhai_loop).expect("it adds")),
+        ),
         (
             "Rust calls the script",
             cost(|| (0..CALLS).fold(0, |total, _| xl_plus.call((total, 1)).expect("it adds"))),

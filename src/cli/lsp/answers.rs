@@ -49,16 +49,27 @@ fn hover(definitions: &[Definition]) -> Json {
         let patterns: Vec<&str> = run.iter().map(|one| one.text.as_str()).collect();
         format!("```xl\n{}\n```\n{}", patterns.join("\n"), run[0].comment)
     };
-    let paragraphs: Vec<String> = definitions.chunk_by(|one, next| one.comment == next.comment || next.comment.is_empty()).map(paragraph).collect();
-    if paragraphs.is_empty() { Json::Null } else { json!({ "contents": { "kind": "markdown", "value": paragraphs.join("\n\n") } }) }
+    let paragraphs: Vec<String> = definitions
+        .chunk_by(|one, next| one.comment == next.comment || next.comment.is_empty())
+        .map(paragraph)
+        .collect();
+    if paragraphs.is_empty() {
+        Json::Null
+    } else {
+        json!({ "contents": { "kind": "markdown", "value": paragraphs.join("\n\n") } })
+    }
 }
 
 impl Document {
     pub(super) fn diagnostics(&self) -> Json {
         let diagnostic = |report: &xl::Report| {
             // A fault in a module shows at the top of the file that uses it.
-            let (own, elsewhere) = (report.place().filter(|place| place.file == self.source.name()), report.place().map(|place| format!("{place}: ")));
-            let lines: Vec<&str> = std::iter::once(report.message()).chain(report.help().iter().map(String::as_str)).collect();
+            let (own, elsewhere) = (
+                report.place().filter(|place| place.file == self.source.name()),
+                report.place().map(|place| format!("{place}: ")),
+            );
+            let lines: Vec<&str> =
+                std::iter::once(report.message()).chain(report.help().iter().map(String::as_str)).collect();
             json!({
                 "range": self.text.range(&own.map_or(0..0, |place| place.bytes.clone())),
                 "severity": if report.severity() == Severity::Error { 1 } else { 2 },
@@ -72,12 +83,20 @@ impl Document {
     fn semantic_tokens(&self) -> Json {
         let (mut data, mut last) = (Vec::new(), (0, 0));
         for (range, kind) in self.outline.tokens() {
-            let (Some(number), mut start) = (TOKEN_TYPES.iter().position(|(own, _)| *own == kind), range.start) else { continue };
+            let (Some(number), mut start) = (TOKEN_TYPES.iter().position(|(own, _)| *own == kind), range.start) else {
+                continue;
+            };
             // A token of several lines is one for each.
             for part in self.source.text()[range].split(['\n', '\r']) {
                 let (line, column) = self.text.line_and_column(start);
                 if !part.is_empty() {
-                    data.extend([line - last.0, if line == last.0 { column - last.1 } else { column }, part.encode_utf16().count(), number, 0]);
+                    data.extend([
+                        line - last.0,
+                        if line == last.0 { column - last.1 } else { column },
+                        part.encode_utf16().count(),
+                        number,
+                        0,
+                    ]);
                     last = (line, column);
                 }
                 start += part.len() + 1;
@@ -97,8 +116,12 @@ impl Document {
     }
 
     fn formatting(&self, include: &[PathBuf]) -> Json {
-        let formatted = crate::terminal::reader(include).format(&self.source).ok().filter(|text| text != self.source.text());
-        formatted.into_iter().map(|text| json!({ "range": self.text.range(&(0..self.source.text().len())), "newText": text })).collect()
+        let formatted =
+            crate::terminal::reader(include).format(&self.source).ok().filter(|text| text != self.source.text());
+        formatted
+            .into_iter()
+            .map(|text| json!({ "range": self.text.range(&(0..self.source.text().len())), "newText": text }))
+            .collect()
     }
 }
 
@@ -106,12 +129,21 @@ impl Server {
     /// `None` if it does not offer that method.
     pub(super) fn answer(&mut self, method: &str, params: &Json) -> Option<Json> {
         let uri = params["textDocument"]["uri"].as_str().unwrap_or_default();
-        let Some(document) = self.documents.get(uri) else { return method.starts_with("textDocument/").then_some(Json::Null) };
+        let Some(document) = self.documents.get(uri) else {
+            return method.starts_with("textDocument/").then_some(Json::Null);
+        };
         let offset = document.text.offset(&params["position"]);
         Some(match method {
-            "textDocument/definition" => document.outline.definitions(offset).iter().filter_map(|one| location(document, uri, one, &mut self.library)).collect(),
+            "textDocument/definition" => document
+                .outline
+                .definitions(offset)
+                .iter()
+                .filter_map(|one| location(document, uri, one, &mut self.library))
+                .collect(),
             "textDocument/hover" => hover(&document.outline.definitions(offset)),
-            "textDocument/references" => self.references(document, offset, params["context"]["includeDeclaration"] != false),
+            "textDocument/references" => {
+                self.references(document, offset, params["context"]["includeDeclaration"] != false)
+            }
             "textDocument/completion" => document.completions(offset),
             "textDocument/documentSymbol" => document.symbols(),
             "textDocument/semanticTokens/full" => document.semantic_tokens(),
@@ -124,7 +156,8 @@ impl Server {
     fn references(&self, asking: &Document, offset: usize, with_declarations: bool) -> Json {
         let (wanted, mut found) = (asking.outline.definitions(offset), Vec::new());
         for (uri, document) in &self.documents {
-            let words = document.outline.references(&wanted).into_iter().filter(|(_, declares)| with_declarations || !declares);
+            let words =
+                document.outline.references(&wanted).into_iter().filter(|(_, declares)| with_declarations || !declares);
             found.extend(words.map(|(bytes, _)| (uri, bytes.start, document.text.range(&bytes))));
         }
         found.sort_by_key(|(uri, start, _)| (*uri, *start));
@@ -132,7 +165,12 @@ impl Server {
     }
 }
 
-fn location(document: &Document, uri: &str, definition: &Definition, library: &mut Option<tempfile::TempDir>) -> Option<Json> {
+fn location(
+    document: &Document,
+    uri: &str,
+    definition: &Definition,
+    library: &mut Option<tempfile::TempDir>,
+) -> Option<Json> {
     let place = &definition.place;
     if place.file == document.source.name() {
         return Some(json!({ "uri": uri, "range": document.text.range(&place.bytes) }));

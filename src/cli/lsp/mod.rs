@@ -35,7 +35,9 @@ pub fn serve(include: Vec<PathBuf>) -> Status {
     let (connection, threads) = Connection::stdio();
     let (id, _) = connection.initialize_start().map_err(broken)?;
     let information = json!({ "name": "xl", "version": env!("CARGO_PKG_VERSION") });
-    connection.initialize_finish(id, json!({ "capabilities": answers::capabilities(), "serverInfo": information })).map_err(broken)?;
+    connection
+        .initialize_finish(id, json!({ "capabilities": answers::capabilities(), "serverInfo": information }))
+        .map_err(broken)?;
     let status = Server { connection, include, documents: HashMap::new(), library: None }.run()?;
     threads.join().map_err(broken)?;
     Ok(status)
@@ -45,7 +47,9 @@ impl Server {
     fn run(mut self) -> Status {
         while let Ok(message) = self.connection.receiver.recv() {
             match message {
-                Message::Request(request) if self.connection.handle_shutdown(&request).map_err(broken)? => return Ok(0),
+                Message::Request(request) if self.connection.handle_shutdown(&request).map_err(broken)? => {
+                    return Ok(0);
+                }
                 Message::Request(request) => {
                     let response = self.respond(request);
                     self.connection.sender.send(response.into()).map_err(broken)?;
@@ -69,14 +73,17 @@ impl Server {
     fn take_note(&mut self, Notification { method, params }: &Notification) -> Result<(), Error> {
         let uri = params["textDocument"]["uri"].as_str().unwrap_or_default();
         match method.as_str() {
-            "textDocument/didOpen" => self.update(uri, params["textDocument"]["text"].as_str().unwrap_or_default().to_owned()),
+            "textDocument/didOpen" => {
+                self.update(uri, params["textDocument"]["text"].as_str().unwrap_or_default().to_owned())
+            }
             "textDocument/didChange" => {
                 let before = self.documents.get(uri).map(|document| document.text.content.clone()).unwrap_or_default();
                 self.update(uri, params["contentChanges"].as_array().into_iter().flatten().fold(before, Text::changed))
             }
             // The file may be a module that others use.
             "textDocument/didSave" => {
-                let open: Vec<_> = self.documents.iter().map(|(uri, document)| (uri.clone(), document.text.content.clone())).collect();
+                let open: Vec<_> =
+                    self.documents.iter().map(|(uri, document)| (uri.clone(), document.text.content.clone())).collect();
                 open.into_iter().try_for_each(|(uri, text)| self.update(&uri, text))
             }
             "textDocument/didClose" => {
@@ -91,14 +98,18 @@ impl Server {
         let path = url::Url::parse(uri).ok().and_then(|url| url.to_file_path().ok());
         let source = Source::new(path.as_ref().map_or(uri.into(), |path| path.to_string_lossy()), text.as_str());
         let source = path.into_iter().fold(source, Source::at);
-        let document = Document { outline: terminal::reader(&self.include).outline(&source)?, text: Text::new(text), source };
+        let document =
+            Document { outline: terminal::reader(&self.include).outline(&source)?, text: Text::new(text), source };
         self.publish(uri, &document.diagnostics())?;
         self.documents.insert(uri.to_owned(), document);
         Ok(())
     }
 
     fn publish(&self, uri: &str, diagnostics: &Json) -> Result<(), Error> {
-        let notification = Notification::new("textDocument/publishDiagnostics".into(), json!({ "uri": uri, "diagnostics": diagnostics }));
+        let notification = Notification::new(
+            "textDocument/publishDiagnostics".into(),
+            json!({ "uri": uri, "diagnostics": diagnostics }),
+        );
         self.connection.sender.send(notification.into()).map_err(broken)
     }
 }

@@ -23,7 +23,8 @@ impl Text {
     pub fn changed(content: String, change: &Json) -> String {
         let (mut text, new) = (Self::new(content), change["text"].as_str().unwrap_or_default());
         let [start, end] = ["start", "end"].map(|side| text.byte(&change["range"][side]));
-        text.content.replace_range(if change["range"].is_null() { 0..text.content.len() } else { start..end.max(start) }, new);
+        text.content
+            .replace_range(if change["range"].is_null() { 0..text.content.len() } else { start..end.max(start) }, new);
         text.content
     }
 
@@ -48,7 +49,9 @@ impl Text {
     }
 
     pub fn range(&self, bytes: &Range<usize>) -> Json {
-        let [start, end] = [bytes.start, bytes.end].map(|offset| self.line_and_column(offset)).map(|(line, character)| json!({ "line": line, "character": character }));
+        let [start, end] = [bytes.start, bytes.end]
+            .map(|offset| self.line_and_column(offset))
+            .map(|(line, character)| json!({ "line": line, "character": character }));
         json!({ "start": start, "end": end })
     }
 }
