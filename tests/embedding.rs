@@ -19,7 +19,7 @@ fn with_bank(test: impl Fn(&mut Engine) -> Result<(), Error>) {
             .register_type::<Account>()
             .unwrap()
             .hashing()
-            .index(|own, at: i64| own.cents + at)
+            .indexing(|own, at: i64| own.cents + at)
             .items(|own| vec![own.cents; 2]);
         engine.register_fn("account Cents", |cents: i64| Owned(Account { cents })).unwrap();
         engine.register_fn("balance A", |account: &Account| account.cents).unwrap();

@@ -79,10 +79,11 @@ impl Checker<'_> {
             tree.head_word().map_or_else(Groups::new, |word| self.tables.candidates(at.scope, Head::Prefix(word.name)));
         let name = left.word().and_then(|word| self.tables.head_as_name(at.scope, word.name));
         let (is_index, may_apply) = (right.block(Name::SQUARE).is_some(), left.word().is_none() || name.is_some());
-        let has_rules = groups.iter().flat_map(|group| &group.rules).take(MOST_CANDIDATES).any(|&id| {
-            left.word().is_some()
-                || matches!(self.tables.rule(id).pattern.unguarded(), Pattern::Shape(shape) if shape.fits(tree))
-        });
+        let has_rules = groups
+            .iter()
+            .flat_map(|group| &group.rules)
+            .take(MOST_CANDIDATES)
+            .any(|&id| left.word().is_some() || self.tables.rule(id).pattern.fits(tree));
         if !may_apply || (has_rules && !(is_index && name.is_some())) {
             return self.choose(tree, &groups, !may_apply, at);
         }
@@ -113,7 +114,7 @@ impl Checker<'_> {
 
     fn no_form(&self, tree: &Tree, at: At) -> Diagnostic {
         Diagnostic {
-            help: hints(self.tables, tree, at.scope),
+            help: hints(self.tables, tree, at.scope, false),
             ..Diagnostic::error(tree.span, format!("no form matches `{}`", tree.brief()))
         }
     }

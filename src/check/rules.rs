@@ -21,7 +21,8 @@ fn covers(one: &Pattern, other: &Pattern) -> bool {
         (Pattern::Any(_), _) => true,
         (Pattern::Typed(_, wide), Pattern::Typed(_, narrow)) => {
             wide.kind == narrow.kind
-                || matches!(wide.kind, Type::Kinds(kinds) if narrow.kind.kinds().is_within(kinds) && !narrow.kind.takes_failures())
+                || (matches!(wide.kind, Type::Kinds(kinds) if narrow.kind.kinds().is_within(kinds))
+                    && !narrow.kind.takes_failures())
         }
         (Pattern::Typed(_, typed), Pattern::Equal(value, _)) => typed.kind.admits(value) == Some(true),
         (Pattern::Equal(one, _), Pattern::Equal(other, _)) => one.equals(other),

@@ -8,11 +8,17 @@ use crate::syntax::{Literal, Name, Table};
 use crate::tree::{Head, Joint, Kind, Tree};
 use crate::value::Types;
 
+/// The precedences of the infixes that calculate and compare.
+const OPERATORS: std::ops::Range<u16> = 200..Table::FUNCTION;
+
 impl Checker<'_> {
     /// `Y := double 3 + 1` doubles 4.
     pub(super) fn swallowed_infix(&mut self, tree: &Tree, at: At) {
         let Kind::Prefix(Joint::Spaced, head, operand) = &tree.kind else { return };
-        let is_operator = |tree: &Tree| matches!(&tree.kind, Kind::Infix(operator, ..) if (Table::STATEMENT + 100..Table::FUNCTION).contains(&operator.precedence) && operator.word.name != Name::RANGE);
+        let is_operator = |tree: &Tree| match &tree.kind {
+            Kind::Infix(operator, ..) => OPERATORS.contains(&operator.precedence) && operator.word.name != Name::RANGE,
+            _ => false,
+        };
         let Some(word) = head.word().filter(|_| is_operator(operand) && !at.is_open) else { return };
         let rules: Vec<_> = self
             .tables

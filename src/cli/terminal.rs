@@ -102,8 +102,8 @@ impl Settings {
     }
 }
 
-/// Makes Ctrl-C stop the run in good order, with its output flushed. If the run is waiting or does not heed it, a second
-/// one ends the process.
+/// Makes Ctrl-C stop the run in good order, with its output flushed. If the run does not heed it, a second one
+/// ends the process.
 pub fn stop_on_signals(engine: &Engine) {
     for signal in [SIGINT, SIGTERM] {
         let flag = engine.interrupter().flag();

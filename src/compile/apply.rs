@@ -10,7 +10,6 @@ use super::reify::Capture;
 use super::{Compiler, Emitted, Hole, Input, Jump, Known, Op, Pending, Rare, Reg, Undecided};
 use crate::context::{Declarations, Groups, Pattern};
 use crate::runtime::{is_empty_brackets, method_form, takes_more};
-use crate::source::Span;
 use crate::syntax::{Name, Word};
 use crate::tree::{Head, Kind, Origin, Tree};
 use crate::value::{Callable, ScopeId, Target, Types};
@@ -29,7 +28,6 @@ pub struct CallSite {
     pub pending: Option<Pending>,
     /// The form, its operand, and how many registers they take. Their holes are the stub's registers.
     shape: OnceCell<(Tree, Option<Tree>, usize)>,
-    pub span: Span,
     /// The callables that it has met, each with its stub if it can have one.
     pub stubs: RefCell<Vec<(StubTarget, Known)>>,
     /// The last of them that has, as [`StubTarget::key`] gives it, and its stub.
@@ -152,7 +150,7 @@ impl Compiler<'_> {
 
     /// Whether none of the rules has the shape `f(A)[B]`, which a form such as that could match.
     fn is_past_rules(&mut self, form: &Tree, groups: &Groups) -> bool {
-        groups.iter().flat_map(|group| &group.rules).all(|&id| !matches!(self.runtime.tables.rule(id).pattern.unguarded(), Pattern::Shape(shape) if shape.fits(form)))
+        groups.iter().flat_map(|group| &group.rules).all(|&id| !self.runtime.tables.rule(id).pattern.fits(form))
     }
 
     fn holds_callable(&mut self, binding: &Binding, jump: Jump) -> Result<(), Undecided> {
@@ -246,7 +244,6 @@ impl Compiler<'_> {
             has_operand: operand.is_some(),
             pending,
             shape,
-            span: form.span,
             stubs,
             selected,
         });
@@ -317,10 +314,7 @@ impl Compiler<'_> {
             if let StubTarget::Rules(_, name, spelling) = target { Some(Word { name, spelling }) } else { call.member };
         let decided = match (head, operand) {
             (Some(head), Some(operand)) => self.select(
-                &Choice {
-                    form: &method_form(head, None, Some(&without_brackets(operand)), form.span, Origin::Resumed),
-                    ..choice
-                },
+                &Choice { form: &method_form(head, None, Some(operand), form.span, Origin::Resumed), ..choice },
                 dest,
             ),
             (None, Some(operand)) => self.select(&Choice { subject: Some((operand, site)), ..choice }, dest),
@@ -406,11 +400,4 @@ fn replace_items(operand: &Tree, replace: &mut dyn FnMut(&Tree) -> Tree) -> Tree
         Some(_) => operand.rebuild(Origin::Resumed, |part| replace_items(part, replace)),
         None => replace(operand),
     }
-}
-
-/// A call has brackets of its own, so those that a hole was written with are not shown.
-fn without_brackets(operand: &Tree) -> Tree {
-    let Kind::Held(hole, Some(written)) = &operand.kind else { return operand.clone() };
-    let inside = written.block(Name::PARENTHESIS).unwrap_or(written);
-    Tree::new(Kind::Held(hole.clone(), Some(inside.clone())), operand.span, Origin::Resumed)
 }

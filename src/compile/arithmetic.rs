@@ -99,7 +99,7 @@ impl Compiler<'_> {
         }
     }
 
-    /// One instruction for an infix whose candidates are all the library's, if numbers lead them to a builtin that has one.
+    /// One instruction for an infix whose candidates are all the library's, if numbers lead to a builtin that has one.
     pub(super) fn arithmetic(&mut self, form: &Tree, groups: &Groups, env: &Env, dest: &Dest) -> Option<Types> {
         let Kind::Infix(operator, left, right) = &form.kind else { return None };
         if [left, right].into_iter().any(crate::runtime::is_empty_brackets) {

@@ -1,6 +1,6 @@
 //! Collects a function's instructions, and lays them out: rare paths last, and no jump that is not needed.
 
-use super::code::{Function, Label, Op, Reg, Site};
+use super::{Function, Label, Op, Reg, Site};
 
 struct Instruction {
     op: Op,

@@ -2,14 +2,10 @@
 
 use std::rc::Rc;
 
-use crate::context::{FileId, Rule, Slot, Type, Typed};
+use super::{Finish, Function, Rare, UnitId};
 use crate::primitives::Primitive;
-use crate::source::Span;
-use crate::syntax::Word;
-use crate::tree::{Head, Held, Tree};
+use crate::tree::Head;
 use crate::value::{Constructor, ScopeId, Tag, Types, Value, Variable};
-
-use super::UnitId;
 
 /// A register, as its offset in bytes from the start of the frame.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -73,7 +69,7 @@ impl Relation {
     }
 }
 
-/// Arithmetic and comparison handle small integers and reals themselves, and leave the rest to their site's [`Slow`].
+/// Arithmetic and comparison handle small integers and reals themselves, and leave the rest to their site's `Slow`.
 /// An instruction with `base` takes its operands out of the registers from there on.
 #[repr(u8)]
 pub enum Op {
@@ -369,218 +365,6 @@ pub enum Op {
 
 /// A unit's function, once it has been compiled.
 pub type Known = std::cell::Cell<Option<std::ptr::NonNull<Function>>>;
-
-/// Where the result of a rare instruction goes.
-#[derive(Clone, Copy)]
-pub enum Finish {
-    Into(Reg),
-    /// It is the function's own, once it has passed that check.
-    Return(Option<super::Pending>),
-}
-
-/// A tree that may have [`Hole`]s, and the place where it stands.
-#[derive(Clone)]
-pub struct Form {
-    pub tree: Tree,
-    pub scope: ScopeId,
-    pub frame: Option<Reg>,
-}
-
-/// Stands in a tree for a value that the running function has.
-pub struct Hole(pub Input, pub Types);
-
-impl Held for Hole {
-    fn source_form(&self) -> String {
-        "…".into()
-    }
-}
-
-pub enum Rare {
-    /// Has the matcher decide the form, and goes on with compiled code.
-    Match {
-        form: Form,
-        tries_rules: bool,
-        finish: Finish,
-        base: Reg,
-    },
-    TailForce {
-        from: Reg,
-        finish: Finish,
-    },
-    TailStub {
-        base: Reg,
-        count: usize,
-        site: Rc<super::CallSite>,
-    },
-    Mismatch {
-        form: Form,
-        subject: Option<Tree>,
-        groups: crate::context::Groups,
-    },
-    BadGuard {
-        condition: Tree,
-        value: Input,
-    },
-    TooFew {
-        targets: Tree,
-        value: Reg,
-    },
-    /// Keeps this site as the place for failures of the library code that a tail call leads to.
-    NotePlace,
-    Conform {
-        to: Reg,
-        from: Reg,
-        kind: Type,
-        converts: bool,
-        form: Form,
-        jump: Jump,
-    },
-    IsEqual {
-        from: Reg,
-        value: Value,
-        jump: Jump,
-    },
-    HoldsCallable {
-        cell: Reg,
-        jump: Jump,
-    },
-    IsSet {
-        cell: Reg,
-        jump: Jump,
-    },
-    CheckResult {
-        to: Reg,
-        from: Input,
-        rule: Rc<Rule>,
-        frame: Option<Reg>,
-    },
-    Fit {
-        to: Reg,
-        from: Input,
-        slot: Slot,
-        scope: ScopeId,
-    },
-    Demand {
-        to: Reg,
-        from: Input,
-        typed: Typed,
-        scope: ScopeId,
-    },
-    /// Assigns to a part of the value in a register, or of the variable that it holds.
-    Store {
-        whole: Reg,
-        path: Vec<Part>,
-        from: Input,
-        scope: ScopeId,
-    },
-    Read {
-        to: Reg,
-        whole: Reg,
-        part: Part,
-    },
-    Place {
-        to: Reg,
-        cell: Reg,
-        path: Vec<Part>,
-    },
-    /// `Update` for the value of the variable in `cell`.
-    UpdateVariable {
-        to: Reg,
-        cell: Reg,
-        base: Reg,
-        primitive: &'static Primitive,
-    },
-    Thunk {
-        to: Reg,
-        form: Form,
-        is_field: bool,
-    },
-    /// The thunk for a parameter's name, given what the parameter holds.
-    Pass {
-        to: Reg,
-        from: Input,
-        name: Tree,
-        scope: ScopeId,
-    },
-    Rules {
-        to: Reg,
-        frame: Option<Reg>,
-        scope: ScopeId,
-        head: Word,
-    },
-    Initialise {
-        frame: Option<Reg>,
-        scope: ScopeId,
-        slot: u32,
-    },
-    NewExit(Reg),
-    Leave {
-        exit: Reg,
-        value: Input,
-    },
-    RunModule(FileId, Span),
-    Fail(crate::source::Diagnostic),
-}
-
-#[derive(Clone)]
-pub enum Part {
-    Index(Input),
-    Field(Word),
-}
-
-/// What an instruction on numbers does with other operands.
-pub struct Slow {
-    pub primitive: &'static Primitive,
-    pub operands: [Input; 2],
-    /// The form to match, unless the primitive is known to take any operands that get there.
-    pub form: Option<Form>,
-}
-
-/// What is known of an instruction beyond what running it takes.
-#[derive(Clone, Default)]
-pub struct Site {
-    /// The innermost form of the program's own, or else a place in the library.
-    pub span: Span,
-    pub inlined: Option<Rc<InlinedCall>>,
-    pub handler: Option<Rc<Handler>>,
-    /// The first register that is not in use.
-    pub top: Reg,
-    pub slow: Option<Rc<Slow>>,
-}
-
-pub struct InlinedCall {
-    pub span: Span,
-    pub outer: Option<Rc<InlinedCall>>,
-}
-
-pub struct Handler {
-    pub catches: Catches,
-    pub to: Reg,
-    pub label: Label,
-    pub outer: Option<Rc<Handler>>,
-}
-
-#[derive(Clone, Copy)]
-pub enum Catches {
-    /// A failure, as an argument that has failed.
-    Failed,
-    /// A failure, as an error value.
-    Error,
-    /// The value that leaves by the exit in that register.
-    Exit(Reg),
-}
-
-/// Invariants, which the machine relies on: every register is below `registers`, every jump lands in `code`, and the
-/// last instruction does not go on to another.
-pub struct Function {
-    pub code: Box<[Op]>,
-    pub registers: usize,
-    pub sites: Box<[Site]>,
-    /// The instruction at each label.
-    pub labels: Box<[u32]>,
-    /// Whether a failure lists a call of it among those that led there.
-    pub is_own_rule: bool,
-}
 
 impl Op {
     pub fn jump(&mut self) -> Option<&mut Jump> {

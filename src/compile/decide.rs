@@ -7,13 +7,13 @@ use std::rc::Rc;
 
 use super::env::{At, Binding, Dest, Env, Val, Way};
 use super::operands::{Id, Operands};
-use super::probe::{Answer, Bound, Halt, Need, Probe, Question, Subject, value_of};
-use super::{Catches, Compiler, Emitted, Form, Handler, Jump, Label, Op, Rare, Reg, Undecided};
+use super::probe::{Answer, Bound, Halt, Need, Probe, Question, value_of};
+use super::{Compiler, Emitted, Form, Jump, Label, Op, Rare, Reg, Undecided};
 use crate::context::{Body, Groups, Pattern, Rule, Type};
 use crate::stack::guarded;
 use crate::syntax::Name;
-use crate::tree::{Head, Joint, Kind, Tree};
-use crate::value::{Constructor, Types, Value};
+use crate::tree::{Head, Tree};
+use crate::value::{Types, Value};
 
 /// A larger table is the matcher's, which finds rules by their keys.
 const MOST_CANDIDATES: usize = 96;
@@ -58,7 +58,7 @@ struct Stage {
     mismatch: Option<Label>,
 }
 
-type Decided = Result<(), Undecided>;
+pub type Decided = Result<(), Undecided>;
 
 impl Selection<'_> {
     fn probe<'a>(&'a self, index: usize, known: &'a [Answer], failed: Option<Id>) -> Probe<'a> {
@@ -128,21 +128,6 @@ impl Compiler<'_> {
         Ok(selection.kinds)
     }
 
-    /// What each conversion in sight gives, and the kinds that it takes.
-    pub(super) fn conversions(&mut self, site: &Env) -> Vec<(Type, Types)> {
-        let groups = self.runtime.tables.candidates(site.scope, Head::Conversion);
-        let mut read = |id| {
-            let rule = self.runtime.tables.rule(id);
-            let source = if let Pattern::Typed(_, typed) = rule.pattern.unguarded() {
-                self.kinds_of_type(&typed.kind).1
-            } else {
-                Types::ANY
-            };
-            Some((rule.result.as_ref()?.kind.clone(), source))
-        };
-        groups.iter().flat_map(|group| &group.rules).filter_map(|&id| read(id)).collect()
-    }
-
     /// `first` is the first candidate that no guard has ruled out.
     fn stage(&mut self, selection: &mut Selection, first: usize) -> Decided {
         let mut stage = Stage { top: self.out.site.top, ..Stage::default() };
@@ -165,6 +150,9 @@ impl Compiler<'_> {
                 Err(Halt::Need(need)) => return self.go_on(selection, stage, known, need, first, index),
                 Err(Halt::Ask(subject, question)) => {
                     selection.tests += 1;
+                    if selection.tests > MOST_TESTS {
+                        return Err(Undecided);
+                    }
                     let (top, otherwise) = (self.out.site.top, self.unless());
                     let answer = self.ask(selection, known, subject, question, otherwise)?;
                     let top = top.max(self.out.site.top);
@@ -187,88 +175,6 @@ impl Compiler<'_> {
             }
         }
         self.unmatched(selection, stage)
-    }
-
-    fn ask(
-        &mut self,
-        selection: &Selection,
-        known: &[Answer],
-        subject: Subject,
-        question: Question,
-        jump: Jump,
-    ) -> Result<Answer, Undecided> {
-        if selection.tests > MOST_TESTS {
-            return Err(Undecided);
-        }
-        let value = value_of(&selection.all, known, &subject).ok_or(Undecided)?;
-        let (from, site) = (self.loaded(&value), selection.choice.site);
-        let (loaded, mut result) = (Val { at: At::Register(from), kinds: value.kinds }, from);
-        match &question {
-            Question::Kinds(kinds) => self.out.push(Op::IsKind { from, kinds: *kinds, jump }),
-            Question::Equal(constant) => self.is_constant(from, constant, jump),
-            Question::Shape(tag) => self.out.push(Op::HasShape { from, jump, tag: *tag }),
-            Question::Conforms(kind, converts) => {
-                result = self.out.register();
-                self.conform(&loaded, result, kind, *converts, selection, jump)?;
-            }
-            Question::Same(other) => {
-                let (top, other) = (self.out.site.top, value_of(&selection.all, known, other).ok_or(Undecided)?);
-                self.is_equal(&other, &loaded, jump);
-                self.out.site.top = top;
-            }
-            Question::Computed(expression, rule) => {
-                let (top, rule) = (self.out.site.top, self.runtime.tables.rule(*rule));
-                let env = Env { calls: site.calls.clone(), ..self.around(&rule, selection.choice.home) };
-                let traits = self.traits(expression, &env).all();
-                if !traits.is_quiet() || traits.has(super::Traits::UNBOUNDED) {
-                    return Err(Undecided);
-                }
-                let expected = self.value(expression, &env);
-                self.is_equal(&loaded, &expected, jump);
-                self.out.site.top = top;
-            }
-        }
-        Ok(Answer { subject, question, holds: true, register: from, result })
-    }
-
-    fn conform(
-        &mut self,
-        value: &Val,
-        to: Reg,
-        kind: &Type,
-        converts: bool,
-        selection: &Selection,
-        jump: Jump,
-    ) -> Decided {
-        let (from, site, tables) = (self.loaded(value), selection.choice.site, &mut self.runtime.tables);
-        let mut used = super::traits::matching_rules(kind);
-        let groups = tables.candidates(site.scope, Head::Conversion);
-        let is_serving = |id: &_| {
-            converts
-                && tables
-                    .rule(*id)
-                    .result
-                    .as_ref()
-                    .is_some_and(|target| !used.is_empty() || kind.is_served_by(&target.kind))
-        };
-        let serving: Vec<_> = groups.iter().flat_map(|group| &group.rules).copied().filter(is_serving).collect();
-        if let ([only], true) = (&serving[..], used.is_empty() && value.kinds.is_within(Types::INTEGER))
-            && matches!(tables.declared(*only).body, Body::Primitive(primitive) if primitive.name == "exact_real")
-        {
-            self.out.push(Op::ToReal { to, from, jump });
-            return Ok(());
-        }
-        used.extend(serving);
-        for id in used {
-            let rule = self.runtime.tables.rule(id);
-            // The test may be repeated or skipped, and it gets no frame.
-            if self.is_local(&rule) || !self.units.analysis.of_rule(&mut self.runtime.tables, id).0.is_quiet() {
-                return Err(Undecided);
-            }
-        }
-        let form = Form { tree: selection.choice.form.clone(), scope: site.scope, frame: None };
-        self.rare(Rare::Conform { to, from, kind: kind.clone(), converts, form, jump });
-        Ok(())
     }
 
     /// Goes to the stage that evaluates what candidate `index` needs.
@@ -340,6 +246,9 @@ impl Compiler<'_> {
             loop {
                 match self.try_rule(&mut selection.probe(index, &known, failed), selection.root) {
                     Err(Halt::Miss) => break,
+                    Err(Halt::Ask(_, Question::Conforms(_, true))) if !self.converts_quietly(selection.choice.site) => {
+                        return false;
+                    }
                     Err(Halt::Ask(subject, question)) => {
                         // In the second pass, the way that gets furthest is the one that converts.
                         let holds = !(selection.candidates[index].1 && self.is_convertible(selection, &question));
@@ -356,10 +265,6 @@ impl Compiler<'_> {
             }
         }
         true
-    }
-
-    fn is_convertible(&self, selection: &Selection, question: &Question) -> bool {
-        matches!(question, Question::Kinds(kinds) if selection.conversions.iter().any(|(target, _)| *target == Type::Kinds(*kinds)))
     }
 
     fn evaluate_and_decide(
@@ -407,72 +312,6 @@ impl Compiler<'_> {
         Ok(())
     }
 
-    fn operand_at_hand(&mut self, all: &Operands, id: Id) -> Option<Val> {
-        let operand = &all.0[id];
-        operand
-            .argument
-            .as_ref()
-            .is_none_or(|argument| argument.thunk.is_none())
-            .then(|| self.at_hand(&operand.tree, &operand.env))?
-    }
-
-    /// Computes a value, or else keeps the failure in its place.
-    pub(super) fn attempted(&mut self, work: impl FnOnce(&mut Self, &Dest) -> Types) -> Val {
-        let (to, label, fallible, outer) =
-            (self.out.site.top, self.out.label(), self.out.fallible, self.out.site.handler.clone());
-        self.out.site.handler = Some(Rc::new(Handler { catches: Catches::Failed, to, label, outer: outer.clone() }));
-        let (start, value) = (self.out.len(), self.computed(work));
-        self.out.site.handler = outer;
-        self.out.place(label);
-        if std::mem::replace(&mut self.out.fallible, fallible) == fallible || matches!(value.at, At::Constant(_)) {
-            self.out.drop_handler(start, label);
-            return value;
-        }
-        self.out.mark_used(label);
-        Val { kinds: value.kinds | Types::FAILED, ..value }
-    }
-
-    fn evaluate(&mut self, all: &Operands, id: Id, dest: &Dest) -> Emitted {
-        let operand = all.written(id);
-        if let Some(value) = &operand.value {
-            return Ok(self.forced(&value.shared(), dest));
-        } else if let (true, [Some(first), Some(rest)]) = (operand.is_comma_list(), operand.parts) {
-            let base = self.out.site.top;
-            for part in [first, rest] {
-                let to = self.out.register();
-                let dest = self.dest(Way::Into(to));
-                guarded(|| self.evaluate(all, part, &dest))?;
-                self.out.site.top = to.plus(1);
-            }
-            let to = self.target(dest);
-            self.out.push(Op::Construct { to, base, constructor: Constructor::tuple() });
-            return Ok(self.deliver(&Val::temporary(to, Types::TERM), dest));
-        }
-        Ok(match &operand.argument {
-            Some(argument) if !all.is_touched(id) => self.argument(argument, dest),
-            _ => {
-                let tree = self.resumed(all, all.0[id].behind, false)?;
-                self.emit(&tree, &operand.env, dest)
-            }
-        })
-    }
-
-    fn list_items(&mut self, selection: &Selection, id: Id) -> Result<Val, Undecided> {
-        let is_whole = |right: &Tree| selection.all.0[id].tree.id() == right.id();
-        let in_brackets = !matches!(&selection.choice.form.kind, Kind::Prefix(Joint::Spaced | Joint::Listed(_), _, right) if is_whole(right));
-        let (items, base) = (selection.all.items(id, in_brackets), self.out.site.top);
-        for &item in &items {
-            let to = self.out.register();
-            let dest = self.dest(Way::Into(to));
-            self.evaluate(&selection.all, item, &dest)?;
-            self.out.site.top = to.plus(1);
-        }
-        self.out.site.top = base;
-        let to = self.out.register();
-        self.out.push(Op::List { to, base, count: items.len() as u32 });
-        Ok(Val::temporary(to, Types::LIST))
-    }
-
     fn win(
         &mut self,
         selection: &mut Selection,
@@ -514,20 +353,6 @@ impl Compiler<'_> {
             return self.decide(selection, stage, &mut trail, index + 1, index + 1);
         }
         Ok(())
-    }
-
-    fn lazy_field(&mut self, all: &Operands, id: Id) -> Result<Binding, Undecided> {
-        let written = all.written(id);
-        if let Some(value) = written.value.as_ref().filter(|value| !value.kinds.meets(Types::FAILED)) {
-            return Ok(Binding::Value(value.clone()));
-        } else if written.is_hidden() {
-            return Err(Undecided);
-        }
-        let (to, tree) = (self.out.register(), self.resumed(all, all.0[id].behind, false)?);
-        let form = self.reified(&tree, &written.env, super::reify::Capture::Share);
-        self.rare(Rare::Thunk { to, form, is_field: true });
-        self.out.site.top = to.plus(1);
-        Ok(Binding::Value(Val::temporary(to, Types::ANY | Types::THUNK)))
     }
 
     fn unmatched(&mut self, selection: &mut Selection, stage: &mut Stage) -> Decided {

@@ -30,7 +30,8 @@ impl Behaviour {
     }
 
     fn is_bounded(self) -> bool {
-        !self.traits.has(Traits::UNBOUNDED) && !(self.traits.has(Traits::REPEATS) && self.has_other_than_numbers)
+        let repeats = self.traits.has(Traits::REPEATS) && self.has_other_than_numbers;
+        !self.traits.has(Traits::UNBOUNDED) && !repeats
     }
 }
 
@@ -134,7 +135,10 @@ impl Compiler<'_> {
                     && one.tree.words().any(|word| word.is_alphabetic() && other.original().tree.mentions(word.name))
             })
         };
-        let may_bind = |other: &Binding| matches!(other, Binding::Argument(other) if is_named_by(other, argument) || is_named_by(argument, other));
+        let may_bind = |other: &Binding| match other {
+            Binding::Argument(other) => is_named_by(other, argument) || is_named_by(argument, other),
+            _ => false,
+        };
         if callee.has(Traits::BINDS) && (analysis.binds_directly(tables, rule.id) || others().any(may_bind)) {
             return false;
         }
@@ -177,7 +181,8 @@ impl Compiler<'_> {
         }
         let found = self.traits(tree, env);
         let is_tested = |head: Head| {
-            let is_in_library = matches!(head, Head::Infix(name) if found.has_other_than_numbers && [Name::new("/"), Name::new("from")].contains(&name));
+            let is_in_library =
+                found.has_other_than_numbers && ["/", "from"].map(|name| Head::Infix(Name::new(name))).contains(&head);
             is_in_library || self.units.analysis.habits(&self.runtime.tables).shapes.contains(&head)
         };
         if found.has_unknown_names

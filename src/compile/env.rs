@@ -78,7 +78,7 @@ impl Argument {
         Self { tree: tree.clone(), env: env.clone(), settled: None, behind: None, thunk: None, size: Cell::new(None) }
     }
 
-    pub fn original<'a>(self: &'a Rc<Self>) -> &'a Rc<Self> {
+    pub fn original(self: &Rc<Self>) -> &Rc<Self> {
         self.behind.as_ref().unwrap_or(self)
     }
 }

@@ -12,11 +12,15 @@ mod control;
 mod decide;
 mod early;
 mod env;
+mod evaluation;
 mod expression;
+mod function;
 mod invoke;
 mod listing;
 mod operands;
 mod probe;
+mod question;
+mod rare;
 mod reify;
 mod strictness;
 mod traits;
@@ -29,7 +33,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use apply::{CallSite, StubTarget};
 pub use code::*;
+pub use function::*;
 pub use listing::listing;
+pub use rare::*;
 pub use traits::{Analysis, Traits, assigned, may_retain};
 pub use units::{Pending, Same, Unit, UnitId, Units};
 
@@ -39,7 +45,7 @@ use crate::source::Span;
 use crate::syntax::Name;
 use crate::value::{ScopeId, Types};
 use builder::Builder;
-use env::{At, Binding, Dest, Env, Frame, Val, Var, Way};
+use env::{At, Binding, Env, Frame, Val, Var, Way};
 
 /// The compiler cannot decide a form, and leaves it to the matcher.
 struct Undecided;

@@ -176,7 +176,9 @@ impl Compiler<'_> {
     pub(super) fn resumed(&mut self, all: &Operands, id: Id, is_shown: bool) -> Result<Tree, Undecided> {
         let (operand, written) = (&all.0[id], all.written(id));
         match &written.value {
-            _ if held(&operand.tree).is_some() || !(is_shown || all.is_touched(id)) => Ok(operand.tree.clone()),
+            _ if (operand.is_settled && held(&operand.tree).is_some()) || !(is_shown || all.is_touched(id)) => {
+                Ok(operand.tree.clone())
+            }
             Some(value) if !written.is_comma_list() => Ok(self.hole(value, &operand.tree)),
             _ if operand.behind != id => is_shown.then(|| operand.tree.clone()).ok_or(Undecided),
             _ if operand.parts == [None, None] => Ok(operand.tree.clone()),

@@ -337,7 +337,7 @@ impl Compiler<'_> {
 
     fn try_type(&mut self, probe: &mut Probe, slot: u32, typed: &Typed, subject: &Subject) -> Step {
         let ((sure, possible), kind) = (self.kinds_of_type(&typed.kind), &typed.kind);
-        let mut conformed = |probe: &mut Probe, converts: bool| -> Step<bool> {
+        let conformed = |probe: &mut Probe, converts: bool| -> Step<bool> {
             let question = Question::Conforms(kind.clone(), converts);
             let holds = probe.ask(subject, question.clone())?;
             if let Some(answer) =
@@ -372,7 +372,12 @@ impl Compiler<'_> {
     fn try_variable(&mut self, probe: &mut Probe, slot: u32, typed: Option<&Typed>, id: Id) -> Step {
         let (var, path) = probe.all.0[id].place.clone().ok_or(Halt::Need(Need::Place(id)))?.ok_or(Halt::Miss)?;
         let is_own = |var: &super::env::Var| !matches!(var.slot.kind, crate::context::SlotKind::Reference);
-        let is_apart = |bound: &Bound| !matches!(bound, Bound::Other(Binding::Place(other, _)) if !is_own(other) || !is_own(&var) || (other.key.0, other.key.1) == (var.key.0, var.key.1));
+        let is_apart = |bound: &Bound| match bound {
+            Bound::Other(Binding::Place(other, _)) => {
+                is_own(other) && is_own(&var) && (other.key.0, other.key.1) != (var.key.0, var.key.1)
+            }
+            _ => true,
+        };
         let is_typed = |compiler: &mut Self, typed: &Typed| {
             let own = var.slot.declared_type().map(|own| own.kind.kinds());
             let own = own.or_else(|| matches!(var.storage, Storage::Register(_)).then(|| compiler.kinds_of(var.key)));

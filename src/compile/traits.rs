@@ -46,7 +46,8 @@ impl Traits {
 
     /// Whether it changes nothing that another evaluation could see.
     pub fn is_quiet(self) -> bool {
-        !self.has(Self::EFFECTS | Self::LEAVES) && !(self.has(Self::ASSIGNS) && self.has(Self::VARIABLES))
+        let may_change_variables = self.has(Self::ASSIGNS) && self.has(Self::VARIABLES);
+        !self.has(Self::EFFECTS | Self::LEAVES) && !may_change_variables
     }
 
     pub fn is_pure(self) -> bool {
@@ -271,7 +272,9 @@ impl Analysis {
             } else {
                 Traits::NONE
             };
-            let is_plain = |group: &Group| matches!(tables.slot(group), Some(slot) if matches!(slot.kind, SlotKind::Parameter(kinds) if !kinds.meets(Types::CALLABLE | Types::TERM)));
+            let is_plain = |group: &Group| {
+                tables.slot(group).is_some_and(|slot| !slot.holds().meets(Types::CALLABLE | Types::TERM))
+            };
             if !scan.applied.iter().all(|group| group.as_deref().is_some_and(is_plain)) {
                 all.traits |= self.applying(tables);
             }

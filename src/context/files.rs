@@ -55,10 +55,6 @@ impl File {
             }
         }
     }
-
-    pub fn path(&self) -> Option<&Path> {
-        if let Some(Location::Disk(path)) = &self.location { Some(path) } else { None }
-    }
 }
 
 impl Declarations {

@@ -31,7 +31,7 @@ impl<'a> Item<'a> {
         }
         let Kind::Prefix(_, keyword, operand) = &tree.kind else { return Self::Statement };
         match keyword.word().map(|word| word.name) {
-            Some(Name::DATA) if !operand.block(Name::SQUARE).is_some() => Self::Data(operand),
+            Some(Name::DATA) if operand.block(Name::SQUARE).is_none() => Self::Data(operand),
             Some(Name::WITH) if operand.is_block() => Self::With(operand.unbracketed()),
             Some(Name::USE | Name::IMPORT) => {
                 let (alias, path) =

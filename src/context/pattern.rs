@@ -119,6 +119,11 @@ impl Pattern {
         pattern
     }
 
+    /// Whether it is a shape, and the tree is written in it.
+    pub fn fits(&self, tree: &Tree) -> bool {
+        matches!(self.unguarded(), Self::Shape(shape) if shape.fits(tree))
+    }
+
     pub fn slot(&self) -> Option<u32> {
         match self.unguarded() {
             Self::Any(slot) | Self::Same(slot) | Self::Items(slot) | Self::Lazy(slot) => Some(*slot),

@@ -154,6 +154,11 @@ impl Scope {
         self.heads.insert_mut(group.head, groups.into_iter().collect());
     }
 
+    /// Whether it holds a rule's parameters, and not those of a branch of `case`.
+    pub fn is_rule(&self) -> bool {
+        matches!(self.kind, ScopeKind::Parameters(rule) if self.rule == Some(rule))
+    }
+
     pub fn home(&self) -> Home {
         if let ScopeKind::File(file) = self.kind { Home::File(file) } else { Home::Local }
     }

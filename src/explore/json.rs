@@ -66,7 +66,8 @@ impl Sink for JsonLines {
         let binding =
             |(name, held): &(&str, String)| json!({ "name": name, "value": held[2..].trim_start_matches(' ') });
         let ruled_out = step.ruled_out.iter().map(|one| {
-            json!({ "rule": one.pattern, "at": one.place, "pass": 1 + u8::from(one.with_conversions), "reason": one.reason })
+            let pass = 1 + u8::from(one.with_conversions);
+            json!({ "rule": one.pattern, "at": one.place, "pass": pass, "reason": one.reason })
         });
         let conversions = step.conversions.iter().map(|(from, to)| json!({ "from": from, "to": to }));
         let mut event = json!({

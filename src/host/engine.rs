@@ -121,7 +121,7 @@ impl Shared {
         {
             outcome = Err(unwritten);
         }
-        outcome.map_err(|stop| Error::stopped(&stop, &runtime.tables.sources))
+        outcome.map_err(|stop| Error::stopped(&stop, &runtime.tables))
     }
 
     /// Reads a source and declares it in front of `parent`.

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::context::Declarations;
+use crate::runtime::hints;
 use crate::source::{Diagnostic, Place, Report, Sources};
 use crate::value::{Cause, Failure, Stop};
 
@@ -58,10 +60,11 @@ impl Error {
     }
 
     #[cold]
-    pub(crate) fn stopped(stop: &Stop, sources: &Sources) -> Self {
+    pub(crate) fn stopped(stop: &Stop, tables: &Declarations) -> Self {
+        let sources = &tables.sources;
         match &*stop.0 {
-            Cause::Failure(failure) => Self::found(ErrorKind::Program, &[with_calls(failure, sources)], sources),
-            Cause::Limit(failure) => Self::found(ErrorKind::Limit, &[with_calls(failure, sources)], sources),
+            Cause::Failure(failure) => Self::found(ErrorKind::Program, &[explained(failure, tables)], sources),
+            Cause::Limit(failure) => Self::found(ErrorKind::Limit, &[explained(failure, tables)], sources),
             Cause::Exit(status) => {
                 Self::plain(ErrorKind::Exit(*status), format!("the program exits with status {status}"))
             }
@@ -90,8 +93,11 @@ impl Error {
     }
 }
 
-fn with_calls(failure: &Failure, sources: &Sources) -> Diagnostic {
-    let mut diagnostic = failure.diagnostic.clone();
+fn explained(failure: &Failure, tables: &Declarations) -> Diagnostic {
+    let (mut diagnostic, sources) = (failure.diagnostic.clone(), &tables.sources);
+    diagnostic
+        .help
+        .extend(failure.unmatched.iter().flat_map(|(form, scope, has_tuple)| hints(tables, form, *scope, *has_tuple)));
     for (index, &call) in failure.calls.iter().enumerate() {
         if index == Failure::INNER_CALLS && failure.omitted_calls > 0 {
             diagnostic.notes.push(format!("… {} more calls …", failure.omitted_calls));

@@ -50,7 +50,7 @@ impl Caller for InProgress<'_> {
             self.runtime.try_borrow_mut().map_err(|_| Error::request("this callback's engine is busy"))?;
         let site = if let Inner::Callable(callable) = callee { callable.env.clone() } else { Env::default() };
         runtime.call(callee, arguments, &site, Span::new(SourceId::PRELUDE, 0..0)).map(Value).map_err(|stop| {
-            let error = Error::stopped(&stop, &runtime.tables.sources);
+            let error = Error::stopped(&stop, &runtime.tables);
             let mut stopped = self.stopped.borrow_mut();
             if stopped.as_ref().is_none_or(is_failure) {
                 *stopped = Some(stop);

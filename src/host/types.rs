@@ -126,7 +126,7 @@ impl<T: 'static> TypeBuilder<T> {
     }
 
     /// `Value[Index]` reads what `get` gives.
-    pub fn index<I: FromValue, R: Returned>(&self, get: impl Fn(&T, I) -> R + 'static) -> &Self {
+    pub fn indexing<I: FromValue, R: Returned>(&self, get: impl Fn(&T, I) -> R + 'static) -> &Self {
         let types = self.types.clone();
         let indexer = move |content: &dyn Any, index: &value::Value| {
             for_script(Value(index.clone()).get().and_then(|index| get(own(content), index).returned(&types)))

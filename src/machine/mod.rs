@@ -2,6 +2,7 @@
 
 mod entry;
 mod execute;
+mod quick;
 mod rare;
 mod slow;
 mod stack;

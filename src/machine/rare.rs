@@ -4,7 +4,8 @@ use std::any::Any;
 use std::rc::Rc;
 
 use super::entry::Progress;
-use super::execute::{Flow, Run, frame_in};
+use super::execute::{Flow, Run};
+use super::quick::frame_in;
 use super::slow::Here;
 use super::stack::Registers;
 use crate::compile::{Finish, Form, Hole, Input, Part, Rare, Reg};

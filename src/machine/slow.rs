@@ -3,7 +3,8 @@
 use std::ptr::{self, NonNull};
 use std::rc::Rc;
 
-use super::execute::{Flow, Run, move_down, slot_in, start_of};
+use super::execute::{Flow, Run};
+use super::quick::{move_down, slot_in, start_of};
 use super::stack::{Activation, Registers};
 use crate::compile::{CallSite, Catches, Function, Jump, Op, Reg, Same, Site, Slow, StubTarget, Unit};
 use crate::context::Home;
@@ -310,9 +311,7 @@ impl Run<'_> {
                 let caught = match (handler.catches, &mut *stop.0) {
                     (Catches::Failed, Cause::Failure(failure)) => Value::Failed(failure.clone()),
                     (Catches::Error, Cause::Failure(failure)) => Value::Error(failure.clone()),
-                    (Catches::Exit(exit), Cause::Leave(own, value)) if matches!(r.get(exit), Value::Exit(exit) if exit == own) => {
-                        value.take()
-                    }
+                    (Catches::Exit(exit), Cause::Leave(own, value)) if is_exit(r.get(exit), *own) => value.take(),
                     _ => continue,
                 };
                 r.set(handler.to, caught);
@@ -334,4 +333,8 @@ impl Run<'_> {
             }
         }
     }
+}
+
+fn is_exit(value: &Value, exit: u64) -> bool {
+    matches!(value, Value::Exit(own) if *own == exit)
 }

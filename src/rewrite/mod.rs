@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use crate::context::{FileId, Role, Rule, ScopeKind};
+use crate::context::{FileId, Role, Rule};
 use crate::runtime::{Call, Driver, Event, Next, Runtime};
 use crate::source::Span;
 use crate::value::{Env, Frame, Outcome, Value};
@@ -22,6 +22,9 @@ impl Driver for Rewriter {
     }
 }
 
+/// A rule whose result type is still to be checked, with the frame around it and the form that called it.
+type Pending = (Rc<Rule>, Option<Rc<Frame>>, Option<Span>);
+
 /// One evaluation and all the tail calls that it leads to.
 struct Evaluation<'r> {
     runtime: &'r mut Runtime,
@@ -31,8 +34,7 @@ struct Evaluation<'r> {
     call: Option<Span>,
     /// Where `return` leads. A rule in tail position ends when its caller does, so they share it.
     exit: Option<u64>,
-    /// The rule whose result type is still to be checked, with the frame around it and the form that called it.
-    pending: Option<(Rc<Rule>, Option<Rc<Frame>>, Option<Span>)>,
+    pending: Option<Pending>,
     /// In an observed run, the local context that a tail call replaces.
     shown: Option<Rc<Frame>>,
 }
@@ -79,8 +81,7 @@ impl<'r> Evaluation<'r> {
     fn apply(&mut self, mut call: Box<Call>) -> Outcome<Next> {
         let rule = call.rule.clone();
         if let Some(typed) = &rule.result {
-            let is_same =
-                |(other, ..): &(Rc<Rule>, _, _)| other.result.as_ref().is_some_and(|other| other.kind == typed.kind);
+            let is_same = |(other, ..): &Pending| other.result.as_ref().is_some_and(|other| other.kind == typed.kind);
             if !self.pending.as_ref().map_or(self.exit.is_none(), is_same) {
                 let place = self.place;
                 return self
@@ -119,7 +120,7 @@ impl<'r> Evaluation<'r> {
         let mut frame = Frame::new(rule.scope, tables.scope(rule.scope).level, call.parent.clone(), call.slots.clone());
         frame.caller = call.site.frame.clone();
         let is_own = !rule.is_library() && rule.role != Role::Branch && rule.body_tree().is_some();
-        let is_rule = |frame: &&Rc<Frame>| matches!(tables.scope(frame.scope).kind, ScopeKind::Parameters(id) if tables.scope(frame.scope).rule == Some(id));
+        let is_rule = |frame: &&Rc<Frame>| tables.scope(frame.scope).is_rule();
         let caller = std::iter::successors(call.site.frame.as_ref(), |frame| frame.parent.as_ref()).find(is_rule);
         // The library's own calls are never shown, and must not pile up either.
         let is_replaced = |caller: &&Rc<Frame>| {

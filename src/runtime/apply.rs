@@ -13,10 +13,21 @@ use crate::syntax::{Name, Word};
 use crate::tree::{Brackets, Head, Joint, Kind, Operator, Origin, Tree};
 use crate::value::{Callable, Env, Frame, Outcome, ScopeId, Target, Value};
 
+/// A call has brackets of its own, so those of its operand go.
+fn without_brackets(operand: &Tree) -> Tree {
+    match &operand.kind {
+        Kind::Held(held, Some(written)) => {
+            Tree::new(Kind::Held(held.clone(), Some(without_brackets(written))), operand.span, operand.origin)
+        }
+        _ => operand.block(Name::PARENTHESIS).unwrap_or(operand).clone(),
+    }
+}
+
 /// `head(receiver, arguments)`, at that place.
 pub fn method_form(head: Word, receiver: Option<&Tree>, arguments: Option<&Tree>, span: Span, origin: Origin) -> Tree {
     let node = |kind| Tree::new(kind, span, origin);
-    let arguments = arguments.map(|all| all.block(Name::PARENTHESIS).filter(|_| receiver.is_none()).unwrap_or(all));
+    let arguments = arguments.map(|all| if receiver.is_none() { without_brackets(all) } else { all.clone() });
+    let arguments = arguments.as_ref();
     let operand = match (receiver, arguments.filter(|arguments| receiver.is_none() || !is_empty_brackets(arguments))) {
         (Some(first), Some(rest)) => {
             node(Kind::Infix(Operator { word: Name::COMMA.word(), precedence: 105 }, first.clone(), rest.clone()))
@@ -72,10 +83,10 @@ impl Matcher<'_> {
         let name = head.word().and_then(|word| tables.head_as_name(site.scope, word.name));
         let (has_rules, has_value) =
             (!groups.is_empty() && head.word().is_some(), head.word().is_none() || name.is_some());
-        if let Some((name, true)) = name.filter(|_| has_rules) {
-            if self.is_index() || (name.slot.is_some() && matches!(self.evaluate(left)?, Value::Callable(_))) {
-                groups.clear();
-            }
+        if let Some((name, true)) = name.filter(|_| has_rules)
+            && (self.is_index() || (name.slot.is_some() && matches!(self.evaluate(left)?, Value::Callable(_))))
+        {
+            groups.clear();
         }
         if has_value {
             groups.extend(self.runtime.tables.candidates(site.scope, Head::Applied));

@@ -166,7 +166,10 @@ impl Runtime {
     ) -> Outcome<Conformed> {
         let rule = self.tables.rule(id);
         if let Pattern::Shape(shape) = &rule.pattern {
-            let admits = |(pattern, field): (&&Pattern, &Value)| matches!(pattern, Pattern::Typed(_, typed) if typed.kind.admits(field) == Some(true));
+            let admits = |(pattern, field): (&&Pattern, &Value)| match pattern {
+                Pattern::Typed(_, typed) => typed.kind.admits(field) == Some(true),
+                _ => false,
+            };
             match value {
                 Value::Term(term)
                     if term.tag() == shape.constructor.tag && shape.fields().iter().zip(term.fields()).all(admits) =>

@@ -6,14 +6,14 @@ use smallvec::{SmallVec, smallvec};
 
 use super::matcher::Matcher;
 use super::{Call, Next, Runtime};
-use crate::context::{Control, Declarations, Mode, ScopeKind};
+use crate::context::{Control, Declarations, Mode, Scope, ScopeKind};
 use crate::stack::guarded;
 use crate::syntax::Name;
 use crate::tree::{Head, Joint, Kind, Origin, Tree};
 use crate::value::{Callable, Cause, Env, Frame, Outcome, ScopeId, Stop, Target, Thunk, Types, Value, fail};
 
 /// What `form` quotes, given its operand: the brackets of `quote (…)` are no more a part than those of `quote(…)`.
-pub fn quoted<'a>(form: &Tree, operand: &'a Tree) -> &'a Tree {
+fn quoted<'a>(form: &Tree, operand: &'a Tree) -> &'a Tree {
     let is_spaced = !matches!(form.kind, Kind::Prefix(Joint::Touching, ..));
     operand
         .children()
@@ -25,10 +25,7 @@ pub fn quoted<'a>(form: &Tree, operand: &'a Tree) -> &'a Tree {
 impl Declarations {
     /// The scope and the floor of `context`, or of `super`.
     pub fn context_at(&self, scope: ScopeId, outer: bool) -> (ScopeId, u32) {
-        let is_top = |scope: &&crate::context::Scope| match scope.kind {
-            ScopeKind::Parameters(rule) => scope.rule == Some(rule),
-            kind => matches!(kind, ScopeKind::File(_)),
-        };
+        let is_top = |scope: &&Scope| scope.is_rule() || matches!(scope.kind, ScopeKind::File(_));
         let top = self.enclosing(scope).find(is_top).unwrap_or(self.scope(scope));
         let around = top.parent.unwrap_or_default();
         match outer {

@@ -6,7 +6,7 @@ use crate::syntax::{self, Name, Word};
 use crate::tree::{Head, Kind, Tree, lower};
 use crate::value::ScopeId;
 
-pub fn hints(tables: &Declarations, form: &Tree, scope: ScopeId) -> Vec<String> {
+pub fn hints(tables: &Declarations, form: &Tree, scope: ScopeId, has_tuple: bool) -> Vec<String> {
     let form = &form.unresumed();
     let is_unknown =
         |word: &Word| Head::all_named(word.name).iter().all(|&head| tables.scope(scope).nearest(head).is_none());
@@ -17,7 +17,8 @@ pub fn hints(tables: &Declarations, form: &Tree, scope: ScopeId) -> Vec<String> 
             .or_else(|| ended_block(tables, form, word))
             .or_else(|| near_name(tables, scope, word))
     });
-    slip(tables, form).or(about_name).into_iter().collect()
+    let about_tuple = || square_list(tables.program_trees().filter(|_| has_tuple).flat_map(Tree::nodes));
+    slip(tables, form).or(about_name).or_else(about_tuple).into_iter().collect()
 }
 
 /// Habits from other languages, and forms that parse in a way that was not meant.
@@ -53,12 +54,11 @@ fn slip(tables: &Declarations, form: &Tree) -> Option<String> {
             None => "a condition must be a boolean".into(),
         },
         _ => return square_list(form.nodes().take(64)),
-        _ => return None,
     })
 }
 
 /// The hint for the first `[1, 2]` among the nodes that is no index.
-pub fn square_list<'a>(nodes: impl Iterator<Item = &'a Tree>) -> Option<String> {
+fn square_list<'a>(nodes: impl Iterator<Item = &'a Tree>) -> Option<String> {
     let operands = nodes.flat_map(|node| node.operands().into_iter().flatten());
     let items = operands
         .filter_map(|operand| operand.block(Name::SQUARE))
@@ -77,7 +77,8 @@ fn module_with(tables: &Declarations, word: Word) -> Option<String> {
             lower(&syntax::parse(text, SourceId::PRELUDE, &tables.table, &mut |_| None), SourceId::PRELUDE, None);
         tree.items().filter_map(Tree::definition).any(|(pattern, _)| {
             let core = Header::of(pattern).core;
-            core.head_word() == Some(word) || matches!(&core.kind, Kind::Prefix(_, left, unit) if left.word().is_none() && unit.word() == Some(word))
+            let is_unit = matches!(&core.kind, Kind::Prefix(_, _, unit) if unit.word() == Some(word));
+            core.head_word() == Some(word) || (is_unit && core.head_word().is_none())
         })
     };
     let spelling = word.spelling.to_lowercase();

@@ -222,7 +222,7 @@ impl<'r> Matcher<'r> {
         };
         let conformed = match typed.kind.admits(&value) {
             Some(true) => Some((value, false)),
-            _ if self.dry => self.runtime.may_convert(&value, &typed.kind, &self.site).then(|| (value, false)),
+            _ if self.dry => self.runtime.may_convert(&value, &typed.kind, &self.site).then_some((value, false)),
             Some(false) if !attempt.may_convert => None,
             _ => {
                 let site = attempt.may_convert.then(|| self.site.clone());

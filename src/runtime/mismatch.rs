@@ -2,9 +2,9 @@
 
 use std::rc::Rc;
 
+use super::Runtime;
 use super::matcher::{Attempt, Halt, Matcher, Miss};
 use super::operands::{FORM, Id};
-use super::{Runtime, hints};
 use crate::context::{Group, Header};
 use crate::source::{Diagnostic, Span};
 use crate::syntax::Name;
@@ -57,7 +57,7 @@ impl Matcher<'_> {
     }
 
     /// Works from the values alone and runs nothing, so that both engines give the same reasons.
-    pub fn mismatch(&mut self, groups: &[Rc<Group>], id: Id) -> Diagnostic {
+    pub fn mismatch(&mut self, groups: &[Rc<Group>], id: Id) -> Stop {
         self.dry = true;
         let mut error = Diagnostic::error(self.form.span, format!("no form matches `{}`", self.form.brief()));
         let (mut found, count) = (Vec::new(), groups.iter().map(|group| group.rules.len()).sum::<usize>());
@@ -85,11 +85,8 @@ impl Matcher<'_> {
         error.notes.extend(
             self.form.span.is_library().then(|| "that form is in the library, which was called from here".into()),
         );
-        error.help = hints(&self.runtime.tables, &self.form, self.site.scope);
-        if error.help.is_empty() && self.operands.iter().any(|operand| operand.value.sides(Name::COMMA).is_some()) {
-            error.help.extend(super::hints::square_list(self.runtime.tables.program_trees().flat_map(Tree::nodes)));
-        }
-        error
+        let has_tuple = self.operands.iter().any(|operand| operand.value.sides(Name::COMMA).is_some());
+        Stop::unmatched(error, &self.form, self.site.scope, has_tuple)
     }
 }
 
@@ -98,7 +95,7 @@ impl Runtime {
     pub fn mismatch(&mut self, form: &Tree, subject: Option<&Tree>, site: &Env, groups: &[Rc<Group>]) -> Stop {
         let mut matcher = Matcher::new(self, form, site);
         let id = subject.map_or(FORM, |subject| matcher.add_written(subject, site));
-        matcher.mismatch(groups, id).into()
+        matcher.mismatch(groups, id)
     }
 
     pub fn not_callable(&self, form: &Tree, site: &Env, callee: &Value) -> Stop {
@@ -108,8 +105,7 @@ impl Runtime {
             callee.brief(),
             callee.described_type()
         ));
-        error.help = hints(&self.tables, form, site.scope);
-        error.into()
+        Stop::unmatched(error, form, site.scope, false)
     }
 
     pub fn no_member(&self, owner: &Value, member: &Tree) -> Stop {

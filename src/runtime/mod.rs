@@ -1,4 +1,4 @@
-//! What both engines share while a program runs: the matcher, the builtins that direct evaluation, variables and limits.
+//! What both engines share in a run: the matcher, the builtins that direct evaluation, variables and limits.
 //!
 //! Nothing here walks a program. [`Runtime::step`] decides one form and says what comes next; whatever has to be
 //! evaluated on the way goes to the engine.
@@ -21,7 +21,6 @@ use smallvec::SmallVec;
 
 pub use apply::{method_form, takes_more};
 pub use conform::fields_of;
-pub use control::quoted;
 pub use hints::hints;
 pub use observer::{Event, Observer};
 pub use operands::is_empty_brackets;

@@ -156,7 +156,7 @@ impl Matcher<'_> {
             Some(behind) if operand.value.is_unset() || self.is_comma_list(behind) => {
                 self.thunk_of(behind).in_place_of(tree)
             }
-            _ if !operand.value.is_unset() && !(self.is_comma_list(id) && operand.parts.is_some()) => {
+            _ if !operand.value.is_unset() && (!self.is_comma_list(id) || operand.parts.is_none()) => {
                 operand.value.clone().in_place_of(tree)
             }
             _ => self.with_resumed_parts(tree, operand.parts.unwrap_or_default()),

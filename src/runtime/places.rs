@@ -80,7 +80,7 @@ impl Runtime {
     /// Whether two bindings are one place, or one is a part of the other.
     pub fn overlap(one: &Value, other: &Value) -> bool {
         let agree = |pair: (&Selector, &Selector)| match pair {
-            (&Selector::Index(ref one), &Selector::Index(ref other)) => one.equals(other),
+            (Selector::Index(one), Selector::Index(other)) => one.equals(other),
             (Selector::Field(one), Selector::Field(other)) => one == other,
             _ => false,
         };

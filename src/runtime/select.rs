@@ -83,7 +83,7 @@ impl Matcher<'_> {
     pub fn unmatched(&mut self, groups: &[Rc<Group>], id: Id) -> Stop {
         match &self.failure {
             Some(failure) => Stop::again(failure),
-            None => self.mismatch(groups, id).into(),
+            None => self.mismatch(groups, id),
         }
     }
 

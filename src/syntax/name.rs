@@ -28,13 +28,13 @@ macro_rules! known_names {
 
 known_names! {
     EMPTY "" NEWLINE "\n" SEMICOLON ";" COMMA "," DOT "." COLON ":" RANGE ".." ASSIGN ":=" ARROW "->" PAIR "=>"
-    EQUAL "=" MINUS "-" POWER "^" PERCENT "%" PARENTHESIS "(" SQUARE "[" INDENT "indent"
+    EQUAL "=" MINUS "-" POWER "^" PARENTHESIS "(" SQUARE "[" INDENT "indent"
     IS "is" AS "as" WHEN "when" WRITTEN "written" OTHERWISE "otherwise" WITH "with" OR "or" BY "by" IN "in"
     OF "of" IF "if" THEN "then" ELSE "else" DATA "data" SELF "self" VAR "var" VARIABLE "variable" LAMBDA "lambda"
     BUILTIN "builtin" MATCHING "matching" LITERALLY "literally" QUOTE "quote" BIND "bind" USE "use" IMPORT "import"
-    SYNTAX "syntax" TO "to" FUNCTION "function" PROCEDURE "procedure" MODULE "module" TYPE "type" CASE "case"
+    SYNTAX "syntax" TO "to" FUNCTION "function" PROCEDURE "procedure" MODULE "module" TYPE "type"
     TRUE "true" FALSE "false" NIL "nil" RESULT "result" RETURN "return" BREAK "break" CONTINUE "continue"
-    EXIT "exit" CAUGHT "caught" EVALUATE "evaluate" CONTEXT "context" SUPER "super"
+    CAUGHT "caught" EVALUATE "evaluate" CONTEXT "context" SUPER "super"
     RULE_EXIT "(return)" UNNAMED "(unnamed)"
 }
 

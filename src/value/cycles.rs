@@ -59,7 +59,7 @@ pub fn collect() {
                 Watched::Variable(variable) => variable.upgrade().map(Value::Variable),
                 Watched::Field(thunk) => thunk.upgrade().map(Value::Thunk),
             };
-            value.as_ref().map_or_else(|| memory::refund(WATCH_COST), |value| drop(graph.add(value)));
+            value.as_ref().map_or_else(|| memory::refund(WATCH_COST), |value| _ = graph.add(value));
             value.is_some()
         });
     });
@@ -125,9 +125,9 @@ fn visit_references(value: &Value, visit: &mut dyn FnMut(&Value)) {
 /// Every variable that the roots hold, however deep.
 pub fn variables_within(roots: impl Iterator<Item = Value>) -> Vec<Rc<Variable>> {
     let (mut graph, mut next) = (Graph::default(), 0);
-    roots.for_each(|root| drop(graph.add(&root)));
+    roots.for_each(|root| _ = graph.add(&root));
     while let Some(object) = graph.objects.get(next).cloned() {
-        visit_references(&object, &mut |target| drop(graph.add(target)));
+        visit_references(&object, &mut |target| _ = graph.add(target));
         next += 1;
     }
     graph

@@ -177,7 +177,7 @@ impl Thunk {
         thunk
     }
 
-    pub fn original<'a>(self: &'a Rc<Self>) -> &'a Rc<Self> {
+    pub fn original(self: &Rc<Self>) -> &Rc<Self> {
         self.behind.as_ref().unwrap_or(self)
     }
 

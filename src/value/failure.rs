@@ -2,8 +2,9 @@
 
 use std::rc::Rc;
 
-use super::Value;
+use super::{ScopeId, Value};
 use crate::source::{Diagnostic, Span};
+use crate::tree::Tree;
 
 pub type Outcome<T> = Result<T, Stop>;
 
@@ -25,6 +26,9 @@ pub struct Failure {
     /// The calls that led there, innermost first, without the middle of a long run.
     pub calls: Vec<Span>,
     pub omitted_calls: usize,
+    /// The form that nothing matched, where it stands, and whether an operand was a tuple. Hints take a search, and
+    /// most such failures only rule a candidate out, so they are worked out when one is shown.
+    pub unmatched: Option<(Tree, ScopeId, bool)>,
 }
 
 pub fn fail<T>(message: impl Into<String>) -> Outcome<T> {
@@ -36,7 +40,7 @@ impl Failure {
     const OUTER_CALLS: usize = 4;
 
     pub fn new(diagnostic: Diagnostic) -> Rc<Self> {
-        Rc::new(Self { diagnostic, calls: Vec::new(), omitted_calls: 0 })
+        Rc::new(Self { diagnostic, calls: Vec::new(), omitted_calls: 0, unmatched: None })
     }
 }
 
@@ -47,6 +51,14 @@ impl Stop {
 
     pub fn limit(message: impl Into<String>) -> Self {
         Self::new(Cause::Limit(Failure::new(Diagnostic::unplaced(message))))
+    }
+
+    pub fn unmatched(error: Diagnostic, form: &Tree, scope: ScopeId, has_tuple: bool) -> Self {
+        let mut stop = Self::from(error);
+        stop.failure()
+            .into_iter()
+            .for_each(|failure| Rc::make_mut(failure).unmatched = Some((form.clone(), scope, has_tuple)));
+        stop
     }
 
     pub fn again(failure: &Rc<Failure>) -> Self {

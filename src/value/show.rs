@@ -124,7 +124,7 @@ impl Writer {
             Value::Big(big) if big.value.bits() / 64 > self.style.limit as u64 => self.opaque("a very large integer"),
             Value::Big(big) => number(self, &big.value.to_string()),
             Value::Real(real) if self.style.reads_back && !real.is_finite() => {
-                drop(write!(self.out, "real(\"{real}\")"))
+                let _ = write!(self.out, "real(\"{real}\")");
             }
             Value::Real(real) => number(self, &show_real(*real, self.style.digits, true)),
             Value::Character(character) => self.text(character.encode_utf8(&mut [0; 4]), "'"),
@@ -145,7 +145,7 @@ impl Writer {
             }
             Value::Error(_) if self.style.reads_back => self.opaque("an error"),
             Value::Error(failure) => {
-                drop(write!(self.out, "error({})", show_quoted(&failure.diagnostic.message, "\"")))
+                let _ = write!(self.out, "error({})", show_quoted(&failure.diagnostic.message, "\""));
             }
             Value::Callable(callable) => match &callable.target {
                 Target::Rules { head, receiver: None } => self.out.push_str(head.spelling),

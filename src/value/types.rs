@@ -11,7 +11,6 @@ pub struct Types(u32);
 
 impl Types {
     pub const NONE: Self = Self(0);
-    pub const SMALL: Self = Self(1);
     pub const REAL: Self = Self(1 << 1);
     pub const BOOLEAN: Self = Self(1 << 2);
     pub const NIL: Self = Self(1 << 3);

@@ -7,7 +7,7 @@ use std::ops::Range;
 use generator::Generator;
 use xl::{Engine, ErrorKind, Limits, Strategy};
 
-/// The output, and the result or the error with its place. `None` if a limit strikes, which it may do at different times.
+/// The output, and the result or the error with its place. `None` if a limit strikes.
 fn behaviour(program: &str, strategy: Strategy, is_last: bool) -> Option<String> {
     let (mut engine, mut limits) = (Engine::new(), Limits::default());
     (limits.steps, limits.memory, limits.depth) = (Some(200_000), 50 << 20, 2000);

@@ -22,6 +22,7 @@ const TOKEN_TYPES: [(TokenKind, &str); 9] = [
 
 pub fn capabilities() -> Json {
     const INCREMENTAL: u8 = 2;
+    let legend = json!({ "tokenTypes": TOKEN_TYPES.map(|(_, name)| name), "tokenModifiers": [] });
     json!({
         "positionEncoding": "utf-16",
         "textDocumentSync": { "openClose": true, "change": INCREMENTAL, "save": true },
@@ -31,7 +32,7 @@ pub fn capabilities() -> Json {
         "completionProvider": {},
         "documentSymbolProvider": true,
         "documentFormattingProvider": true,
-        "semanticTokensProvider": { "legend": { "tokenTypes": TOKEN_TYPES.map(|(_, name)| name), "tokenModifiers": [] }, "full": true },
+        "semanticTokensProvider": { "legend": legend, "full": true },
     })
 }
 
@@ -106,12 +107,15 @@ impl Document {
     }
 
     fn symbols(&self) -> Json {
-        let symbol = |one: Definition| json!({ "name": one.text, "kind": numbers(one.kind).0, "range": self.text.range(&one.whole), "selectionRange": self.text.range(&one.place.bytes) });
+        let symbol = |one: Definition| {
+            let (whole, name) = (self.text.range(&one.whole), self.text.range(&one.place.bytes));
+            json!({ "name": one.text, "kind": numbers(one.kind).0, "range": whole, "selectionRange": name })
+        };
         self.outline.symbols().into_iter().map(symbol).collect()
     }
 
     fn completions(&self, offset: usize) -> Json {
-        let item = |(label, one): (String, Definition)| json!({ "label": label, "kind": numbers(one.kind).1, "detail": one.text, "documentation": one.comment });
+        let item = |(label, Definition { kind, text, comment, .. }): (String, Definition)| json!({ "label": label, "kind": numbers(kind).1, "detail": text, "documentation": comment });
         self.outline.completions(offset).into_iter().map(item).collect()
     }
 
