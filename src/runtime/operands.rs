@@ -149,10 +149,9 @@ impl Matcher<'_> {
     pub fn resumed(&self, id: Id) -> Tree {
         let operand = &self[id];
         let Some(tree) = &operand.tree else { return operand.value.to_tree(self.form.span) };
+        let holds_value = Value::held_by(tree).is_some_and(|held| !matches!(held, Value::Thunk(_)));
         match operand.behind.filter(|&behind| behind != id) {
-            _ if Value::held_by(tree).is_some() || !(self.is_touched(id) || self.dry && operand.is_settled) => {
-                tree.clone()
-            }
+            _ if holds_value || !(self.is_touched(id) || self.dry && operand.is_settled) => tree.clone(),
             Some(behind) if operand.value.is_unset() || self.is_comma_list(behind) => {
                 self.thunk_of(behind).in_place_of(tree)
             }
