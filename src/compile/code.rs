@@ -177,6 +177,11 @@ pub enum Op {
         from: Reg,
         jump: Jump,
     },
+    /// Whether the stub that `HasStub` selected wants its operand's value.
+    WantsValue {
+        jump: Jump,
+        site: Rc<super::CallSite>,
+    },
     /// Whether the value is a callable that the site has a stub for, which it then selects.
     HasStub {
         from: Reg,
@@ -377,6 +382,7 @@ impl Op {
             | Self::IsWritten { jump, .. }
             | Self::ToReal { jump, .. }
             | Self::HasStub { jump, .. }
+            | Self::WantsValue { jump, .. }
             | Self::Member { jump, .. } => Some(jump),
             Self::Rare(rare) => match &mut **rare {
                 Rare::Conform { jump, .. }

@@ -35,6 +35,12 @@ impl Behaviour {
     }
 }
 
+/// Whether a callee with those traits may use the parts of the argument, whatever the program's patterns are.
+fn is_taken_apart(argument: &Argument, callee: Traits) -> bool {
+    let tree = argument.tree.unbracketed();
+    argument.thunk.is_some() || callee.has(Traits::TAKES_TREES) || is_tuple(tree) || tree.infix(Name::PAIR).is_some()
+}
+
 impl Compiler<'_> {
     pub(super) fn traits(&mut self, tree: &Tree, env: &Env) -> Behaviour {
         let mut found = Behaviour::default();
@@ -170,31 +176,38 @@ impl Compiler<'_> {
         let (tree, env) = (argument.tree.unbracketed(), &argument.env);
         if argument.settled.is_some() || tree.literal().is_some() {
             return true;
-        } else if argument.thunk.is_some()
-            || callee.has(Traits::TAKES_TREES)
-            || is_tuple(tree)
-            || tree.infix(Name::PAIR).is_some()
-        {
+        } else if is_taken_apart(argument, callee) {
             return false;
         } else if tree.items().all(|item| item.definition().is_some()) {
             return true;
         }
         let found = self.traits(tree, env);
-        let is_tested = |head: Head| {
-            let is_in_library =
-                found.has_other_than_numbers && ["/", "from"].map(|name| Head::Infix(Name::new(name))).contains(&head);
-            is_in_library || self.units.analysis.habits(&self.runtime.tables).shapes.contains(&head)
-        };
-        if found.has_unknown_names
-            || !found.all().is_quiet()
-            || (tree.head().is_some_and(is_tested) && !self.is_plain_term(tree, env))
-        {
+        if !found.all().is_quiet() || self.may_be_read_as_written(tree, env, found) {
             return false;
         }
         let sees_changes = found.traits.has(Traits::VARIABLES) || (found.reads_registers && !out_of_line);
         let is_stable =
             found.all().is_pure() || (!callee.has(Traits::RETAINS) && (!sees_changes || is_undisturbed(self)));
         is_stable && (found.is_bounded() || is_strict(self))
+    }
+
+    /// Whether a callee that evaluates the argument at once cannot tell it from its value.
+    pub(super) fn is_uninspected(&mut self, argument: &Argument, callee: Traits) -> bool {
+        let (tree, env) = (argument.tree.unbracketed(), &argument.env);
+        let (found, is_form) = (self.traits(tree, env), tree.children().next().is_some());
+        is_form
+            && !(is_taken_apart(argument, callee)
+                || callee.has(Traits::ASSIGNS)
+                || self.may_be_read_as_written(tree, env, found))
+    }
+
+    fn may_be_read_as_written(&mut self, tree: &Tree, env: &Env, found: Behaviour) -> bool {
+        let is_tested = |head: Head| {
+            let is_in_library =
+                found.has_other_than_numbers && ["/", "from"].map(|name| Head::Infix(Name::new(name))).contains(&head);
+            is_in_library || self.units.analysis.habits(&self.runtime.tables).shapes.contains(&head)
+        };
+        found.has_unknown_names || (tree.head().is_some_and(is_tested) && !self.is_plain_term(tree, env))
     }
 
     /// Whether the tree only puts values together, so that its shape is the same as written and as a value.

@@ -152,6 +152,7 @@ impl Lister<'_> {
             Op::SetInnerItem { whole, outer, index, from } => format!("{whole}[{outer}][{index}] = {from}"),
             Op::ToReal { to, from, jump } => test(jump, format!("{to} = {from} as real")),
             Op::HasStub { from, jump, .. } => test(jump, format!("{from} has a stub")),
+            Op::WantsValue { jump, .. } => test(jump, "the stub wants a value".into()),
             Op::Jump(label) | Op::Label(label) => format!("go to {}", at(label)),
             Op::Loop(label) => format!("loop to {}", at(label)),
             Op::Count { counter, body, .. }

@@ -23,6 +23,7 @@ mod question;
 mod rare;
 mod reify;
 mod strictness;
+mod stub;
 mod traits;
 mod units;
 mod variables;
@@ -31,11 +32,11 @@ use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub use apply::{CallSite, StubTarget};
 pub use code::*;
 pub use function::*;
 pub use listing::listing;
 pub use rare::*;
+pub use stub::{CallSite, Stub, StubTarget};
 pub use traits::{Analysis, Traits, assigned, may_retain};
 pub use units::{Pending, Same, Unit, UnitId, Units};
 

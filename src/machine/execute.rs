@@ -265,6 +265,7 @@ pub fn execute(
                 Value::Callable(_) => {}
                 _ => test!(jump, false),
             },
+            Op::WantsValue { jump, site } => test!(jump, site.selected.1.get().wants_value),
             Op::Jump(label) => go!(label),
             Op::Loop(label) => {
                 if has_fuel!() {
@@ -399,7 +400,7 @@ pub fn execute(
             }
 
             Op::Call { to, base, function, .. } => call!(to, base, function.get()),
-            Op::CallStub { to, base, site } => call!(to, base, site.selected.1.get()),
+            Op::CallStub { to, base, site } => call!(to, base, site.selected.1.get().function),
             Op::TailCall { count, base, size, function, .. } => {
                 if let Some(function) = function.get()
                     && let (start, registers) = start_of(function)

@@ -75,7 +75,7 @@ impl Run<'_> {
             }
             Rare::TailStub { base, count, site } => {
                 self.note_place(here);
-                self.tail_call(here, *base, *count, site.selected.1.get())?
+                self.tail_call(here, *base, *count, site.selected.1.get().function)?
             }
             Rare::NotePlace => {
                 self.note_place(here);

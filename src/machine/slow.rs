@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::execute::{Flow, Run};
 use super::quick::{move_down, slot_in, start_of};
 use super::stack::{Activation, Registers};
-use crate::compile::{CallSite, Catches, Function, Jump, Op, Reg, Same, Site, Slow, StubTarget, Unit};
+use crate::compile::{CallSite, Catches, Function, Jump, Op, Reg, Same, Site, Slow, Stub, StubTarget, Unit};
 use crate::context::Home;
 use crate::primitives::Primitive;
 use crate::runtime::{Runtime, fields_of};
@@ -136,7 +136,7 @@ impl Run<'_> {
                 function.set(Some(function.get().unwrap_or_else(|| self.machine.function(self.runtime, *unit))));
                 self.call(here, *to, *base, function.get())?
             }
-            Op::CallStub { to, base, site } => self.call(here, *to, *base, site.selected.1.get())?,
+            Op::CallStub { to, base, site } => self.call(here, *to, *base, site.selected.1.get().function)?,
             Op::TailCall { count, base, unit, function, .. } => {
                 function.set(Some(function.get().unwrap_or_else(|| self.machine.function(self.runtime, *unit))));
                 self.tail_call(here, *base, usize::from(*count), function.get())?
@@ -234,20 +234,25 @@ impl Run<'_> {
         /// A place that meets more kinds of callable than this leaves the others to the matcher.
         const MOST_STUBS: usize = 64;
         let Some(target) = StubTarget::of(callable) else { return false };
-        let known = site.stubs.borrow().iter().find(|(own, _)| *own == target).map(|(_, stub)| stub.get());
-        let stub = known.unwrap_or_else(|| {
+        let known = site.stubs.borrow().iter().find(|(own, _)| *own == target).map(|&(_, stub)| stub);
+        let stub = known.or_else(|| {
             (site.stubs.borrow().len() < MOST_STUBS).then_some(())?;
-            let can_have = site.candidates(&mut self.runtime.tables, target).is_some();
             let stub =
-                can_have.then(|| self.machine.unit(self.runtime, Unit::Stub(Same(site.clone()), target), site.pending));
-            site.stubs.borrow_mut().push((target, stub.into()));
-            stub
+                site.candidates(&mut self.runtime.tables, target).map_or_else(Stub::default, |candidates| Stub {
+                    wants_value: CallSite::wants_value(&mut self.runtime.tables, &candidates),
+                    function: Some(self.machine.unit(
+                        self.runtime,
+                        Unit::Stub(Same(site.clone()), target),
+                        site.pending,
+                    )),
+                });
+            site.stubs.borrow_mut().push((target, stub));
+            Some(stub)
         });
-        if stub.is_some() {
-            site.selected.0.set(StubTarget::key(callable));
-            site.selected.1.set(stub);
-        }
-        stub.is_some()
+        let Some(stub) = stub.filter(|stub| stub.function.is_some()) else { return false };
+        site.selected.0.set(StubTarget::key(callable));
+        site.selected.1.set(stub);
+        true
     }
 
     pub fn with_room(&mut self, r: Registers, count: usize) -> Registers {

@@ -321,7 +321,12 @@ impl Generator {
             (own.is_in_loop, own.is_in_rule) = (own.is_in_loop && own.random.bool(), true);
             let parameter = own.fresh("L");
             own.names.push(parameter.clone());
-            let body = if own.random.bool() { own.expression(depth) } else { own.block(depth, true) };
+            let body = match own.random.u8(..6) {
+                0 => format!("{parameter} {} {}", own.pick(&["+", "*", "&", "and", "<"]), own.expression(depth)),
+                1 => format!("{} {} {parameter}", own.atom(), own.pick(&["+", "*", "&", "or"])),
+                2 | 3 => own.expression(depth),
+                _ => own.block(depth, true),
+            };
             format!("(lambda {parameter}{} is {body})", own.pick(&["", "", ":integer", ":value"]))
         })
     }
@@ -333,14 +338,16 @@ impl Generator {
         let inner = self.random.usize(..depth);
         let mut next = || self.expression(inner);
         let (one, other) = (next(), next());
-        match (self.random.u8(..32), self.random.choice(&self.rules).cloned()) {
+        match (self.random.u8(..34), self.random.choice(&self.rules).cloned()) {
             (0..=7, Some((name, arity))) => {
-                let arguments = [one, other, self.expression(inner)];
-                match self.random.u8(..8) {
+                let mut arguments = [one, other, self.expression(inner)];
+                let relayed = (self.random.u8(..5) == 0).then(|| std::mem::replace(&mut arguments[0], "R".into()));
+                let call = match self.random.u8(..8) {
                     0 => format!("({}).{name}({})", arguments[0], arguments[1..arity].join(", ")),
-                    1 => format!("{{ Held := {name}; Held({}) }}", arguments[..arity].join(", ")),
+                    1 | 2 => format!("{{ Held := {name}; Held({}) }}", arguments[..arity].join(", ")),
                     _ => format!("{name}({})", arguments[..arity].join(", ")),
-                }
+                };
+                relayed.map_or(call.clone(), |first| format!("{{ relay R is {call}; relay({first}) }}"))
             }
             (8, _) => format!("(if {} then {one} else {other})", self.condition(inner)),
             (9, _) => format!("{}({one})", self.pick(&["twice", "traced", "traced", "size", "box", "abs", "text"])),
@@ -367,6 +374,12 @@ impl Generator {
             (23, _) if self.random.u8(..4) == 0 => format!("error(\"failed\", {one})"),
             (24, _) if self.random.u8(..3) == 0 => format!("({one}, {other})"),
             (25, _) => format!("{}({one}, {other})", self.pick(&["min", "max"])),
+            (26, _) => format!(
+                "{{ compose(F, G) is (lambda X is F(G(X))); compose({}, {})({one}) }}",
+                self.closure(inner),
+                self.closure(inner)
+            ),
+            (27, _) => format!("{{ call(F, R) is F(R); call({}, {one}) }}", self.closure(inner)),
             _ => format!("({one} {} {other})", self.pick(&["+", "+", "+", "-", "-", "*", "/", "mod", "&"])),
         }
     }
