@@ -309,9 +309,9 @@ impl Compiler<'_> {
             _ => primitive.gives,
         };
         let to = match (primitive.name, operands) {
-            ("item", [items, index]) if items.kinds == Types::LIST => {
+            ("item", [items, index]) => {
                 let (from, index, to) = (self.loaded(items), self.loaded(index), self.target(dest));
-                self.out.push_fallible(Op::Index { takes: false, to, from, index });
+                self.out.push_fallible(Op::Item { to, from, index });
                 to
             }
             _ => self.call_primitive(primitive, operands, dest),

@@ -278,9 +278,10 @@ impl Layout {
         for (index, here) in used.into_iter().enumerate() {
             let target = self.target(index);
             match &mut self.code[index].op {
-                Op::Return { size, .. } | Op::ReturnConstant { size, .. } | Op::TailCall { size, .. } => {
-                    *size = here as u32
-                }
+                Op::Return { size, .. }
+                | Op::ReturnConstant { size, .. }
+                | Op::TailCall { size, .. }
+                | Op::TailStub { size, .. } => *size = here as u32,
                 other => other.target().into_iter().zip(target).for_each(|(label, target)| {
                     label.0 = (target as i32 - index as i32) * size_of::<Op>() as i32;
                 }),

@@ -289,6 +289,12 @@ pub enum Op {
         variable: Rc<Variable>,
     },
     /// Replaces an item of the list or dictionary in a register, or in the variable that the register holds.
+    /// The builtin `item`, by which loops go through a sequence.
+    Item {
+        to: Reg,
+        from: Reg,
+        index: Reg,
+    },
     SetItem {
         whole: Reg,
         index: Reg,
@@ -348,6 +354,12 @@ pub enum Op {
         size: u32,
         unit: UnitId,
         function: Known,
+    },
+    TailStub {
+        count: u32,
+        base: Reg,
+        size: u32,
+        site: Rc<super::CallSite>,
     },
     /// Calls the stub that `HasStub` selected.
     CallStub {
@@ -432,13 +444,13 @@ impl Op {
             Self::Jump(_)
             | Self::Loop(_)
             | Self::TailCall { .. }
+            | Self::TailStub { .. }
             | Self::Return { .. }
             | Self::ReturnConstant { .. } => false,
             Self::Rare(rare) => !matches!(
                 **rare,
                 Rare::Match { finish: Finish::Return(_), .. }
                     | Rare::TailForce { .. }
-                    | Rare::TailStub { .. }
                     | Rare::Mismatch { .. }
                     | Rare::BadGuard { .. }
                     | Rare::TooFew { .. }

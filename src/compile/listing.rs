@@ -152,6 +152,7 @@ impl Lister<'_> {
             Op::SetInnerItem { whole, outer, index, from } => format!("{whole}[{outer}][{index}] = {from}"),
             Op::ToReal { to, from, jump } => test(jump, format!("{to} = {from} as real")),
             Op::HasStub { from, jump, .. } => test(jump, format!("{from} has a stub")),
+            Op::TailStub { base, .. } => format!("tail call the stub of {base}"),
             Op::WantsValue { jump, .. } => test(jump, "the stub wants a value".into()),
             Op::Jump(label) | Op::Label(label) => format!("go to {}", at(label)),
             Op::Loop(label) => format!("loop to {}", at(label)),
@@ -163,7 +164,7 @@ impl Lister<'_> {
             Op::Field { to, from, index, .. } => format!("{to} = field {index} of {from}"),
             Op::Construct { to, base, constructor } => format!("{to} = term {} from {base}", constructor.tag),
             Op::List { to, base, count } => format!("{to} = list of {count} from {base}"),
-            Op::Index { to, from, index, .. } => format!("{to} = {from}[{index}]"),
+            Op::Index { to, from, index, .. } | Op::Item { to, from, index } => format!("{to} = {from}[{index}]"),
             Op::Member { to, from, name, jump } => test(jump, format!("{to} = {from}.{}", name.spelling())),
             Op::Primitive { to, base, primitive } => format!("{to} = builtin {} from {base}", primitive.name),
             Op::Update { to, base, primitive } => {
@@ -200,7 +201,6 @@ impl Lister<'_> {
         match rare {
             Rare::Match { form, finish, .. } => format!("{} match `{}`", into(finish), form.tree.brief()),
             Rare::TailForce { from, finish } => format!("{} force {from}", into(finish)),
-            Rare::TailStub { base, .. } => format!("tail call the stub of {base}"),
             Rare::Mismatch { form, .. } => format!("fail: no form matches `{}`", form.tree.brief()),
             Rare::BadGuard { value, .. } => format!("fail: the guard {value} is no boolean"),
             Rare::TooFew { value, .. } => format!("fail: {value} is no tuple"),

@@ -47,11 +47,6 @@ pub enum Rare {
         from: Reg,
         finish: Finish,
     },
-    TailStub {
-        base: Reg,
-        count: usize,
-        site: Rc<super::CallSite>,
-    },
     Mismatch {
         form: Form,
         subject: Option<Tree>,

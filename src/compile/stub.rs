@@ -29,9 +29,9 @@ pub struct CallSite {
     pub pending: Option<Pending>,
     /// The form, its operand, and how many registers they take. Their holes are the stub's registers.
     shape: OnceCell<(Tree, Option<Tree>, usize)>,
-    /// The callables that it has met, each with its stub if it can have one.
-    pub stubs: RefCell<Vec<(StubTarget, Stub)>>,
-    /// The last of them that has, as [`StubTarget::key`] gives it, and its stub.
+    /// The callables that it has met, by [`StubTarget::key`], each with its stub if it can have one.
+    pub stubs: RefCell<Vec<(u64, Stub)>>,
+    /// The last of them that has.
     pub selected: (Cell<u64>, Cell<Stub>),
 }
 
@@ -64,6 +64,22 @@ impl StubTarget {
 }
 
 impl CallSite {
+    /// Selects the callable's stub, and tells whether it has one. `None` if the site has not met its kind.
+    #[inline(always)]
+    pub fn select(&self, callable: &Callable) -> Option<bool> {
+        let key = StubTarget::key(callable);
+        if key == self.selected.0.get() { Some(true) } else { self.select_other(key) }
+    }
+
+    fn select_other(&self, key: u64) -> Option<bool> {
+        let &(_, stub) = self.stubs.borrow().iter().find(|(own, _)| *own == key)?;
+        if stub.function.is_some() {
+            self.selected.0.set(key);
+            self.selected.1.set(stub);
+        }
+        Some(stub.function.is_some())
+    }
+
     /// The candidates of the stub for that target, if a stub can decide among them without the place's own frames.
     pub fn candidates(&self, tables: &mut Declarations, target: StubTarget) -> Option<Groups> {
         let groups = match (target, self.member) {
@@ -175,7 +191,7 @@ impl Compiler<'_> {
         }
         let _ = site.shape.set((shown, operand, count));
         match dest.way {
-            Way::Return(_) => self.rare(Rare::TailStub { base, count, site }),
+            Way::Return(_) => self.out.push_fallible(Op::TailStub { count: count as u32, base, size: 0, site }),
             _ => {
                 let to = self.target_or(dest, base);
                 self.out.push_fallible(Op::CallStub { to, base, site });

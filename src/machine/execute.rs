@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::Machine;
 use super::quick::{amount, divide, frame_in, modulo, move_down, order, real, slot_in, start_of, store_item};
 use super::stack::{Activation, Registers, Stack};
-use crate::compile::{Amount, Function, Op, Reg, StubTarget};
+use crate::compile::{Amount, Function, Op, Reg};
 use crate::primitives::floor_modulo;
 use crate::runtime::Runtime;
 use crate::value::{Callable, Env, Frame, Moving, Outcome, Stop, Target, Term, Value, Variable};
@@ -183,6 +183,19 @@ pub fn execute(
             }
         };
     }
+    macro_rules! tail_call {
+        ($base:expr, $count:expr, $size:expr, $function:expr) => {
+            if let Some(function) = $function
+                && let (start, registers) = start_of(function)
+                && run.stack.has_room(r, registers)
+                && has_fuel!()
+            {
+                move_down(r, *$base, *$count as usize, *$size as usize);
+                (run.stack.running().function, ip) = (function, start);
+                continue;
+            }
+        };
+    }
     macro_rules! leave {
         ($value:expr, $size:expr) => {{
             let (value, call) = ($value, *run.stack.running());
@@ -261,8 +274,11 @@ pub fn execute(
                 }
             }
             Op::HasStub { from, jump, site } => match r.get(*from) {
-                Value::Callable(callable) if StubTarget::key(callable) == site.selected.0.get() => test!(jump, true),
-                Value::Callable(_) => {}
+                Value::Callable(callable) => {
+                    if let Some(has_stub) = site.select(callable) {
+                        test!(jump, has_stub)
+                    }
+                }
                 _ => test!(jump, false),
             },
             Op::WantsValue { jump, site } => test!(jump, site.selected.1.get().wants_value),
@@ -305,6 +321,17 @@ pub fn execute(
                     give!(to, item)
                 }
             }
+            Op::Item { to, from, index } => {
+                if let Value::Integer(index @ 0..) = *r.get(*index) {
+                    if let Value::List(list) = r.get(*from)
+                        && let Some(item) = list.get_flat(index as usize)
+                    {
+                        give!(to, item)
+                    } else if let Some(mut item) = r.get(*from).item(index as usize) {
+                        give!(to, Moving::out_of(&mut item))
+                    }
+                }
+            }
             Op::SetItem { whole, index, from } => store_item!(whole, [index], from),
             Op::SetInnerItem { whole, outer, index, from } => store_item!(whole, [outer, index], from),
             Op::Member { to, from, name, jump } => {
@@ -325,7 +352,7 @@ pub fn execute(
             }
             Op::Force { to, from } => match r.get(*from) {
                 Value::Thunk(thunk) => {
-                    if let Some(value) = thunk.original().known().filter(|value| !matches!(value, Value::Failed(_))) {
+                    if let Some(value) = thunk.original().value() {
                         give!(to, value)
                     }
                 }
@@ -401,16 +428,10 @@ pub fn execute(
 
             Op::Call { to, base, function, .. } => call!(to, base, function.get()),
             Op::CallStub { to, base, site } => call!(to, base, site.selected.1.get().function),
-            Op::TailCall { count, base, size, function, .. } => {
-                if let Some(function) = function.get()
-                    && let (start, registers) = start_of(function)
-                    && run.stack.has_room(r, registers)
-                    && has_fuel!()
-                {
-                    move_down(r, *base, usize::from(*count), *size as usize);
-                    (run.stack.running().function, ip) = (function, start);
-                    continue;
-                }
+            Op::TailCall { count, base, size, function, .. } => tail_call!(base, count, size, function.get()),
+            Op::TailStub { count, base, size, site } => {
+                run.stack.running().note_place(ip);
+                tail_call!(base, count, size, site.selected.1.get().function)
             }
             Op::Return { from, size } => leave!(r.take(*from), *size as usize),
             Op::ReturnConstant { size, value } => leave!(Moving::copy_of(value), *size as usize),

@@ -73,12 +73,8 @@ impl Run<'_> {
                 let next = runtime.read_binding(r.get(*from).clone())?;
                 self.proceed(next, *finish, Reg::at(0), here)?
             }
-            Rare::TailStub { base, count, site } => {
-                self.note_place(here);
-                self.tail_call(here, *base, *count, site.selected.1.get().function)?
-            }
             Rare::NotePlace => {
-                self.note_place(here);
+                self.stack.running().note_place(here.ip);
                 here.next()
             }
             Rare::Mismatch { form, subject, groups } => {
@@ -173,12 +169,6 @@ impl Run<'_> {
         })
     }
 
-    fn note_place(&mut self, here: Here) {
-        if !here.site.span.is_library() {
-            self.stack.running().place = &raw const here.site.span;
-        }
-    }
-
     /// Carries out what the matcher has decided. A call's frame starts at `base`.
     fn proceed(&mut self, next: Next, finish: Finish, base: Reg, here: Here) -> Outcome<Flow> {
         let (mut place, pending) = (None, if let Finish::Return(pending) = finish { pending } else { None });
@@ -196,7 +186,7 @@ impl Run<'_> {
             }
             (Progress::Enter(function, mut arguments), Finish::Return(_)) => {
                 self.runtime.tick()?;
-                self.note_place(here);
+                self.stack.running().note_place(here.ip);
                 self.start(here.r, function, &mut arguments)
             }
         })

@@ -87,7 +87,7 @@ impl Run<'_> {
                 here.test_giving(*jump, *to, Some(real).filter(|real| Types::REAL.admits(real)))
             }
             Op::HasStub { from, jump, site } => {
-                here.test(*jump, matches!(r.get(*from), Value::Callable(callable) if self.select_stub(site, callable)))
+                here.test(*jump, matches!(r.get(*from), Value::Callable(callable) if self.add_stub(site, callable)))
             }
             Op::Loop(label) => self.runtime.tick().map(|()| here.test(Jump { to: *label, when: true }, true))?,
             Op::List { to, base, count } => {
@@ -97,6 +97,11 @@ impl Run<'_> {
                 let item = r.get(*from).index(r.get(*index))?;
                 r.clear(*from, usize::from(*takes));
                 here.give(*to, self.runtime.settle(item)?)
+            }
+            Op::Item { to, from, index } => {
+                let (item, mut operands) =
+                    (crate::primitives::named("item"), [from, index].map(|at| r.get(*at).clone()));
+                here.give(*to, self.runtime.call_primitive(item.expect("a builtin"), &mut operands)?)
             }
             Op::Member { to, from, name, jump } => {
                 let field = if let term @ Value::Term(_) = r.get(*from) { term.field(*name)? } else { None };
@@ -140,6 +145,9 @@ impl Run<'_> {
             Op::TailCall { count, base, unit, function, .. } => {
                 function.set(Some(function.get().unwrap_or_else(|| self.machine.function(self.runtime, *unit))));
                 self.tail_call(here, *base, usize::from(*count), function.get())?
+            }
+            Op::TailStub { count, base, site, .. } => {
+                self.tail_call(here, *base, *count as usize, site.selected.1.get().function)?
             }
             Op::Rare(rare) => self.rare(rare, here)?,
             _ => return fail("this name is out of reach here"),
@@ -230,29 +238,18 @@ impl Run<'_> {
         Ok(here.next())
     }
 
-    fn select_stub(&mut self, site: &Rc<CallSite>, callable: &Callable) -> bool {
+    fn add_stub(&mut self, site: &Rc<CallSite>, callable: &Callable) -> bool {
         /// A place that meets more kinds of callable than this leaves the others to the matcher.
         const MOST_STUBS: usize = 64;
-        let Some(target) = StubTarget::of(callable) else { return false };
-        let known = site.stubs.borrow().iter().find(|(own, _)| *own == target).map(|&(_, stub)| stub);
-        let stub = known.or_else(|| {
-            (site.stubs.borrow().len() < MOST_STUBS).then_some(())?;
-            let stub =
-                site.candidates(&mut self.runtime.tables, target).map_or_else(Stub::default, |candidates| Stub {
-                    wants_value: CallSite::wants_value(&mut self.runtime.tables, &candidates),
-                    function: Some(self.machine.unit(
-                        self.runtime,
-                        Unit::Stub(Same(site.clone()), target),
-                        site.pending,
-                    )),
-                });
-            site.stubs.borrow_mut().push((target, stub));
-            Some(stub)
+        let Some(target) = StubTarget::of(callable).filter(|_| site.stubs.borrow().len() < MOST_STUBS) else {
+            return false;
+        };
+        let stub = site.candidates(&mut self.runtime.tables, target).map_or_else(Stub::default, |candidates| Stub {
+            wants_value: CallSite::wants_value(&mut self.runtime.tables, &candidates),
+            function: Some(self.machine.unit(self.runtime, Unit::Stub(Same(site.clone()), target), site.pending)),
         });
-        let Some(stub) = stub.filter(|stub| stub.function.is_some()) else { return false };
-        site.selected.0.set(StubTarget::key(callable));
-        site.selected.1.set(stub);
-        true
+        site.stubs.borrow_mut().push((StubTarget::key(callable), stub));
+        site.select(callable) == Some(true)
     }
 
     pub fn with_room(&mut self, r: Registers, count: usize) -> Registers {

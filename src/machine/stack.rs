@@ -79,8 +79,18 @@ impl Activation {
         unsafe { self.function.as_ref() }
     }
 
+    #[inline]
     pub fn site<'a>(&self, instruction: *const Op) -> &'a Site {
         &self.function().sites[(instruction.addr() - self.function().code.as_ptr().addr()) / size_of::<Op>()]
+    }
+
+    /// Keeps the instruction's place for the function that replaces this one, if it is the program's own.
+    #[inline]
+    pub fn note_place(&mut self, instruction: *const Op) {
+        let span = &self.site(instruction).span;
+        if !span.is_library() {
+            self.place = span;
+        }
     }
 
     pub fn place(&self) -> Option<Span> {

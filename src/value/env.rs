@@ -177,6 +177,7 @@ impl Thunk {
         thunk
     }
 
+    #[inline(always)]
     pub fn original(self: &Rc<Self>) -> &Rc<Self> {
         self.behind.as_ref().unwrap_or(self)
     }
@@ -191,6 +192,13 @@ impl Thunk {
     #[inline]
     pub fn known(&self) -> Option<Value> {
         Some(self.memo.borrow().clone()).filter(|value| !value.is_unset())
+    }
+
+    /// What is known, unless that is a failure.
+    #[inline(always)]
+    pub fn value(&self) -> Option<Moving> {
+        let memo = self.memo.borrow();
+        (!matches!(*memo, Value::Unset | Value::Failed(_))).then(|| Moving::copy_of(&memo))
     }
 
     pub fn remember(self: &Rc<Self>, value: Value) {
