@@ -10,7 +10,7 @@ use crate::context::{Pattern, Rule};
 use crate::runtime::is_empty_brackets;
 use crate::stack::guarded;
 use crate::syntax::Name;
-use crate::tree::{Head, Origin, Tree};
+use crate::tree::{Head, Kind, Origin, Tree};
 use crate::value::Types;
 
 pub type Id = usize;
@@ -231,7 +231,9 @@ impl Compiler<'_> {
             }
             (_, Some(Binding::Argument(argument))) => Argument { behind: Some(argument.original().clone()), ..own },
             (_, Some(Binding::Value(thunk))) => {
-                let is_plain = self.runtime.tables.calls_itself(operand.env.scope, rule)
+                let has_no_name = matches!(&operand.tree.unbracketed().kind, Kind::Held(_, Some(written)) if written.unbracketed().word().is_none());
+                let is_plain = has_no_name
+                    || self.runtime.tables.calls_itself(operand.env.scope, rule)
                     || !self.units.analysis.of_rule(&mut self.runtime.tables, rule.id).0.has(super::Traits::BINDS);
                 if is_plain {
                     return Ok(Binding::Value(thunk.clone()));
