@@ -172,6 +172,12 @@ impl Pattern {
 
     /// Pairs each innermost pattern with the part of `tree` that it meets as written. `None` if they cannot match.
     pub fn align<'p, 't>(&'p self, tree: &'t Tree) -> Option<Vec<(&'p Pattern, &'t Tree)>> {
+        match self.unguarded() {
+            Self::Shape(shape) if shape.fits(tree.unbracketed()) => {}
+            Self::Shape(_) => return None,
+            // A form is never its own operand.
+            _ => return Some(Vec::new()),
+        }
         let (mut pairs, mut waiting) = (Vec::new(), vec![(self, tree)]);
         while let Some((pattern, tree)) = waiting.pop() {
             match pattern.unguarded() {

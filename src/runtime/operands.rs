@@ -277,8 +277,13 @@ impl Matcher<'_> {
             _ if self.has_value(behind) => self[behind].value.clone(),
             (_, Some(literal)) => Value::of_literal(literal),
             (Some(field), _) if field.is_field => Value::Thunk(field.clone()),
-            _ => {
-                let mut field = Thunk::new(self.resumed(behind), self[behind].env.clone());
+            (argument, _) => {
+                let failed = argument
+                    .as_ref()
+                    .and_then(|argument| argument.known().filter(|known| matches!(known, Value::Failed(_))));
+                let tree = self.resumed(behind);
+                let tree = failed.map_or(tree.clone(), |failed| failed.in_place_of(&tree));
+                let mut field = Thunk::new(tree, self[behind].env.clone());
                 field.is_field = true;
                 Value::Thunk(Rc::new(field))
             }
