@@ -204,17 +204,17 @@ impl Compiler<'_> {
 
     /// One item of the operand. If it is `alone`, that has the callee and the site.
     fn item_for_stub(&mut self, item: &Tree, env: &Env, alone: Option<(Reg, &Rc<CallSite>)>) -> Val {
-        let (argument, applying) =
-            (Rc::new(Argument::new(item, env)), self.units.analysis.applying(&self.runtime.tables));
-        let written = match self.bound(item.unbracketed(), env) {
+        let behind = match self.bound(item.unbracketed(), env) {
             Ok(Some(Binding::Value(value))) => return value,
-            Ok(Some(Binding::Argument(passed))) => passed.original().clone(),
-            _ => argument.clone(),
+            Ok(Some(Binding::Argument(passed))) => Some(passed.original().clone()),
+            _ => None,
         };
-        if self.is_unobserved(&written, applying, true, |_| false, |_| false) {
+        let argument = Rc::new(Argument { behind, ..Argument::new(item, env) });
+        let applying = self.units.analysis.applying(&self.runtime.tables);
+        if self.is_unobserved(argument.original(), applying, true, |_| false, |_| false) {
             return self.early(&argument);
         }
-        match alone.filter(|_| self.is_uninspected(&written, applying)) {
+        match alone.filter(|_| self.is_uninspected(argument.original(), applying)) {
             Some((callee, site)) => self.value_or_thunk(&argument, callee, site),
             None => self.thunk(&argument, Capture::Share),
         }
