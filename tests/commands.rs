@@ -31,12 +31,28 @@ fn a_snapshot_of_version_1_passes_however_it_was_saved() {
         (program.to_owned(), kept.clone().into_bytes()),
         (program.replace('\n', "\r\n"), kept.replace('\n', "\r\n").into_bytes()),
         (program.to_owned(), wide),
+        (program.to_owned(), kept.replace("    ", "\t").replace(' ', "\u{a0}").into_bytes()),
+        (program.to_owned(), format!("\n{kept}").replace('\n', "\r  ").into_bytes()),
     ] {
         let folder = Folder::with(&[("renamed.xl", &text)]);
         folder.write("renamed.snap", snapshot);
         let outcome = folder.xl(&["test", folder.path("").to_str().unwrap()], "");
         assert_eq!(outcome.status, 0, "{}", outcome.stdout);
     }
+}
+
+#[test]
+fn a_snapshot_tells_a_no_break_space_from_a_space_and_may_be_in_windows_1252() {
+    let folder = Folder::with(&[("a.xl", "print \"é\u{a0}1\"")]);
+    folder.xl(&["test", "--update"], "");
+    assert!(folder.read("a.snap").contains("é⍽1"));
+    folder.write("a.xl", "print \"é 1\"");
+    assert_eq!(folder.xl(&["test"], "").status, 1);
+
+    folder.xl(&["test", "--update"], "");
+    folder.write("a.snap", folder.read("a.snap").chars().map(|letter| letter as u8).collect::<Vec<_>>());
+    let outcome = folder.xl(&["test"], "");
+    assert_eq!((outcome.status, outcome.stderr.matches("read as Windows-1252").count()), (0, 1));
 }
 
 #[test]

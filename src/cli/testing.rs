@@ -38,13 +38,13 @@ pub fn programs(path: &Path) -> io::Result<Vec<PathBuf>> {
     Ok(found)
 }
 
-/// Line ends, and spaces at the end of a line or of the file, are an editor's or a checkout's doing.
+/// Undoes what an editor or a checkout may have done to line ends and white space. No snapshot is written with a tab or
+/// a no-break space.
 fn normalised(text: &str) -> String {
-    text.replace("\r\n", "\n")
-        .trim_end()
-        .split(['\n', '\r'])
-        .map(|line| format!("{}\n", line.trim_end_matches(' ')))
-        .collect()
+    let text = text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " ").replace('\t', "    ");
+    let lines = || text.trim_end().lines().map(|line| line.trim_end_matches(' ')).skip_while(|line| line.is_empty());
+    let margin = lines().next().map_or("", |first| &first[..first.len() - first.trim_start_matches(' ').len()]);
+    lines().map(|line| format!("{}\n", line.strip_prefix(margin).unwrap_or(line))).collect()
 }
 
 fn diff(kept: &str, current: &str) -> String {
@@ -64,10 +64,11 @@ fn compare(test: &Test, program: &Path) -> Result<Verdict, Error> {
     let current = engine.snapshot(Source::read(program)?);
     terminal::show_warnings(&mut engine);
     let (current, kept) = (current?, path.exists().then(|| Source::read(&path)).transpose()?);
+    kept.iter().filter_map(Source::warning).for_each(|warning| terminal::complain(&warning));
     let kept = kept.map(|kept| normalised(kept.text()));
     Ok(match kept {
         Some(kept) if kept == normalised(&current) => Verdict::Passed,
-        Some(kept) if kept.lines().next().is_some_and(|first| !first.is_empty() && first != HEADING) => {
+        Some(kept) if kept.lines().next().is_some_and(|first| first != HEADING) => {
             Verdict::Failed(format!("{} does not start with `{HEADING}`, so it is left as it is\n", path.display()))
         }
         _ if test.update => match xl::write_atomically(&path, current.as_bytes()) {

@@ -8,7 +8,7 @@ use super::decide::Choice;
 use super::env::{Argument, Binding, Dest, Env, Val, Way};
 use super::reify::Capture;
 use super::strictness::opens_with_operand;
-use super::{Compiler, Function, Hole, Input, Jump, Op, Pending, Rare, Reg, Undecided};
+use super::{Compiler, Function, Hole, Input, Jump, Op, Pending, Reg, Undecided};
 use crate::context::{Declarations, Groups, Pattern};
 use crate::runtime::{is_empty_brackets, method_form};
 use crate::syntax::{Name, Word};

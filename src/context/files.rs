@@ -254,12 +254,7 @@ impl Declarations {
     }
 
     pub fn add_decoded(&mut self, name: &str, decoded: &crate::source::Decoded) -> SourceId {
-        if decoded.is_windows_1252() {
-            let message = format!("{name} is neither UTF-8 nor UTF-16, so it is read as Windows-1252");
-            let warning = Diagnostic { severity: crate::source::Severity::Warning, ..Diagnostic::unplaced(message) };
-            self.warnings
-                .extend(Some(warning.help("save it as UTF-8")).filter(|warning| !self.warnings.contains(warning)));
-        }
+        self.warnings.extend(decoded.warning(name).filter(|warning| !self.warnings.contains(warning)));
         self.sources.add(name, &decoded.text, false)
     }
 

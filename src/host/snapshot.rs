@@ -52,10 +52,11 @@ fn section(snapshot: &mut String, heading: &str, text: &str) {
     }
 }
 
-/// Control characters, a carriage return above all, might not outlast a checkout.
+/// Control characters and no-break spaces might not outlast a checkout or an editor.
 fn visible(character: char) -> char {
     match character {
         '\0'..='\x1f' => char::from_u32(0x2400 + u32::from(character)).unwrap_or(character),
+        '\u{a0}' => '⍽',
         other => other,
     }
 }

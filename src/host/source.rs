@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::{Error, ErrorKind};
 use crate::context::Declarations;
-use crate::source::{Decoded, SourceId, decode};
+use crate::source::{Decoded, Report, SourceId, Sources, decode};
 
 /// XL text with the name that diagnostics give it. A `&str` converts to one, named `<text>`.
 ///
@@ -61,6 +61,16 @@ impl Source {
     /// The decoded text.
     pub fn text(&self) -> &str {
         &self.decoded.text
+    }
+
+    /// The warning that it was read as Windows-1252, if so. An engine gives that itself for what it reads.
+    ///
+    /// ```
+    /// assert!(xl::Source::decode("old.xl", b"caf\xE9")?.warning().is_some());
+    /// # Ok::<(), xl::Error>(())
+    /// ```
+    pub fn warning(&self) -> Option<Report> {
+        self.decoded.warning(&self.name).map(|warning| Report::new(&warning, &Sources::default()))
     }
 
     /// Encodes `text` in the way that this source was saved.

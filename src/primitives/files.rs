@@ -73,8 +73,8 @@ fn read_file(world: &mut World, path: &mut [Value]) -> Outcome<Value> {
         world.reserve(bytes.len() * 3)?;
     }
     let decoded = attempt("read", &path[0], decode(&bytes).map_err(io::Error::other))?;
-    if decoded.is_windows_1252() {
-        let _ = writeln!(world.error_output, "warning: {} is read as Windows-1252", path[0].abridged(400));
+    if let Some(warning) = decoded.warning(&path[0].abridged(400)) {
+        let _ = writeln!(world.error_output, "warning: {}", warning.message);
     }
     Ok(Value::text(&decoded.text))
 }

@@ -2,6 +2,8 @@
 
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use super::{Diagnostic, Severity};
+
 /// The encodings that a file may have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Encoding {
@@ -26,9 +28,12 @@ impl Decoded {
         Self { text: if has_mark { text[3..].to_owned() } else { text }, encoding: Encoding::Utf8, has_mark }
     }
 
-    /// Whether the bytes were neither UTF-8 nor UTF-16, and were read as Windows-1252.
-    pub fn is_windows_1252(&self) -> bool {
-        self.encoding == Encoding::Windows1252
+    /// What to say if the encoding of the file with that name was only a guess.
+    pub fn warning(&self, name: &str) -> Option<Diagnostic> {
+        (self.encoding == Encoding::Windows1252).then(|| {
+            let message = format!("{name} is neither UTF-8 nor UTF-16, so it is read as Windows-1252");
+            Diagnostic { severity: Severity::Warning, ..Diagnostic::unplaced(message) }.help("save it as UTF-8")
+        })
     }
 
     /// Encodes `text` in the way that this file was saved.
