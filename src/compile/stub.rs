@@ -10,7 +10,7 @@ use super::reify::Capture;
 use super::strictness::opens_with_operand;
 use super::{Compiler, Function, Hole, Input, Jump, Op, Pending, Reg, Undecided};
 use crate::context::{Declarations, Groups, Pattern};
-use crate::runtime::{is_empty_brackets, method_form};
+use crate::runtime::{call_form, is_empty_brackets};
 use crate::syntax::{Name, Word};
 use crate::tree::{Head, Kind, Origin, Tree};
 use crate::value::{Callable, ScopeId, Target, Types};
@@ -259,10 +259,9 @@ impl Compiler<'_> {
         let head =
             if let StubTarget::Rules(_, name, spelling) = target { Some(Word { name, spelling }) } else { call.member };
         let decided = match (head, operand) {
-            (Some(head), Some(operand)) => self.select(
-                &Choice { form: &method_form(head, None, Some(operand), form.span, Origin::Resumed), ..choice },
-                dest,
-            ),
+            (Some(head), Some(operand)) => {
+                self.select(&Choice { form: &call_form(head, operand, form), ..choice }, dest)
+            }
             (None, Some(operand)) => self.select(&Choice { subject: Some((operand, site)), ..choice }, dest),
             _ if groups[0].slot.is_some() => {
                 self.binding(&groups[0], home).map(|binding| self.read(&binding, home, dest))

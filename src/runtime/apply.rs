@@ -13,21 +13,20 @@ use crate::syntax::{Name, Word};
 use crate::tree::{Brackets, Head, Joint, Kind, Operator, Origin, Tree};
 use crate::value::{Callable, Env, Frame, Outcome, ScopeId, Target, Value};
 
-/// A call has brackets of its own, so those of its operand go.
-fn without_brackets(operand: &Tree) -> Tree {
-    match &operand.kind {
-        Kind::Held(held, Some(written)) => {
-            Tree::new(Kind::Held(held.clone(), Some(without_brackets(written))), operand.span, operand.origin)
+/// `head` with the operand of `call`, in brackets only if that has them.
+pub fn call_form(head: Word, operand: &Tree, call: &Tree) -> Tree {
+    let node = |kind| Tree::new(kind, call.span, Origin::Resumed);
+    match call.kind {
+        Kind::Prefix(joint, ..) if joint != Joint::Touching => {
+            node(Kind::Prefix(joint, node(Kind::Name(head)), operand.clone()))
         }
-        _ => operand.block(Name::PARENTHESIS).unwrap_or(operand).clone(),
+        _ => method_form(head, None, Some(operand), call.span, Origin::Resumed),
     }
 }
 
 /// `head(receiver, arguments)`, at that place.
 pub fn method_form(head: Word, receiver: Option<&Tree>, arguments: Option<&Tree>, span: Span, origin: Origin) -> Tree {
     let node = |kind| Tree::new(kind, span, origin);
-    let arguments = arguments.map(|all| if receiver.is_none() { without_brackets(all) } else { all.clone() });
-    let arguments = arguments.as_ref();
     let operand = match (receiver, arguments.filter(|arguments| receiver.is_none() || !is_empty_brackets(arguments))) {
         (Some(first), Some(rest)) => {
             node(Kind::Infix(Operator { word: Name::COMMA.word(), precedence: 105 }, first.clone(), rest.clone()))
@@ -117,13 +116,13 @@ impl Matcher<'_> {
             Target::Context { floor } => self.apply_map(&callable.env, *floor, operand),
             Target::Rules { head, receiver } => {
                 let receiver = receiver.as_ref().map(|value| value.clone().in_place_of(&value.to_tree(self.form.span)));
-                let form = method_form(
-                    *head,
-                    receiver.as_ref(),
-                    Some(&self.resumed(operand)),
-                    self.form.span,
-                    Origin::Resumed,
-                );
+                let operand = self.resumed(operand);
+                let form = match &receiver {
+                    Some(receiver) => {
+                        method_form(*head, Some(receiver), Some(&operand), self.form.span, Origin::Resumed)
+                    }
+                    None => call_form(*head, &operand, &self.form),
+                };
                 let groups = self.runtime.tables.candidates(callable.env.scope, Head::Prefix(head.name));
                 Matcher::new(self.runtime, &form, &self.site).choose(&groups, &callable.env, FORM)
             }
@@ -216,7 +215,7 @@ impl Matcher<'_> {
         let (site, is_index) = (self.site.clone(), self.is_index());
         let next = match (member.word(), arguments) {
             (Some(word), Some(arguments)) if !prefixes.is_empty() && (own.is_empty() || !is_index) => {
-                let form = method_form(word, None, Some(&self.resumed(arguments)), self.form.span, Origin::Resumed);
+                let form = call_form(word, &self.resumed(arguments), &self.form);
                 return Matcher::new(self.runtime, &form, &site).choose(&prefixes, map, FORM).map(Some);
             }
             (Some(head), None) if own.is_empty() && !prefixes.is_empty() => {

@@ -19,7 +19,7 @@ use std::rc::Rc;
 
 use smallvec::SmallVec;
 
-pub use apply::{method_form, takes_more};
+pub use apply::{call_form, method_form, takes_more};
 pub use conform::fields_of;
 pub use hints::hints;
 pub use observer::{Event, Observer};

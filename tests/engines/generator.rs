@@ -344,7 +344,11 @@ impl Generator {
                 let relayed = (self.random.u8(..5) == 0).then(|| std::mem::replace(&mut arguments[0], "R".into()));
                 let call = match self.random.u8(..8) {
                     0 => format!("({}).{name}({})", arguments[0], arguments[1..arity].join(", ")),
-                    1 | 2 => format!("{{ Held := {name}; Held({}) }}", arguments[..arity].join(", ")),
+                    spacing @ (1 | 2) => format!(
+                        "{{ Held := {name}; Held{}({}) }}",
+                        if spacing == 1 { "" } else { " " },
+                        arguments[..arity].join(", ")
+                    ),
                     _ => format!("{name}({})", arguments[..arity].join(", ")),
                 };
                 relayed.map_or(call.clone(), |first| format!("{{ relay R is {call}; relay({first}) }}"))
