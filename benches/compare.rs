@@ -4,6 +4,12 @@ mod measure;
 
 use measure::{XL, measure};
 
+/// The program's text without integer division, which LuaJIT lacks.
+fn for_luajit(path: &str) -> String {
+    let (text, division) = (std::fs::read_to_string(path).expect("a twin"), regex::Regex::new(r"(\w+) // (\w+)"));
+    division.expect("a regex").replace_all(&text, "math.floor($1 / $2)").into_owned()
+}
+
 fn compare(folder: &str) {
     let paths = std::fs::read_dir(folder).expect("the programs").map(|entry| entry.expect("a program").path());
     let mut programs: Vec<_> =
@@ -15,7 +21,7 @@ fn compare(folder: &str) {
         let twin = program.with_extension("lua");
         let (name, program, twin) =
             (program.file_stem().unwrap_or_default().display(), &*program.to_string_lossy(), &*twin.to_string_lossy());
-        let [xl, lua, jit] = measure([&[XL, program], &["lua5.4", twin], &["luajit", twin]], 3);
+        let [xl, lua, jit] = measure([&[XL, program], &["lua5.4", twin], &["luajit", "-e", &for_luajit(twin)]], 3);
         assert_eq!(xl.output, lua.output, "{name} and its twin differ");
         let ratios = [xl.seconds / lua.seconds, xl.seconds / jit.seconds];
         products = [products[0] * ratios[0], products[1] * ratios[1]];

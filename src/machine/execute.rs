@@ -364,6 +364,9 @@ pub fn execute(
                 r.clear(*base, primitive.arity);
                 try_give!(to, result)
             }
+            Op::Update { to, base, primitive } if !run.runtime.tables.has_lazy_fields && r.get(*to).holders() == 1 => {
+                try_give!(to, run.update_register(primitive, r, *to, *base))
+            }
 
             Op::NewVariable { is_typed, to, scope, slot } => {
                 run.runtime.world.effects += 1;

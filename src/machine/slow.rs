@@ -114,10 +114,7 @@ impl Run<'_> {
             }
             Op::Update { to, base, primitive } => {
                 self.release_spare(here, r.get(*to));
-                r.set(*base, r.at(*to).take());
-                let (result, unchanged) = self.update(primitive, r, *base);
-                r.set(*to, unchanged);
-                here.give(*to, result?)
+                here.give(*to, self.update_register(primitive, r, *to, *base)?)
             }
             Op::Force { to, from } => here.give(*to, self.read(r.get(*from).clone())?),
             Op::Get { to, cell } => here.give(*to, self.read(r.get(*cell).clone())?),
@@ -177,14 +174,19 @@ impl Run<'_> {
         (result, r.at(base).take())
     }
 
+    /// The same with the first operand in `own`, where it stays if the primitive does not take it.
+    #[inline]
+    pub fn update_register(&mut self, primitive: &Primitive, r: Registers, own: Reg, base: Reg) -> Outcome<Value> {
+        r.set(base, r.take(own));
+        let result = self.runtime.call_primitive(primitive, r.run(base, 2));
+        r.clear(base.plus(1), 1);
+        r.set(own, r.take(base));
+        result
+    }
+
     /// Before a collection that seems shared is copied, clears the registers that are no longer in use.
     pub fn release_spare(&mut self, here: Here, collection: &Value) {
-        let holders = match collection {
-            Value::List(list) => list.holders(),
-            Value::Dictionary(dictionary) => dictionary.holders(),
-            _ => 0,
-        };
-        if holders > 1 {
+        if collection.holders() > 1 {
             self.clear_spare(here);
         }
     }

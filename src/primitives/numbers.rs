@@ -130,8 +130,16 @@ fn negate(_: &mut World, operand: &mut [Value]) -> Outcome<Value> {
 }
 
 fn power(world: &mut World, operands: &mut [Value]) -> Outcome<Value> {
-    if let [Value::Real(x), Value::Real(y)] = operands {
-        return if *x == 0.0 && *y < 0.0 { fail("division by zero") } else { Ok(Value::Real(x.powf(*y))) };
+    match *operands {
+        [Value::Real(x), Value::Real(2.0)] => return Ok(Value::Real(x * x)),
+        [Value::Real(0.0), Value::Real(y)] if y < 0.0 => return fail("division by zero"),
+        [Value::Real(x), Value::Real(y)] => return Ok(Value::Real(x.powf(y))),
+        [Value::Integer(x), Value::Integer(y @ 0..64)] => {
+            if let Some(power) = x.checked_pow(y as u32) {
+                return Ok(Value::Integer(power));
+            }
+        }
+        _ => {}
     }
     let (Some(base), Some(exponent)) = (operands[0].to_big(), operands[1].to_big()) else {
         return expected("two numbers alike", &operands[0]);
