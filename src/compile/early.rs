@@ -174,7 +174,8 @@ impl Compiler<'_> {
         is_strict: impl FnOnce(&mut Self) -> bool,
     ) -> bool {
         let (tree, env) = (argument.tree.unbracketed(), &argument.env);
-        if argument.settled.is_some() || tree.literal().is_some() {
+        let shows_brackets = argument.tree.is_block() && callee.has(Traits::TAKES_TREES);
+        if argument.settled.is_some() || (tree.literal().is_some() && !shows_brackets) {
             return true;
         } else if is_taken_apart(argument, callee) {
             return false;

@@ -216,6 +216,13 @@ impl Compiler<'_> {
     pub(super) fn by_name(&mut self, all: &Operands, id: Id, rule: &Rule) -> Result<Binding, Undecided> {
         let (operand, written) = (&all.0[id], all.written(id));
         let own = Argument::new(&operand.tree, &operand.env);
+        // Its brackets show unless matching has evaluated it, which for a literal is not followed here.
+        if operand.tree.is_block()
+            && operand.tree.unbracketed().literal().is_some()
+            && self.units.analysis.of_rule(&mut self.runtime.tables, rule.id).0.has(super::Traits::TAKES_TREES)
+        {
+            return Err(Undecided);
+        }
         let argument = match (&written.value, &operand.parameter) {
             (Some(value), _) if value.kinds.meets(Types::FAILED) && self.may_inspect(rule, &written.tree) => {
                 return Err(Undecided);

@@ -256,9 +256,6 @@ impl<'r> Matcher<'r> {
                 tree = written.clone();
             }
             (tree, env) = match Value::held_by(&tree).or_else(|| tables.bound(&tree, &env)) {
-                Some(Value::Thunk(passed)) if passed.tree.is_block() && !passed.is_field => {
-                    return Some(passed.tree.clone());
-                }
                 Some(Value::Thunk(thunk)) if !thunk.original().is_field && !thunk.original().is_settled => {
                     (thunk.original().tree.clone(), thunk.original().env.clone())
                 }
