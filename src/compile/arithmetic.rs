@@ -288,6 +288,14 @@ impl Compiler<'_> {
         if let Some(value) = self.folded(primitive, operands) {
             return self.deliver(&value, dest);
         }
+        if let ("power", [base, Val { at: At::Constant(exponent), kinds }]) = (primitive.name, operands)
+            && matches!(exponent, Value::Integer(2) | Value::Real(2.0))
+            && base.kinds == *kinds
+        {
+            let (multiply, base) = (primitives::named("multiply").expect("a builtin"), self.settled(base));
+            let base = Val { at: At::Register(self.loaded(&base)), kinds: base.kinds };
+            return self.primitive(multiply, &[base.clone(), base], dest);
+        }
         let kinds = operands.iter().fold(Types::NONE, |all, operand| all | operand.kinds);
         let (are_integers, are_reals) = (kinds.is_within(Types::INTEGER), kinds == Types::REAL);
         let is_calculation = ((are_integers || are_reals) && is_arithmetic(primitive))

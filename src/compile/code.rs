@@ -179,6 +179,7 @@ pub enum Op {
     },
     /// Whether the stub that `HasStub` selected wants its operand's value.
     WantsValue {
+        from: Reg,
         jump: Jump,
         site: Rc<super::CallSite>,
     },
@@ -288,13 +289,13 @@ pub enum Op {
         from: Reg,
         variable: Rc<Variable>,
     },
-    /// Replaces an item of the list or dictionary in a register, or in the variable that the register holds.
     /// The builtin `item`, by which loops go through a sequence.
     Item {
         to: Reg,
         from: Reg,
         index: Reg,
     },
+    /// Replaces an item of the list or dictionary in a register, or in the variable that the register holds.
     SetItem {
         whole: Reg,
         index: Reg,

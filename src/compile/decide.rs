@@ -42,7 +42,7 @@ pub struct Selection<'a> {
     root: Id,
     /// Each with whether it is tried with conversions.
     candidates: Vec<(Rc<Rule>, bool)>,
-    pub conversions: Vec<(Type, Types)>,
+    pub conversions: Vec<super::question::Conversion>,
     end: Label,
     kinds: Types,
     tests: usize,

@@ -195,11 +195,8 @@ impl Compiler<'_> {
     /// Whether a callee that evaluates the argument at once cannot tell it from its value.
     pub(super) fn is_uninspected(&mut self, argument: &Argument, callee: Traits) -> bool {
         let (tree, env) = (argument.tree.unbracketed(), &argument.env);
-        let (found, is_form) = (self.traits(tree, env), tree.children().next().is_some());
-        is_form
-            && !(is_taken_apart(argument, callee)
-                || callee.has(Traits::ASSIGNS)
-                || self.may_be_read_as_written(tree, env, found))
+        let found = self.traits(tree, env);
+        !is_taken_apart(argument, callee) && !self.may_be_read_as_written(tree, env, found)
     }
 
     fn may_be_read_as_written(&mut self, tree: &Tree, env: &Env, found: Behaviour) -> bool {

@@ -2,6 +2,7 @@
 
 use super::env::{At, Binding, Storage, Val};
 use super::operands::{Id, Operands};
+use super::question::Conversion;
 use super::{Compiler, Reg, Undecided};
 use crate::context::{Guard, Pattern, Rule, Shape, Type, Typed};
 use crate::runtime::{fields_of, is_empty_brackets};
@@ -85,8 +86,7 @@ pub enum Bound {
 pub struct Probe<'a> {
     pub all: &'a Operands,
     pub known: &'a [Answer],
-    /// What the conversions in sight give, and the kinds that each takes.
-    pub conversions: Option<&'a [(Type, Types)]>,
+    pub conversions: Option<&'a [Conversion]>,
     pub bound: Vec<Bound>,
     /// The answers that it has used.
     pub trail: Vec<Answer>,
@@ -287,7 +287,7 @@ impl Compiler<'_> {
             }
             Pattern::Typed(_, typed)
                 if typed.kind.takes_failures()
-                    && (probe.failed == Some(operand.behind)
+                    && (probe.failed.is_some_and(|failed| probe.all.fails_with(operand.behind, failed))
                         || written.value.as_ref().is_some_and(|value| value.kinds.meets(Types::FAILED))) =>
             {
                 Err(Halt::Undecided)
@@ -358,10 +358,16 @@ impl Compiler<'_> {
             return Ok(());
         }
         let Some(conversions) = probe.conversions else { return Err(Halt::Miss) };
-        let serving = conversions.iter().filter(|(target, _)| kind.is_served_by(target));
+        let serving: Vec<_> = conversions.iter().filter(|conversion| kind.is_served_by(&conversion.gives)).collect();
         let own = if matches!(kind, Type::Matching(_) | Type::Union(_)) { possible } else { Types::NONE };
-        let sources = serving.fold(own, |all, (_, source)| all | *source);
+        let sources = serving.iter().fold(own, |all, conversion| all | conversion.takes);
         probe.has_converted = true;
+        if let ([Conversion { is_exact_real: true, takes: Types::INTEGER, .. }], Types::REAL) = (&serving[..], sure)
+            && let At::Constant(Value::Integer(integer)) = probe.need(subject, Need::Value)?.at
+            && let Ok(small) = i32::try_from(integer)
+        {
+            return probe.bind(slot, Bound::Other(Binding::Value(Val::constant(Value::Real(small.into())))));
+        }
         if sources != Types::NONE && probe.ask(subject, Question::Kinds(sources))? && conformed(probe, true)? {
             Ok(())
         } else {

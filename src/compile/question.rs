@@ -8,6 +8,17 @@ use crate::context::{Body, Pattern, Type};
 use crate::tree::Head;
 use crate::value::Types;
 
+/// An implicit conversion in sight.
+pub struct Conversion {
+    pub gives: Type,
+    pub takes: Types,
+    pub is_exact_real: bool,
+}
+
+fn is_exact_real(body: &Body) -> bool {
+    matches!(body, Body::Primitive(primitive) if primitive.name == "exact_real")
+}
+
 impl Compiler<'_> {
     pub(super) fn ask(
         &mut self,
@@ -70,7 +81,7 @@ impl Compiler<'_> {
         };
         let serving: Vec<_> = groups.iter().flat_map(|group| &group.rules).copied().filter(is_serving).collect();
         if let ([only], true) = (&serving[..], used.is_empty() && value.kinds.is_within(Types::INTEGER))
-            && matches!(tables.declared(*only).body, Body::Primitive(primitive) if primitive.name == "exact_real")
+            && is_exact_real(&tables.declared(*only).body)
         {
             self.out.push(Op::ToReal { to, from, jump });
             return Ok(());
@@ -88,17 +99,20 @@ impl Compiler<'_> {
         Ok(())
     }
 
-    /// What each conversion in sight gives, and the kinds that it takes.
-    pub(super) fn conversions(&mut self, site: &Env) -> Vec<(Type, Types)> {
+    pub(super) fn conversions(&mut self, site: &Env) -> Vec<Conversion> {
         let groups = self.runtime.tables.candidates(site.scope, Head::Conversion);
         let mut read = |id| {
             let rule = self.runtime.tables.rule(id);
-            let source = if let Pattern::Typed(_, typed) = rule.pattern.unguarded() {
+            let takes = if let Pattern::Typed(_, typed) = rule.pattern.unguarded() {
                 self.kinds_of_type(&typed.kind).1
             } else {
                 Types::ANY
             };
-            Some((rule.result.as_ref()?.kind.clone(), source))
+            Some(Conversion {
+                gives: rule.result.as_ref()?.kind.clone(),
+                takes,
+                is_exact_real: is_exact_real(&rule.body),
+            })
         };
         groups.iter().flat_map(|group| &group.rules).filter_map(|&id| read(id)).collect()
     }
@@ -113,6 +127,6 @@ impl Compiler<'_> {
 
     pub(super) fn is_convertible(&self, selection: &Selection, question: &Question) -> bool {
         let Question::Kinds(kinds) = question else { return false };
-        selection.conversions.iter().any(|(target, _)| *target == Type::Kinds(*kinds))
+        selection.conversions.iter().any(|conversion| conversion.gives == Type::Kinds(*kinds))
     }
 }

@@ -1,11 +1,10 @@
 //! Whether a rule is sure to evaluate a parameter, unless it fails or never ends.
 
 use super::traits::Analysis;
-use crate::context::{Body, Control, Declarations, Pattern, Type, is_declaration};
-use crate::stack::guarded;
+use crate::context::{Body, Control, Declarations, Pattern, is_declaration};
 use crate::syntax::Name;
-use crate::tree::{Head, Kind, Tree};
-use crate::value::{RuleId, ScopeId, Types, Value};
+use crate::tree::{Kind, Tree};
+use crate::value::{RuleId, ScopeId, Types};
 
 /// How many forms one question may look at.
 const EFFORT: usize = 400;
@@ -24,52 +23,6 @@ impl Analysis {
             .entry((rule, slot))
             .or_insert_with(|| Question { tables, open: Vec::new(), effort: EFFORT }.is_strict(rule, slot))
     }
-}
-
-/// Whether the first thing that a rule of one parameter does is to evaluate it, and it never does so again.
-pub fn opens_with_operand(tables: &mut Declarations, id: RuleId) -> bool {
-    let rule = tables.rule(id);
-    let parameter = match &rule.pattern {
-        Pattern::Shape(shape) if matches!(shape.head, Head::Prefix(_)) => shape.parts[1].as_ref(),
-        lambda => Some(lambda),
-    };
-    match (parameter, rule.body_tree()) {
-        (Some(Pattern::Typed(..)), _) => true,
-        (Some(&Pattern::Any(slot)), Some(body)) => {
-            let name = tables.scope(rule.scope).slots[slot as usize].word.name;
-            body.words().filter(|word| word.name == name).count() == 1 && opens_with(tables, body, rule.scope, name)
-        }
-        _ => false,
-    }
-}
-
-/// Whether matching the form evaluates the name before it does anything else.
-fn opens_with(tables: &mut Declarations, form: &Tree, scope: ScopeId, name: Name) -> bool {
-    let form = form.unbracketed();
-    let head = match form.head() {
-        Some(head @ Head::Infix(_)) => head,
-        Some(head @ Head::Prefix(word)) if tables.head_as_name(scope, word).is_none() => head,
-        _ => return false,
-    };
-    let admits = |(pattern, part): &(&Pattern, &Tree)| match (pattern, part.literal()) {
-        (Pattern::Typed(_, typed), Some(literal)) => match typed.kind {
-            Type::Kinds(kinds) => Some(kinds.admits(&Value::of_literal(literal))),
-            _ => None,
-        },
-        _ => None,
-    };
-    for id in tables.candidates(scope, head).iter().flat_map(|group| group.rules.clone()) {
-        let rule = tables.rule(id);
-        let pairs = rule.pattern.align(form).unwrap_or_default();
-        let literals: Vec<bool> = pairs.iter().map_while(admits).collect();
-        let Some((Pattern::Typed(..) | Pattern::Equal(..), part)) = pairs.get(literals.len()) else { return false };
-        if !part.unbracketed().is_name(name) && !guarded(|| opens_with(tables, part, scope, name)) {
-            return false;
-        } else if !literals.contains(&false) {
-            return true;
-        }
-    }
-    false
 }
 
 impl Question<'_> {

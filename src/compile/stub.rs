@@ -7,8 +7,7 @@ use std::rc::Rc;
 use super::decide::Choice;
 use super::env::{Argument, Binding, Dest, Env, Val, Way};
 use super::reify::Capture;
-use super::strictness::opens_with_operand;
-use super::{Compiler, Function, Hole, Input, Jump, Op, Pending, Reg, Undecided};
+use super::{Compiler, Function, Hole, Input, Jump, Op, Pending, Reg, Undecided, opens_with_operand};
 use crate::context::{Declarations, Groups, Pattern};
 use crate::runtime::{call_form, is_empty_brackets};
 use crate::syntax::{Name, Word};
@@ -38,8 +37,8 @@ pub struct CallSite {
 #[derive(Clone, Copy, Default)]
 pub struct Stub {
     pub function: Option<NonNull<Function>>,
-    /// Whether it evaluates its operand first of all and never again, so that the place can do that and spare a thunk.
-    pub wants_value: bool,
+    /// Whether it opens with its operand. `None` if that depends on what the callable has captured.
+    pub wants_value: Option<bool>,
 }
 
 impl StubTarget {
@@ -61,6 +60,28 @@ impl StubTarget {
         };
         u64::from(callable.env.scope.0) << 32 | u64::from(own)
     }
+
+    /// The candidates of its stub, if a stub can decide among them without the frames of the place that calls.
+    pub fn candidates(self, tables: &mut Declarations, member: Option<Head>) -> Option<Groups> {
+        let groups = match (self, member) {
+            (Self::Rules(scope, head, _), None) => tables.candidates(scope, Head::Prefix(head)),
+            (Self::Map(scope, floor), Some(member)) => tables.members(scope, floor, member),
+            (Self::Map(scope, floor), None) => {
+                let keys = tables.members(scope, floor, Head::Key);
+                let takes_anything = keys
+                    .iter()
+                    .flat_map(|group| &group.rules)
+                    .take(8)
+                    .any(|&id| matches!(tables.rule(id).pattern, Pattern::Any(_)));
+                let is_key_enough = |group: &Rc<crate::context::Group>| {
+                    group.head == Head::Key || (takes_anything && group.slot.is_some())
+                };
+                tables.all_members(scope, floor).all(is_key_enough).then_some(keys)?
+            }
+            _ => return None,
+        };
+        (takes_values(tables, &groups) && !groups.is_empty()).then_some(groups)
+    }
 }
 
 impl CallSite {
@@ -80,36 +101,18 @@ impl CallSite {
         Some(stub.function.is_some())
     }
 
-    /// The candidates of the stub for that target, if a stub can decide among them without the place's own frames.
     pub fn candidates(&self, tables: &mut Declarations, target: StubTarget) -> Option<Groups> {
-        let groups = match (target, self.member) {
-            (StubTarget::Rules(scope, head, _), None) => tables.candidates(scope, Head::Prefix(head)),
-            (StubTarget::Map(scope, floor), Some(word)) => tables.members(
-                scope,
-                floor,
-                if self.has_operand { Head::Prefix(word.name) } else { Head::Name(word.name) },
-            ),
-            (StubTarget::Map(scope, floor), None) => {
-                let keys = tables.members(scope, floor, Head::Key);
-                let takes_anything = keys
-                    .iter()
-                    .flat_map(|group| &group.rules)
-                    .take(8)
-                    .any(|&id| matches!(tables.rule(id).pattern, Pattern::Any(_)));
-                let is_key_enough = |group: &Rc<crate::context::Group>| {
-                    group.head == Head::Key || (takes_anything && group.slot.is_some())
-                };
-                tables.all_members(scope, floor).all(is_key_enough).then_some(keys)?
-            }
-            _ => return None,
-        };
-        (takes_values(tables, &groups) && !groups.is_empty()).then_some(groups)
+        let head = if self.has_operand { Head::Prefix } else { Head::Name };
+        target.candidates(tables, self.member.map(|word| head(word.name)))
     }
 
     /// See [`Stub::wants_value`].
-    pub fn wants_value(tables: &mut Declarations, candidates: &Groups) -> bool {
-        let mut rules = candidates.iter().flat_map(|group| &group.rules);
-        matches!((rules.next(), rules.next()), (Some(&only), None) if opens_with_operand(tables, only))
+    pub fn wants_value(&self, tables: &mut Declarations, candidates: &Groups) -> Option<bool> {
+        match opens_with_operand(tables, candidates) {
+            Some(relays) if relays.is_empty() => Some(true),
+            Some(_) if self.member.is_none() => None,
+            _ => Some(false),
+        }
     }
 }
 
@@ -223,7 +226,7 @@ impl Compiler<'_> {
     /// The argument's value if the selected stub wants that, and otherwise its thunk.
     fn value_or_thunk(&mut self, argument: &Rc<Argument>, callee: Reg, site: &Rc<CallSite>) -> Val {
         let (to, by_name, end) = (self.out.site.top, self.unless(), self.out.label());
-        self.out.push(Op::WantsValue { jump: by_name, site: site.clone() });
+        self.out.push(Op::WantsValue { from: callee, jump: by_name, site: site.clone() });
         let value = self.early(argument);
         self.put_at_top(&value, to);
         // Evaluating may have passed this place again, with another callable.

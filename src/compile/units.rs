@@ -6,8 +6,8 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::{Analysis, CallSite, Function, StubTarget};
-use crate::context::FileId;
+use super::{Analysis, CallSite, Function, Relays, StubTarget, opens_with_operand};
+use crate::context::{Declarations, FileId};
 use crate::runtime::Runtime;
 use crate::source::Span;
 use crate::tree::Tree;
@@ -81,6 +81,7 @@ pub struct Units {
     /// A function is never freed or moved before this is, since calls point to it.
     all: Vec<(Unit, Option<Pending>, Option<Box<Function>>)>,
     versions: FxHashMap<RuleId, usize>,
+    relays: FxHashMap<StubTarget, Option<Rc<Relays>>>,
     generation: u64,
     pub analysis: Analysis,
     pub(super) free_names: FxHashMap<RuleId, Rc<[crate::syntax::Name]>>,
@@ -134,12 +135,18 @@ impl Units {
         self.all[id.0 as usize].2.as_ref().expect("it has been compiled")
     }
 
+    /// What [`opens_with_operand`] says of the callables of that kind.
+    pub fn relays(&mut self, tables: &mut Declarations, target: StubTarget) -> Option<Rc<Relays>> {
+        let mut find = || target.candidates(tables, None).and_then(|groups| opens_with_operand(tables, &groups));
+        self.relays.entry(target).or_insert_with(|| find().map(Rc::new)).clone()
+    }
+
     /// Forgets what was compiled for other extensions of the library, and tells whether there was any.
     #[inline]
     pub fn keep_current(&mut self, generation: u64) -> bool {
         let is_outdated = std::mem::replace(&mut self.generation, generation) != generation;
         if is_outdated {
-            (self.ids, self.versions, self.analysis) = Default::default();
+            (self.ids, self.versions, self.relays, self.analysis) = Default::default();
         }
         is_outdated
     }

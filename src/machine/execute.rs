@@ -281,7 +281,13 @@ pub fn execute(
                 }
                 _ => test!(jump, false),
             },
-            Op::WantsValue { jump, site } => test!(jump, site.selected.1.get().wants_value),
+            Op::WantsValue { from, jump, site } => {
+                if let Value::Callable(callable) = r.get(*from)
+                    && let Some(wants_value) = site.selected.1.get().wants_value.or(callable.wants_value.get())
+                {
+                    test!(jump, wants_value)
+                }
+            }
             Op::Jump(label) => go!(label),
             Op::Loop(label) => {
                 if has_fuel!() {

@@ -6,6 +6,7 @@ mod quick;
 mod rare;
 mod slow;
 mod stack;
+mod stubs;
 
 use std::cell::{Cell, RefCell};
 use std::ptr::NonNull;

@@ -6,11 +6,11 @@ use std::rc::Rc;
 use super::execute::{Flow, Run};
 use super::quick::{move_down, slot_in, start_of};
 use super::stack::{Activation, Registers};
-use crate::compile::{CallSite, Catches, Function, Jump, Op, Reg, Same, Site, Slow, Stub, StubTarget, Unit};
+use crate::compile::{Catches, Function, Jump, Op, Reg, Site, Slow};
 use crate::context::Home;
 use crate::primitives::Primitive;
 use crate::runtime::{Runtime, fields_of};
-use crate::value::{Callable, Cause, Env, Outcome, Selector, Stop, Types, Value, Variable, fail};
+use crate::value::{Cause, Env, Outcome, Selector, Stop, Types, Value, Variable, fail};
 
 /// The instruction that is running, with its registers and its site.
 #[derive(Clone, Copy)]
@@ -88,6 +88,9 @@ impl Run<'_> {
             }
             Op::HasStub { from, jump, site } => {
                 here.test(*jump, matches!(r.get(*from), Value::Callable(callable) if self.add_stub(site, callable)))
+            }
+            Op::WantsValue { from, jump, .. } => {
+                here.test(*jump, matches!(r.get(*from), Value::Callable(callable) if self.wants_value(callable)))
             }
             Op::Loop(label) => self.runtime.tick().map(|()| here.test(Jump { to: *label, when: true }, true))?,
             Op::List { to, base, count } => {
@@ -238,20 +241,6 @@ impl Run<'_> {
             here.r.at(whole).store(&path, value)?;
         }
         Ok(here.next())
-    }
-
-    fn add_stub(&mut self, site: &Rc<CallSite>, callable: &Callable) -> bool {
-        /// A place that meets more kinds of callable than this leaves the others to the matcher.
-        const MOST_STUBS: usize = 64;
-        let Some(target) = StubTarget::of(callable).filter(|_| site.stubs.borrow().len() < MOST_STUBS) else {
-            return false;
-        };
-        let stub = site.candidates(&mut self.runtime.tables, target).map_or_else(Stub::default, |candidates| Stub {
-            wants_value: CallSite::wants_value(&mut self.runtime.tables, &candidates),
-            function: Some(self.machine.unit(self.runtime, Unit::Stub(Same(site.clone()), target), site.pending)),
-        });
-        site.stubs.borrow_mut().push((StubTarget::key(callable), stub));
-        site.select(callable) == Some(true)
     }
 
     pub fn with_room(&mut self, r: Registers, count: usize) -> Registers {

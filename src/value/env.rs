@@ -222,6 +222,8 @@ impl Drop for Thunk {
 pub struct Callable {
     pub env: Env,
     pub target: Target,
+    /// Whether it evaluates its operand first of all and never again, once a caller has found that out.
+    pub wants_value: Cell<Option<bool>>,
 }
 
 pub enum Target {
@@ -235,7 +237,7 @@ impl Callable {
     #[inline]
     pub fn value(env: Env, target: Target) -> Value {
         memory::charge(size_of::<Self>() + 16);
-        Value::Callable(Rc::new(Self { env, target }))
+        Value::Callable(Rc::new(Self { env, target, wants_value: Cell::new(None) }))
     }
 }
 

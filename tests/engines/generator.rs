@@ -331,6 +331,29 @@ impl Generator {
         })
     }
 
+    /// Calls a closure over closures twice, since the first call may evaluate what it has captured.
+    fn composition(&mut self, depth: usize, one: &str, other: &str) -> String {
+        let kind = self.pick(&["", "", ":callable"]);
+        let body = self.pick(&["F(G(X))", "F(G(X))", "F(G(X) + 1)", "F(X * 2) + G(1)", "1 + F(G(X))", "G(1) + F(X)"]);
+        let mut composed = self.closure(depth);
+        for _ in 0..self.random.u8(1..4) {
+            let next = if self.random.u8(..5) == 0 {
+                self.pick(&["twice", "traced", "abs"]).into()
+            } else {
+                self.closure(depth)
+            };
+            composed = if self.random.bool() {
+                format!("compose({composed}, {next})")
+            } else {
+                format!("compose({next}, {composed})")
+            };
+        }
+        format!(
+            "{{ compose(F{kind}, G{kind}) is (lambda X is {body}); Both := {composed}; \
+             for Turn in 1..2 loop write Both({one}); Both({other}) }}"
+        )
+    }
+
     fn expression(&mut self, depth: usize) -> String {
         if depth == 0 {
             return self.atom();
@@ -378,11 +401,8 @@ impl Generator {
             (23, _) if self.random.u8(..4) == 0 => format!("error(\"failed\", {one})"),
             (24, _) if self.random.u8(..3) == 0 => format!("({one}, {other})"),
             (25, _) => format!("{}({one}, {other})", self.pick(&["min", "max"])),
-            (26, _) => format!(
-                "{{ compose(F, G) is (lambda X is F(G(X))); compose({}, {})({one}) }}",
-                self.closure(inner),
-                self.closure(inner)
-            ),
+            (26, _) => self.composition(inner, &one, &other),
+            (28, _) if self.random.bool() => format!("({one} ^ 2)"),
             (27, _) => format!("{{ call(F, R) is F(R); call({}, {one}) }}", self.closure(inner)),
             _ => format!("({one} {} {other})", self.pick(&["+", "+", "+", "-", "-", "*", "/", "mod", "&"])),
         }
