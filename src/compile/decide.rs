@@ -241,30 +241,34 @@ impl Compiler<'_> {
 
     /// Whether no candidate from `from` on does anything, if that operand has failed.
     fn ends_the_search(&mut self, selection: &Selection, known: &[Answer], from: usize, failed: Option<Id>) -> bool {
-        for index in from..selection.candidates.len() {
-            let mut known = known.to_vec();
-            loop {
-                match self.try_rule(&mut selection.probe(index, &known, failed), selection.root) {
-                    Err(Halt::Miss) => break,
-                    Err(Halt::Ask(_, Question::Conforms(_, true))) if !self.converts_quietly(selection.choice.site) => {
-                        return false;
-                    }
-                    Err(Halt::Ask(subject, question)) => {
-                        // In the second pass, the way that gets furthest is the one that converts.
-                        let holds = !(selection.candidates[index].1 && self.is_convertible(selection, &question));
-                        known.push(Answer {
-                            subject,
-                            question,
-                            holds,
-                            register: Reg::default(),
-                            result: Reg::default(),
-                        });
-                    }
-                    _ => return false,
-                }
+        (from..selection.candidates.len())
+            .all(|index| self.always_misses(selection, &mut known.to_vec(), index, failed, &mut { MOST_TESTS }))
+    }
+
+    /// Whether the candidate is ruled out, and does nothing on the way, whatever the answers to its questions are.
+    fn always_misses(
+        &mut self,
+        selection: &Selection,
+        known: &mut Vec<Answer>,
+        index: usize,
+        failed: Option<Id>,
+        effort: &mut usize,
+    ) -> bool {
+        match self.try_rule(&mut selection.probe(index, known, failed), selection.root) {
+            Err(Halt::Miss) => true,
+            Err(Halt::Ask(_, Question::Conforms(_, true))) if !self.converts_quietly(selection.choice.site) => false,
+            Err(Halt::Ask(subject, question)) if *effort > 0 => {
+                *effort -= 1;
+                [true, false].into_iter().all(|holds| {
+                    let (subject, question, unused) = (subject.clone(), question.clone(), Reg::default());
+                    known.push(Answer { subject, question, holds, register: unused, result: unused });
+                    let misses = guarded(|| self.always_misses(selection, known, index, failed, effort));
+                    known.pop();
+                    misses
+                })
             }
+            _ => false,
         }
-        true
     }
 
     fn evaluate_and_decide(

@@ -124,9 +124,4 @@ impl Compiler<'_> {
             .flat_map(|group| &group.rules)
             .all(|&id| self.units.analysis.of_rule(&mut self.runtime.tables, id).0.is_quiet())
     }
-
-    pub(super) fn is_convertible(&self, selection: &Selection, question: &Question) -> bool {
-        let Question::Kinds(kinds) = question else { return false };
-        selection.conversions.iter().any(|conversion| conversion.gives == Type::Kinds(*kinds))
-    }
 }

@@ -121,8 +121,8 @@ impl Runtime {
             (Some(name), _) => Some(&name.original().tree)
                 .filter(|_| name.behind.is_some() && rule_of(name.original()) == rule_of(&target)),
         };
-        let is_rebound =
-            |names: &&Tree| !target.is_settled || target.tree.words().any(|word| names.mentions(word.name));
+        let is_spent = target.is_settled || matches!(target.known(), Some(Value::Failed(_)));
+        let is_rebound = |names: &&Tree| !is_spent || target.tree.words().any(|word| names.mentions(word.name));
         let Some(names) = names.filter(is_rebound) else { return Ok(Next::Force(target)) };
         let mut slots = SmallVec::new();
         self.tables.binder(target.env.scope, names, Some(Types::ANY))?;
