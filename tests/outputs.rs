@@ -52,7 +52,7 @@ fn errors() {
         "f(X, +) is 1",
         "half N as integer is N / 2.0\nhalf 3",
         "X := 0\nX := if X > 0 then 1 else 2",
-        "length([1, 2]) + [3, 4]",
+        "append([1, 2], 3)",
         "7 % 2",
         "if 1 == 1 then 2",
         "if \"a\" in \"cat\" then 1",

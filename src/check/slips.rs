@@ -12,8 +12,21 @@ use crate::value::Types;
 const OPERATORS: std::ops::Range<u16> = 200..Table::FUNCTION;
 
 impl Checker<'_> {
-    /// `Y := double 3 + 1` doubles 4.
-    pub(super) fn swallowed_infix(&mut self, tree: &Tree, at: At) {
+    /// Looks at what stands right of `is` or `:=`, and at the branches and last statements that give its value.
+    pub(super) fn swallowed_infix(&mut self, whole: &Tree, at: At) {
+        let mut waiting = vec![whole];
+        while let Some(tree) = waiting.pop() {
+            match (tree.infix(Name::ELSE), tree.infix(Name::THEN)) {
+                (Some((yes, no)), _) => waiting.extend([yes, no]),
+                (_, Some((_, yes))) => waiting.push(yes),
+                _ if tree.is_block() => waiting.extend(tree.unbracketed().items().last()),
+                _ => self.swallowing_call(tree, tree.id() != whole.id(), at),
+            }
+        }
+    }
+
+    /// `Y := double 3 + 1` doubles 4. A statement reads that way, unless it looks like `double (3) + 1`.
+    fn swallowing_call(&mut self, tree: &Tree, is_statement: bool, at: At) {
         let Kind::Prefix(Joint::Spaced, head, operand) = &tree.kind else { return };
         let is_operator = |tree: &Tree| match &tree.kind {
             Kind::Infix(operator, ..) => OPERATORS.contains(&operator.precedence) && operator.word.name != Name::RANGE,
@@ -32,7 +45,7 @@ impl Checker<'_> {
             let takes_it = rule.pattern.align(tree).is_some_and(|pairs| {
                 pairs.len() > 1 || matches!(pairs[..], [(Pattern::Items(_) | Pattern::Tree(..), _)])
             });
-            let is_command = rule.is_library()
+            let is_command = (rule.is_library() || is_statement)
                 && self.analysis.of_rule(self.tables, id).0.has(Traits::ACTS | Traits::FAILS)
                 && !matches!(rule.body, Body::Primitive(primitive) if !primitive.gives.is_within(Types::NIL));
             if takes_it || is_command || matches!(rule.body, Body::Control(_)) {
@@ -45,6 +58,9 @@ impl Checker<'_> {
         let first = std::iter::successors(Some(operand), |tree| tree.children().next().filter(|_| is_operator(tree)))
             .last()
             .unwrap_or(operand);
+        if is_statement && first.block(Name::PARENTHESIS).is_none() {
+            return;
+        }
         let (inside, rest) =
             (first.block(Name::PARENTHESIS).unwrap_or(first), Span { start: first.span.end, ..operand.span });
         let rest: String =

@@ -335,17 +335,18 @@ impl Compiler<'_> {
         self.out.site.top =
             trail.iter().map(|answer| answer.register.max(answer.result).plus(1)).fold(stage.top, Reg::max);
         let (top, is_control) = (self.out.site.top, matches!(rule.body, Body::Control(_)));
-        let binding = |compiler: &mut Self, bound: Bound| match bound {
+        let binding = |compiler: &mut Self, (slot, bound): (usize, Bound)| match bound {
             Bound::ByName(id) if is_control => {
                 let tree = compiler.resumed(&selection.all, id, false)?;
                 Ok(Binding::Argument(Rc::new(super::env::Argument::new(&tree, &selection.all.0[id].env))))
             }
-            Bound::ByName(id) => compiler.by_name(&selection.all, id, &rule),
+            Bound::ByName(id) => compiler.by_name(&selection.all, id, &rule, slot),
             Bound::Lazy(id) => compiler.lazy_field(&selection.all, id),
             Bound::Part(subject) => value_of(&selection.all, &trail, &subject).map(Binding::Value).ok_or(Undecided),
             Bound::Other(binding) => Ok(binding),
         };
-        let mut bindings = bound.into_iter().map(|bound| binding(self, bound)).collect::<Result<Vec<_>, _>>()?;
+        let mut bindings =
+            bound.into_iter().enumerate().map(|bound| binding(self, bound)).collect::<Result<Vec<_>, _>>()?;
         let parent = self.around(&rule, selection.choice.home);
         let refused =
             guard.map(|guard| self.guard(&rule, &guard, &mut bindings, &parent, selection.choice.site)).transpose()?;

@@ -205,15 +205,20 @@ impl Compiler<'_> {
     }
 
     /// Whether the rule may look at how an argument is written, which one that has failed no longer tells.
-    fn may_inspect(&mut self, rule: &Rule, argument: &Tree) -> bool {
+    fn may_inspect(&mut self, rule: &Rule, slot: usize, argument: &Operand) -> bool {
         let (tables, analysis) = (&mut self.runtime.tables, &mut self.units.analysis);
-        let is_tested =
-            argument.unbracketed().head().is_some_and(|head| analysis.habits(tables).shapes.contains(&head));
+        let (name, shapes) = (tables.scope(rule.scope).slots[slot].word.name, &analysis.habits(tables).shapes);
+        let is_tested = if argument.is_hidden() {
+            shapes.iter().any(|&head| head != Head::Infix(Name::COMMA))
+                && rule.body_tree().is_some_and(|body| body.mentions(name))
+        } else {
+            argument.tree.unbracketed().head().is_some_and(|head| shapes.contains(&head))
+        };
         is_tested || analysis.of_rule(tables, rule.id).0.has(super::Traits::TAKES_TREES)
     }
 
     /// What a parameter that matching did not need to evaluate is bound to.
-    pub(super) fn by_name(&mut self, all: &Operands, id: Id, rule: &Rule) -> Result<Binding, Undecided> {
+    pub(super) fn by_name(&mut self, all: &Operands, id: Id, rule: &Rule, slot: usize) -> Result<Binding, Undecided> {
         let (operand, written) = (&all.0[id], all.written(id));
         let own = Argument::new(&operand.tree, &operand.env);
         // Its brackets show unless matching has evaluated it, which for a literal is not followed here.
@@ -224,7 +229,7 @@ impl Compiler<'_> {
             return Err(Undecided);
         }
         let argument = match (&written.value, &operand.parameter) {
-            (Some(value), _) if value.kinds.meets(Types::FAILED) && self.may_inspect(rule, &written.tree) => {
+            (Some(value), _) if value.kinds.meets(Types::FAILED) && self.may_inspect(rule, slot, written) => {
                 return Err(Undecided);
             }
             (Some(value), _) if held(operand.tree.unbracketed()).is_some() || value.kinds.meets(Types::FAILED) => {

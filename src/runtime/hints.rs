@@ -45,6 +45,16 @@ fn slip(tables: &Declarations, form: &Tree) -> Option<String> {
             "XL compares with `=`, not `==`".into()
         }
         (_, Some("%")) => "`%` is a postfix; the remainder is `X mod Y`".into(),
+        (_, Some("|")) if before.ends_with('|') => "XL has `or`, not `||`".into(),
+        (Kind::Prefix(_, _, right), _) if text.get(right.span.range()).is_some_and(|own| own.starts_with("&&")) => {
+            "XL has `and`, not `&&`".into()
+        }
+        (Kind::Prefix(..), Some("!")) => "XL has `not`; `N!` is the factorial".into(),
+        (Kind::Infix(_, clause, _), Some("do"))
+            if clause.head_word().is_some_and(|word| matches!(word.spelling, "for" | "while" | "until")) =>
+        {
+            "a loop's body follows `loop`, not `do`".into()
+        }
         (_, Some("if")) if before.ends_with(":=") => "`:=` binds tighter than `then`, so write `X := (if …)`".into(),
         (_, Some("if")) => "`if` needs `then` after its condition".into(),
         _ if condition.is_some() => match condition?.unbracketed().infix(Name::IN) {

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::{Next, Runtime};
-use crate::context::{Group, Mode, Pattern, Slot, SlotKind, Type};
+use crate::context::{Group, Mode, Pattern, ScopeKind, Slot, SlotKind, Type};
 use crate::source::Diagnostic;
 use crate::stack::guarded;
 use crate::syntax::Name;
@@ -278,6 +278,9 @@ impl crate::context::Declarations {
             Diagnostic::error(target.span, format!("`{}` is not a variable, so it cannot be assigned", target.brief()));
         let Some(word) = target.nodes().find_map(Tree::word) else { return error };
         match (self.slot_named(scope, word.name), self.scope(scope).nearest(Head::Name(word.name))) {
+            (Some(slot), Some(group)) if self.scope(group.scope).kind == ScopeKind::Binder => {
+                error.label(slot.span, "it is bound here").help("copy it to another name, and change that")
+            }
             (Some(Slot { kind: SlotKind::Parameter(_), span, .. }), _) => {
                 error.label(*span, "it is a parameter").help(format!(
                     "write `var {word}` in the pattern to change the caller's variable, or copy it to another name"
@@ -286,7 +289,7 @@ impl crate::context::Declarations {
             (Some(slot), _) => error.label(slot.span, "declared here"),
             (None, Some(group)) if !self.declared(group.rules[0]).is_library() => error
                 .label(self.declared(group.rules[0]).span(), "`is` declares a rule")
-                .help(format!("declare a variable with `{word} := …`")),
+                .help(format!("to make it a variable, write `{word} := …` in place of that rule")),
             _ => error.help(format!(
                 "`{word} := …` declares `{word}` only as an item of a sequence, such as a line of its own"
             )),

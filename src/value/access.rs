@@ -3,6 +3,7 @@
 use num_integer::Integer;
 
 use super::{List, Outcome, Selector, Value, fail};
+use crate::source::Diagnostic;
 use crate::syntax::{Name, Word};
 
 /// A range taken apart.
@@ -90,13 +91,18 @@ impl Value {
             Self::Host(host) => {
                 host.with(|can, content| can.items.as_ref().map(|items| items(content)))?.transpose()?
             }
-            _ => self.sides(Name::COMMA).map(|_| self.tuple_items().cloned().collect()),
+            _ => None,
         };
         items.map_or_else(|| self.lacks("items"), |items| Ok(Self::list(items)))
     }
 
     fn lacks<T>(&self, what: &str) -> Outcome<T> {
-        fail(format!("{} is {}, which has no {what}", self.brief(), self.described_type()))
+        let shown = self.brief();
+        if self.sides(Name::COMMA).is_none() {
+            return fail(format!("{shown} is {}, which has no {what}", self.described_type()));
+        }
+        let error = Diagnostic::unplaced(format!("{shown} is a tuple, not a list"));
+        Err(error.help(format!("a list is `list({shown})`; `A, B := …` takes a tuple apart")).into())
     }
 
     /// The item at a position of a sequence, which the caller knows to be that long.
@@ -119,9 +125,8 @@ impl Value {
         }
     }
 
-    pub fn is_indexable(&self) -> bool {
+    fn is_indexable(&self) -> bool {
         matches!(self, Self::List(_) | Self::Text(_) | Self::Dictionary(_) | Self::Binary(_) | Self::Host(_))
-            || self.sides(Name::COMMA).is_some()
             || self.is_range()
     }
 
