@@ -374,7 +374,14 @@ impl Generator {
                     ),
                     _ => format!("{name}({})", arguments[..arity].join(", ")),
                 };
-                relayed.map_or(call.clone(), |first| format!("{{ relay R is {call}; relay({first}) }}"))
+                match relayed {
+                    Some(first) if self.random.bool() => format!("{{ relay R is {call}; relay({first}) }}"),
+                    // A rule that calls itself is not inlined, so its argument arrives as a thunk.
+                    Some(first) => format!(
+                        "{{ far(R, Hops:integer) is if Hops = 0 then {call} else list(far(R, Hops - 1))[0]; far({first}, 1) }}"
+                    ),
+                    None => call,
+                }
             }
             (8, _) => format!("(if {} then {one} else {other})", self.condition(inner)),
             (9, _) => format!("{}({one})", self.pick(&["twice", "traced", "traced", "size", "box", "abs", "text"])),
