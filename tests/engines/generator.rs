@@ -44,7 +44,8 @@ const EXTRAS: [&str; 12] = [
     "pair is matching pair(First:integer, Second:real)",
     "shape X:tree is source X",
     "if X:integer then A else B is if X <> 0 then A else B",
-    "keep X is (lambda Y is X + Y)",
+    // The closure stays inside, since whether two are equal depends on what an engine shares.
+    "keep X is { make Z is (lambda Y is Z + Y); Kept := make(X); write \"kept\"; Kept(1) + Kept(2) }",
     "evaluate quote(0)",
 ];
 
@@ -409,8 +410,12 @@ impl Generator {
             (24, _) if self.random.u8(..3) == 0 => format!("({one}, {other})"),
             (25, _) => format!("{}({one}, {other})", self.pick(&["min", "max"])),
             (26, _) => self.composition(inner, &one, &other),
-            (28, _) if self.random.bool() => format!("({one} ^ 2)"),
             (27, _) => format!("{{ call(F, R) is F(R); call({}, {one}) }}", self.closure(inner)),
+            (28, _) if self.random.bool() => format!("({one} ^ 2)"),
+            (29, _) if self.random.bool() => format!(
+                "{{ make Z is (lambda Y is Z + Y); Kept := make({one}); {}; Kept({other}) }}",
+                self.statement(0)
+            ),
             _ => format!("({one} {} {other})", self.pick(&["+", "+", "+", "-", "-", "*", "/", "mod", "&"])),
         }
     }
