@@ -77,8 +77,12 @@ pub struct Attempt<'a> {
 }
 
 impl<'a> Attempt<'a> {
+    #[inline(always)]
     pub fn new(rule: &'a Rule, parent: Option<&'a Rc<Frame>>, may_convert: bool) -> Self {
-        let bound = smallvec![Bound::Nothing; rule.parameters];
+        let bound = match rule.parameters {
+            count @ ..=3 => SmallVec::from_buf_and_len([const { Bound::Nothing }; 3], count),
+            count => smallvec![Bound::Nothing; count],
+        };
         Self { rule, parent, bound, may_convert, is_repeat: false, has_converted: false }
     }
 
@@ -107,13 +111,16 @@ impl<'r> Matcher<'r> {
 
     /// The bindings of a candidate, as its frame holds them.
     pub fn slots(&mut self, attempt: &Attempt) -> SmallVec<[Value; 2]> {
-        let value = |bound: &Bound| match bound {
-            Bound::Nothing => Value::Nil,
-            Bound::ByName(id) => self.by_name(*id, attempt.rule),
-            Bound::Lazy(id) => self.lazily(*id),
-            Bound::Value(value) => value.clone(),
-        };
-        attempt.bound.iter().map(value).collect()
+        let mut slots = SmallVec::new();
+        for bound in &attempt.bound {
+            slots.push(match bound {
+                Bound::Nothing => Value::Nil,
+                Bound::ByName(id) => self.by_name(*id, attempt.rule),
+                Bound::Lazy(id) => self.lazily(*id),
+                Bound::Value(value) => value.clone(),
+            });
+        }
+        slots
     }
 
     /// Where guards, defaults and `[[…]]` are evaluated: the parameters so far, then the rule's declaration.

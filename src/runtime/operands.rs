@@ -50,6 +50,7 @@ impl Matcher<'_> {
         &mut self.operands[id.0]
     }
 
+    #[inline(always)]
     fn add(&mut self, tree: Option<Tree>, env: Env, value: Value, thunk: Option<Rc<Thunk>>) -> Id {
         self.operands.push(Operand {
             tree,
@@ -180,6 +181,9 @@ impl Matcher<'_> {
 
     /// The operand's value, or `Failed`.
     pub fn evaluate(&mut self, id: Id) -> Outcome<Value> {
+        if let (Some(literal), None) = (self[id].tree.as_ref().and_then(Tree::literal), &self.runtime.observer) {
+            self.operand_mut(id).value = Value::of_literal(literal);
+        }
         let behind = self.behind(id);
         if !self[id].value.is_unset() {
             return Ok(self[id].value.clone());
