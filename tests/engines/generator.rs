@@ -338,11 +338,8 @@ impl Generator {
         let body = self.pick(&["F(G(X))", "F(G(X))", "F(G(X) + 1)", "F(X * 2) + G(1)", "1 + F(G(X))", "G(1) + F(X)"]);
         let mut composed = self.closure(depth);
         for _ in 0..self.random.u8(1..4) {
-            let next = if self.random.u8(..5) == 0 {
-                self.pick(&["twice", "traced", "abs"]).into()
-            } else {
-                self.closure(depth)
-            };
+            let next =
+                if self.random.u8(..5) == 0 { self.pick(&["twice", "traced", "abs"]) } else { self.closure(depth) };
             composed = if self.random.bool() {
                 format!("compose({composed}, {next})")
             } else {
