@@ -444,8 +444,10 @@ pub fn execute(
             }
             Op::Return { from, size } => leave!(r.take(*from), *size as usize),
             Op::ReturnConstant { size, value } => leave!(Moving::copy_of(value), *size as usize),
-            _ => {}
+            // Naming every instruction spares the dispatch a range check.
+            Op::List { .. } | Op::Primitive { .. } | Op::Update { .. } | Op::Rare(_) | Op::Label(_) => {}
         }
+        std::hint::cold_path();
         match run.uncommon(ip, r) {
             Flow::Go(instruction, registers) => (ip, r) = (instruction, registers),
             Flow::Return(value) => leave!(Moving::from(value), run.stack.running().function().registers),
