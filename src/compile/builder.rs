@@ -1,6 +1,6 @@
 //! Collects a function's instructions, and lays them out: rare paths last, and no jump that is not needed.
 
-use super::{Function, Label, Op, Reg, Site};
+use super::{Amount, Function, Label, Op, Reg, Relation, Site};
 
 struct Instruction {
     op: Op,
@@ -211,13 +211,28 @@ impl Layout {
         self.keep(&is_kept);
     }
 
+    /// Where a loop goes from `head` if the step of its `advance` is positive, which is the only case that `Count` takes.
+    fn past_sign_test(&self, head: usize, advance: &Op) -> usize {
+        match (&self.code[head].op, advance) {
+            (Op::CompareSmall { relation: Relation::GREATER, left, right: 0, jump }, Op::Add { to, right, .. })
+                if left == right && to != right =>
+            {
+                if jump.when {
+                    self.at(jump.to)
+                } else {
+                    head + 1
+                }
+            }
+            _ => head,
+        }
+    }
+
     /// Puts one instruction that does it all before `counter += step`, the jump back, and the test there.
     fn close_loops(&mut self) {
-        use super::code::{Amount, Relation};
         let mut counts = Vec::new();
         for index in 1..self.code.len() {
             let Op::Loop(head) = self.code[index].op else { continue };
-            let head = self.at(head);
+            let head = self.past_sign_test(self.at(head), &self.code[index - 1].op);
             let (relation, counter, limit, jump) = match self.code[head].op {
                 Op::Compare { relation, left, right, jump } if left != right => {
                     (relation, left, Amount::In(right), jump)
@@ -230,8 +245,12 @@ impl Layout {
                 Op::Add { to, left, right } if to == counter && left == counter => Amount::In(right),
                 _ => continue,
             };
-            let (body, reaches) =
-                (if jump.when { jump.to } else { self.new_label(head + 1) }, relation == Relation::AT_MOST);
+            let body = match self.code[head + 1].op {
+                _ if jump.when => jump.to,
+                Op::Jump(body) => body,
+                _ => self.new_label(head + 1),
+            };
+            let reaches = relation == Relation::AT_MOST;
             let count = match (step, limit) {
                 _ if !reaches && relation != Relation::LESS => continue,
                 (Amount::Small(step), Amount::Small(limit)) => {

@@ -61,6 +61,7 @@ impl Relation {
     pub const LESS: Self = Self(1);
     pub const EQUAL: Self = Self(2);
     pub const AT_MOST: Self = Self(3);
+    pub const GREATER: Self = Self(4);
     pub const AT_LEAST: Self = Self(6);
 
     /// The same with its operands swapped.
@@ -193,7 +194,7 @@ pub enum Op {
     /// A jump backward, which counts a step.
     Loop(Label),
     /// Adds a step to a counter and loops, if that leaves a small integer below a limit, or one that just `reaches` it.
-    /// Otherwise it does nothing.
+    /// Otherwise it does nothing, as for a step that is not positive.
     Count {
         reaches: bool,
         counter: Reg,

@@ -1,15 +1,15 @@
 //! The loop. It has the common case of each instruction, and leaves the rest to `slow` and `rare`.
 
 use std::ptr::{self, NonNull};
-use std::rc::Rc;
 
 use super::Machine;
-use super::quick::{amount, divide, frame_in, modulo, move_down, order, real, slot_in, start_of, store_item};
+use super::outlined::{new_closure, new_frame};
+use super::quick::{amount, divide, modulo, move_down, order, real, slot_in, start_of, store_item};
 use super::stack::{Activation, Registers, Stack};
 use crate::compile::{Amount, Function, Op, Reg};
 use crate::primitives::floor_modulo;
 use crate::runtime::Runtime;
-use crate::value::{Callable, Env, Frame, Moving, Outcome, Stop, Target, Term, Value, Variable};
+use crate::value::{Moving, Outcome, Stop, Term, Value, Variable};
 
 /// One run of the machine, but for the instruction and the registers that it is at.
 pub struct Run<'a> {
@@ -297,7 +297,7 @@ pub fn execute(
             Op::Count { reaches, counter, body, amounts } => {
                 count!(
                     counter,
-                    amount(amounts.0, r),
+                    amount(amounts.0, r).filter(|step| *step > 0),
                     amount(amounts.1, r).map(|limit| limit.wrapping_add((*reaches).into())),
                     body
                 )
@@ -349,13 +349,7 @@ pub fn execute(
                     test!(jump, true)
                 }
             }
-            Op::Host { to, base, count, function } => {
-                run.runtime.depth += run.stack.calls.len();
-                let result = run.runtime.call_host(*function as usize, r.run(*base, *count as usize));
-                run.runtime.depth = run.depth;
-                r.clear(*base, *count as usize);
-                try_give!(to, result)
-            }
+            Op::Host { to, base, count, function } => try_give!(to, run.call_host(*function, r, *base, *count)),
             Op::Force { to, from } => match r.get(*from) {
                 Value::Thunk(thunk) => {
                     if let Some(value) = thunk.original().value() {
@@ -366,9 +360,7 @@ pub fn execute(
                 value => give!(to, Moving::copy_of(value)),
             },
             Op::Primitive { to, base, primitive } if !run.runtime.tables.has_lazy_fields => {
-                let result = run.runtime.call_primitive(primitive, r.run(*base, primitive.arity));
-                r.clear(*base, primitive.arity);
-                try_give!(to, result)
+                try_give!(to, run.call_primitive(primitive, r, *base))
             }
             Op::Update { to, base, primitive } if !run.runtime.tables.has_lazy_fields && r.get(*to).holders() == 1 => {
                 try_give!(to, run.update_register(primitive, r, *to, *base))
@@ -426,14 +418,9 @@ pub fn execute(
                 }
             }
             Op::Frame { base, count, scope, level } => {
-                let (parent, slots) =
-                    (frame_in(r.get(*base)).cloned(), r.run(base.plus(1), *count as usize).iter_mut().map(Value::take));
-                give!(base, Value::Frame(Rc::new(Frame::new(*scope, *level, parent, slots.collect()))))
+                give!(base, Value::Frame(new_frame(r, *base, *count, *scope, *level)))
             }
-            Op::Closure { to, frame, scope, floor } => {
-                let env = Env { scope: *scope, frame: frame_in(r.get(*frame)).cloned() };
-                give!(to, Callable::value(env, Target::Context { floor: *floor }))
-            }
+            Op::Closure { to, frame, scope, floor } => give!(to, new_closure(r.get(*frame), *scope, *floor)),
 
             Op::Call { to, base, function, .. } => call!(to, base, function.get()),
             Op::CallStub { to, base, site } => call!(to, base, site.selected.1.get().function),

@@ -2,6 +2,7 @@
 
 mod entry;
 mod execute;
+mod outlined;
 mod quick;
 mod rare;
 mod slow;

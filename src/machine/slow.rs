@@ -110,11 +110,7 @@ impl Run<'_> {
                 let field = if let term @ Value::Term(_) = r.get(*from) { term.field(*name)? } else { None };
                 here.test_giving(*jump, *to, field.map(|field| self.runtime.settle(field)).transpose()?)
             }
-            Op::Primitive { to, base, primitive } => {
-                let result = self.runtime.call_primitive(primitive, r.run(*base, primitive.arity));
-                r.clear(*base, primitive.arity);
-                here.give(*to, result?)
-            }
+            Op::Primitive { to, base, primitive } => here.give(*to, self.call_primitive(primitive, r, *base)?),
             Op::Update { to, base, primitive } => {
                 self.release_spare(here, r.get(*to));
                 here.give(*to, self.update_register(primitive, r, *to, *base)?)
@@ -178,7 +174,7 @@ impl Run<'_> {
     }
 
     /// The same with the first operand in `own`, where it stays if the primitive does not take it.
-    #[inline]
+    #[inline(never)]
     pub fn update_register(&mut self, primitive: &Primitive, r: Registers, own: Reg, base: Reg) -> Outcome<Value> {
         r.set(base, r.take(own));
         let result = self.runtime.call_primitive(primitive, r.run(base, 2));

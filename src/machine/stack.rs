@@ -54,6 +54,8 @@ impl Registers {
     pub fn clear(self, base: Reg, count: usize) {
         for value in self.run(base, count) {
             if !value.is_plain() {
+                // For the same reason as in `Moving::store`.
+                std::hint::cold_path();
                 Moving::out_of(value).release();
             }
         }

@@ -87,7 +87,10 @@ fn repeat(world: &mut World, sides: &mut [Value]) -> Outcome<Value> {
             let length = list.len().saturating_mul(times);
             world.reserve(length.saturating_mul(ITEM))?;
             let mut repeated = Vec::with_capacity(length);
-            repeated.extend(list.to_vec().iter().cycle().take(length).cloned());
+            repeated.extend(list.to_vec().into_iter().take(length));
+            while repeated.len() < length {
+                repeated.extend_from_within(..repeated.len().min(length - repeated.len()));
+            }
             Ok(Value::list(repeated))
         }
         other => expected("a text or a list", other),

@@ -244,8 +244,9 @@ impl Generator {
             ),
             (10, _) => format!("unless {} do {}", self.condition(inner), self.block(inner, false)),
             (11 | 12, _) => {
-                let (name, items) =
-                    (self.fresh("I"), self.pick(&["1..3", "0..1", "3..1 by -1", "list(1, 2.5)", "\"ab\"", "(1..2)"]));
+                let stepped = format!("1..5 by (length(text({})) mod 3 * 3 - 1)", self.expression(inner));
+                let name = self.fresh("I");
+                let items = self.pick(&["1..3", "0..1", "3..1 by -1", &stepped, "list(1, 2.5)", "\"ab\"", "(1..2)"]);
                 format!("for {name} in {items} loop {}", self.in_loop(inner, Some(&name)))
             }
             (13, _) => {
