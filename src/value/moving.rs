@@ -58,6 +58,8 @@ impl Moving {
             // SAFETY: it is a reference, to what owns nothing.
             unsafe { self.write(place) }
         } else {
+            // It is not rare, but a call that counts as hot makes the machine keep its own state on the stack.
+            std::hint::cold_path();
             self.swap(place).release();
         }
     }
