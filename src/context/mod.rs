@@ -106,6 +106,7 @@ impl Declarations {
     }
 
     /// The library's patterns are read when they are first needed, which keeps the start short.
+    #[inline(always)]
     pub fn rule(&mut self, id: RuleId) -> Rc<Rule> {
         match &self.rules[id.0 as usize].1 {
             Some(rule) => rule.clone(),

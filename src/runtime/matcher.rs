@@ -143,6 +143,7 @@ impl<'r> Matcher<'r> {
         }
     }
 
+    /// The rarer tests stay out of line, so that each call of this one saves few registers.
     pub fn test(&mut self, pattern: &Pattern, id: Id, attempt: &mut Attempt) -> Test {
         let is_empty = self[id].tree.as_ref().is_some_and(is_empty_brackets);
         match pattern {
@@ -172,6 +173,7 @@ impl<'r> Matcher<'r> {
         }
     }
 
+    #[inline(never)]
     fn computed(&mut self, expression: &Tree, id: Id, attempt: &Attempt) -> Test {
         let value = self.need(id)?;
         if !self.dry {
@@ -195,6 +197,7 @@ impl<'r> Matcher<'r> {
         }
     }
 
+    #[inline(never)]
     fn same(&mut self, slot: u32, id: Id, attempt: &Attempt) -> Test {
         let (first, second) = (self.bound_value(slot, attempt)?, self.need(id)?);
         match self.runtime.equal(&first, &second)? {
@@ -203,6 +206,7 @@ impl<'r> Matcher<'r> {
         }
     }
 
+    #[inline(never)]
     fn guard(&mut self, guard: &Guard, attempt: &Attempt) -> Test {
         if attempt.is_repeat && !attempt.has_converted {
             return miss(Miss::NothingConverted);
@@ -241,6 +245,7 @@ impl<'r> Matcher<'r> {
         attempt.bind(slot, Bound::Value(value))
     }
 
+    #[inline(never)]
     fn tree(&mut self, slot: u32, kinds: TreeKinds, typed: &Typed, id: Id, attempt: &mut Attempt) -> Test {
         let value = match self.written_tree(id).filter(|written| kinds.admits_tree(written)) {
             Some(written) => Value::of_tree(&written),
@@ -276,6 +281,7 @@ impl<'r> Matcher<'r> {
         (!is_quote).then_some(tree)
     }
 
+    #[inline(never)]
     fn variable(&mut self, slot: u32, typed: Option<&Typed>, id: Id, attempt: &mut Attempt) -> Test {
         if let (None, Some(tree)) = (&self[id].place, self[id].tree.clone()) {
             let env = self[id].env.clone();
@@ -314,10 +320,20 @@ impl<'r> Matcher<'r> {
         let written = self.behind(id);
         let is_spent = self.has_value(written) && !self.is_comma_list(written);
         if !is_spent && self[written].tree.as_ref().is_some_and(|tree| shape.fits(tree.unbracketed())) {
-            let mut parts =
-                shape.parts.iter().zip(self.parts(written)).filter_map(|(pattern, part)| pattern.as_ref().zip(part));
-            return parts.try_for_each(|(pattern, part)| self.test(pattern, part, attempt));
+            let [left, right] = self.parts(written);
+            if let (Some(pattern), Some(part)) = (&shape.parts[0], left) {
+                self.test(pattern, part, attempt)?;
+            }
+            return shape.parts[1]
+                .as_ref()
+                .zip(right)
+                .map_or(Ok(()), |(pattern, part)| self.test(pattern, part, attempt));
         }
+        self.shape_of_value(shape, id, attempt)
+    }
+
+    #[inline(never)]
+    fn shape_of_value(&mut self, shape: &Shape, id: Id, attempt: &mut Attempt) -> Test {
         let value = if shape.only_written { Value::Nil } else { self.need(id)? };
         let Some(fields) = fields_of(&value, shape.constructor.tag) else {
             return miss(Miss::Shape(shape.written.clone(), id));
@@ -337,12 +353,14 @@ impl<'r> Matcher<'r> {
         !matches!(&self.form.kind, Kind::Prefix(Joint::Spaced | Joint::Listed(_), _, right) if is_whole(right))
     }
 
+    #[inline(never)]
     fn list_items(&mut self, slot: u32, id: Id, attempt: &mut Attempt) -> Test {
         let items = self.items(id, self.is_in_brackets(id));
         let values = items.into_iter().map(|item| self.need(item)).collect::<Test<_>>()?;
         attempt.bind(slot, Bound::Value(Value::list(values)))
     }
 
+    #[inline(never)]
     fn optional(&mut self, parameters: &[Parameter], id: Id, attempt: &mut Attempt) -> Test {
         let mut given = vec![None; parameters.len()];
         for (position, item) in self.items(id, self.is_in_brackets(id)).into_iter().enumerate() {

@@ -10,7 +10,7 @@ use crate::tree::{Kind, Origin, Tree};
 use crate::value::{Env, Outcome, Thunk, Types, Value};
 
 #[derive(Clone, Copy, PartialEq)]
-pub struct Id(usize);
+pub struct Id(u32);
 
 /// The form itself.
 pub const FORM: Id = Id(0);
@@ -41,30 +41,25 @@ impl std::ops::Index<Id> for Matcher<'_> {
     type Output = Operand;
 
     fn index(&self, id: Id) -> &Operand {
-        &self.operands[id.0]
+        &self.operands[id.0 as usize]
     }
 }
 
 impl Matcher<'_> {
     pub fn operand_mut(&mut self, id: Id) -> &mut Operand {
-        &mut self.operands[id.0]
+        &mut self.operands[id.0 as usize]
     }
 
     #[inline(always)]
     fn add(&mut self, tree: Option<Tree>, env: Env, value: Value, thunk: Option<Rc<Thunk>>) -> Id {
-        self.operands.push(Operand {
-            tree,
-            env,
-            value,
-            place: None,
-            thunk,
-            behind: None,
-            is_settled: false,
-            parts: None,
-        });
-        Id(self.operands.len() - 1)
+        let id = Id(self.operands.len() as u32);
+        let may_be_bound = |tree: &Tree| matches!(tree.kind, Kind::Name(_) | Kind::Held(..) | Kind::Block(..));
+        let behind = (!tree.as_ref().is_some_and(may_be_bound)).then_some(id);
+        self.operands.push(Operand { tree, env, value, place: None, thunk, behind, is_settled: false, parts: None });
+        id
     }
 
+    #[inline(always)]
     pub fn add_written(&mut self, tree: &Tree, env: &Env) -> Id {
         let value = Value::held_by(tree).filter(|value| !matches!(value, Value::Thunk(_))).cloned();
         self.add(Some(tree.clone()), env.clone(), value.unwrap_or(Value::Unset), None)
@@ -88,10 +83,12 @@ impl Matcher<'_> {
     }
 
     /// The operand as it was written, seen through parameters.
+    #[inline(always)]
     pub fn behind(&mut self, id: Id) -> Id {
-        if let Some(known) = self[id].behind {
-            return known;
-        }
+        self[id].behind.unwrap_or_else(|| self.look_behind(id))
+    }
+
+    fn look_behind(&mut self, id: Id) -> Id {
         let mut behind = id;
         match self.binding(id).cloned() {
             Some(Value::Thunk(thunk)) => match thunk.original() {
@@ -120,13 +117,17 @@ impl Matcher<'_> {
     }
 
     /// The operands of the form that this one is written as.
+    #[inline(always)]
     pub fn parts(&mut self, id: Id) -> [Option<Id>; 2] {
-        if let (None, Some(tree)) = (self[id].parts, self[id].tree.clone()) {
-            let env = self[id].env.clone();
-            let parts = tree.unbracketed().operands().map(|part| part.map(|part| self.add_written(part, &env)));
-            self.operand_mut(id).parts = Some(parts);
-        }
-        self[id].parts.unwrap_or_default()
+        self[id].parts.unwrap_or_else(|| self.add_parts(id))
+    }
+
+    fn add_parts(&mut self, id: Id) -> [Option<Id>; 2] {
+        let Some(tree) = self[id].tree.clone() else { return [None, None] };
+        let env = self[id].env.clone();
+        let parts = tree.unbracketed().operands().map(|part| part.map(|part| self.add_written(part, &env)));
+        self.operand_mut(id).parts = Some(parts);
+        parts
     }
 
     pub fn known_part(&self, id: Id, side: usize) -> Option<Id> {
@@ -180,14 +181,16 @@ impl Matcher<'_> {
     }
 
     /// The operand's value, or `Failed`.
+    #[inline(always)]
     pub fn evaluate(&mut self, id: Id) -> Outcome<Value> {
         if let (Some(literal), None) = (self[id].tree.as_ref().and_then(Tree::literal), &self.runtime.observer) {
             self.operand_mut(id).value = Value::of_literal(literal);
         }
         let behind = self.behind(id);
-        if !self[id].value.is_unset() {
-            return Ok(self[id].value.clone());
-        }
+        if self[id].value.is_unset() { self.compute(id, behind) } else { Ok(self[id].value.clone()) }
+    }
+
+    fn compute(&mut self, id: Id, behind: Id) -> Outcome<Value> {
         let result = match (self[id].thunk.clone(), self[id].tree.clone()) {
             _ if behind != id => self.evaluate(behind),
             _ if self.is_comma_list(id) => self.evaluate_items(id),

@@ -91,7 +91,12 @@ impl Moving {
 
 #[inline(never)]
 fn drop_owner(owner: Moving) {
-    drop(owner.into_value());
+    // What a call lets go of most often is spared the general drop.
+    match owner.into_value() {
+        Value::Callable(callable) => drop(callable),
+        Value::List(list) => drop(list),
+        other => drop(other),
+    }
 }
 
 impl From<Value> for Moving {
