@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
 use super::conform::fields_of;
 use super::operands::{Id, Operand, is_empty_brackets};
@@ -57,11 +57,12 @@ fn miss<T>(why: Miss) -> Test<T> {
     Err(Halt::Miss(why))
 }
 
-#[derive(Clone)]
 enum Bound {
     Nothing,
     ByName(Id),
     Lazy(Id),
+    /// The operand's value, as it is.
+    Evaluated(Id),
     Value(Value),
 }
 
@@ -79,16 +80,20 @@ pub struct Attempt<'a> {
 impl<'a> Attempt<'a> {
     #[inline(always)]
     pub fn new(rule: &'a Rule, parent: Option<&'a Rc<Frame>>, may_convert: bool) -> Self {
-        let bound = match rule.parameters {
-            count @ ..=3 => SmallVec::from_buf_and_len([const { Bound::Nothing }; 3], count),
-            count => smallvec![Bound::Nothing; count],
-        };
-        Self { rule, parent, bound, may_convert, is_repeat: false, has_converted: false }
+        Self { rule, parent, bound: SmallVec::new(), may_convert, is_repeat: false, has_converted: false }
     }
 
+    #[inline(always)]
     fn bind(&mut self, slot: u32, bound: Bound) -> Test {
+        while self.bound.len() <= slot as usize {
+            self.bound.push(Bound::Nothing);
+        }
         self.bound[slot as usize] = bound;
         Ok(())
+    }
+
+    fn bound(&self, slot: usize) -> &Bound {
+        self.bound.get(slot).unwrap_or(&Bound::Nothing)
     }
 }
 
@@ -112,11 +117,12 @@ impl<'r> Matcher<'r> {
     /// The bindings of a candidate, as its frame holds them.
     pub fn slots(&mut self, attempt: &Attempt) -> SmallVec<[Value; 2]> {
         let mut slots = SmallVec::new();
-        for bound in &attempt.bound {
-            slots.push(match bound {
+        for slot in 0..attempt.rule.parameters {
+            slots.push(match attempt.bound(slot) {
                 Bound::Nothing => Value::Nil,
                 Bound::ByName(id) => self.by_name(*id, attempt.rule),
                 Bound::Lazy(id) => self.lazily(*id),
+                Bound::Evaluated(id) => self[*id].value.clone(),
                 Bound::Value(value) => value.clone(),
             });
         }
@@ -187,7 +193,8 @@ impl<'r> Matcher<'r> {
     }
 
     fn bound_value(&mut self, slot: u32, attempt: &Attempt) -> Test<Value> {
-        match &attempt.bound[slot as usize] {
+        match attempt.bound(slot as usize) {
+            Bound::Evaluated(id) => Ok(self[*id].value.clone()),
             Bound::ByName(id) | Bound::Lazy(id) => self.need(*id),
             Bound::Value(value) if self.dry => Ok(value.clone()),
             Bound::Value(value) => {
@@ -212,7 +219,7 @@ impl<'r> Matcher<'r> {
             return miss(Miss::NothingConverted);
         }
         for &slot in &guard.named {
-            if let Bound::ByName(id) = attempt.bound[slot as usize] {
+            if let Bound::ByName(id) = *attempt.bound(slot as usize) {
                 self.need(id)?;
             }
         }
@@ -226,7 +233,17 @@ impl<'r> Matcher<'r> {
     }
 
     fn typed(&mut self, slot: u32, typed: &Typed, id: Id, attempt: &mut Attempt) -> Test {
-        let value = match self.evaluate(id)? {
+        self.evaluate_in_place(id)?;
+        match self.has_value(id) && typed.kind.admits(&self[id].value) == Some(true) {
+            true => attempt.bind(slot, Bound::Evaluated(id)),
+            false => self.conformed(slot, typed, id, attempt),
+        }
+    }
+
+    /// A typed parameter whose operand has failed, or may need a conversion or a pattern to be of that type.
+    #[inline(never)]
+    fn conformed(&mut self, slot: u32, typed: &Typed, id: Id, attempt: &mut Attempt) -> Test {
+        let value = match self[id].value.clone() {
             Value::Failed(failure) if typed.kind.takes_failures() => Value::Error(failure),
             value if Types::ANY.admits(&value) => value,
             _ => self.need(id)?,

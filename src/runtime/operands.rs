@@ -32,6 +32,13 @@ pub struct Operand {
     parts: Option<[Option<Id>; 2]>,
 }
 
+impl Operand {
+    #[inline(always)]
+    fn new(tree: Option<Tree>, env: Env, behind: Option<Id>) -> Self {
+        Self { tree, env, value: Value::Unset, place: None, thunk: None, behind, is_settled: false, parts: None }
+    }
+}
+
 /// `()`, or the nothing inside `f()`.
 pub fn is_empty_brackets(tree: &Tree) -> bool {
     tree.block(Name::PARENTHESIS).unwrap_or(tree).is_name(Name::EMPTY)
@@ -51,25 +58,29 @@ impl Matcher<'_> {
     }
 
     #[inline(always)]
-    fn add(&mut self, tree: Option<Tree>, env: Env, value: Value, thunk: Option<Rc<Thunk>>) -> Id {
+    pub fn add_written(&mut self, tree: &Tree, env: &Env) -> Id {
         let id = Id(self.operands.len() as u32);
-        let may_be_bound = |tree: &Tree| matches!(tree.kind, Kind::Name(_) | Kind::Held(..) | Kind::Block(..));
-        let behind = (!tree.as_ref().is_some_and(may_be_bound)).then_some(id);
-        self.operands.push(Operand { tree, env, value, place: None, thunk, behind, is_settled: false, parts: None });
+        let may_be_bound = matches!(tree.kind, Kind::Name(_) | Kind::Held(..) | Kind::Block(..));
+        let behind = (!may_be_bound).then_some(id);
+        // `push` would build it aside and copy it, which stalls the processor.
+        self.operands.extend(std::iter::once_with(|| Operand::new(Some(tree.clone()), env.clone(), behind)));
+        if let Some(value) = Value::held_by(tree).filter(|value| !matches!(value, Value::Thunk(_))) {
+            self.operand_mut(id).value = value.clone();
+        }
         id
     }
 
-    #[inline(always)]
-    pub fn add_written(&mut self, tree: &Tree, env: &Env) -> Id {
-        let value = Value::held_by(tree).filter(|value| !matches!(value, Value::Thunk(_))).cloned();
-        self.add(Some(tree.clone()), env.clone(), value.unwrap_or(Value::Unset), None)
+    fn add(&mut self, operand: Operand) -> Id {
+        self.operands.push(operand);
+        Id(self.operands.len() as u32 - 1)
     }
 
     pub fn add_value(&mut self, value: Value) -> Id {
-        match value {
-            Value::Thunk(field) => self.add(None, Env::default(), Value::Unset, Some(field)),
-            value => self.add(None, Env::default(), value, None),
-        }
+        let unwritten = Operand::new(None, Env::default(), None);
+        self.add(match value {
+            Value::Thunk(field) => Operand { thunk: Some(field), ..unwritten },
+            value => Operand { value, ..unwritten },
+        })
     }
 
     pub fn has_value(&self, id: Id) -> bool {
@@ -95,12 +106,8 @@ impl Matcher<'_> {
                 field if field.is_field => self.operand_mut(id).thunk = Some(field.clone()),
                 name if name.is_settled => self.settle(id, name.known().unwrap_or_default()),
                 argument => {
-                    let inner = self.add(
-                        Some(argument.tree.clone()),
-                        argument.env.clone(),
-                        Value::Unset,
-                        Some(argument.clone()),
-                    );
+                    let written = Operand::new(Some(argument.tree.clone()), argument.env.clone(), None);
+                    let inner = self.add(Operand { thunk: Some(argument.clone()), ..written });
                     behind = guarded(|| self.behind(inner));
                 }
             },
@@ -181,16 +188,20 @@ impl Matcher<'_> {
     }
 
     /// The operand's value, or `Failed`.
-    #[inline(always)]
     pub fn evaluate(&mut self, id: Id) -> Outcome<Value> {
+        self.evaluate_in_place(id).map(|()| self[id].value.clone())
+    }
+
+    #[inline(always)]
+    pub fn evaluate_in_place(&mut self, id: Id) -> Outcome<()> {
         if let (Some(literal), None) = (self[id].tree.as_ref().and_then(Tree::literal), &self.runtime.observer) {
             self.operand_mut(id).value = Value::of_literal(literal);
         }
         let behind = self.behind(id);
-        if self[id].value.is_unset() { self.compute(id, behind) } else { Ok(self[id].value.clone()) }
+        if self[id].value.is_unset() { self.compute(id, behind) } else { Ok(()) }
     }
 
-    fn compute(&mut self, id: Id, behind: Id) -> Outcome<Value> {
+    fn compute(&mut self, id: Id, behind: Id) -> Outcome<()> {
         let result = match (self[id].thunk.clone(), self[id].tree.clone()) {
             _ if behind != id => self.evaluate(behind),
             _ if self.is_comma_list(id) => self.evaluate_items(id),
@@ -202,9 +213,8 @@ impl Matcher<'_> {
                 self.runtime.evaluate(&tree, &env)
             }
         };
-        let value = result.or_else(|stop| stop.catch().map(Value::Failed))?;
-        self.operand_mut(id).value = value.clone();
-        Ok(value)
+        self.operand_mut(id).value = result.or_else(|stop| stop.catch().map(Value::Failed))?;
+        Ok(())
     }
 
     fn evaluate_items(&mut self, list: Id) -> Outcome<Value> {
