@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::decide::Choice;
 use super::env::{At, Binding, Dest, Env, Inlining, Lap, Val, Way};
 use super::reify::Capture;
-use super::{Compiler, Emitted, Fact, InlinedCall, Input, Label, Op, Rare, Undecided, Unit};
+use super::{Compiler, Emitted, Fact, InlinedCall, Input, Label, Op, Rare, Undecided, Unit, pending_in};
 use crate::context::{Body, Pattern, Role, Rule};
 use crate::stack::guarded;
 use crate::syntax::Name;
@@ -369,12 +369,14 @@ impl Compiler<'_> {
                 if rule.is_library() && !self.out.site.span.is_library() {
                     self.rare(Rare::NotePlace);
                 }
-                let unit = self.units.id(Unit::Rule(rule.id, kinds), *pending);
+                let pending = pending_in(&mut self.runtime.tables, rule, self.out.site.span, *pending);
+                let unit = self.units.id(Unit::Rule(rule.id, kinds), pending);
                 self.out.push_fallible(Op::TailCall { count, base, size: 0, unit, function: Default::default() });
                 result
             }
             _ => {
-                let unit = self.units.id(Unit::Rule(rule.id, kinds), None);
+                let pending = pending_in(&mut self.runtime.tables, rule, self.out.site.span, None);
+                let unit = self.units.id(Unit::Rule(rule.id, kinds), pending);
                 let to = self.target_or(dest, base);
                 self.out.push_fallible(Op::Call { to, base, unit, function: Default::default() });
                 self.deliver(&Val::temporary(to, result), dest)

@@ -40,7 +40,7 @@ pub use opening::{Relays, opens_with_operand};
 pub use rare::*;
 pub use stub::{CallSite, Stub, StubTarget};
 pub use traits::{Analysis, Traits, assigned, may_retain};
-pub use units::{Pending, Same, Unit, UnitId, Units};
+pub use units::{Pending, Same, Unit, UnitId, Units, pending_in};
 
 use crate::context::FileId;
 use crate::runtime::Runtime;
@@ -156,6 +156,9 @@ impl Compiler<'_> {
                 let rule = self.runtime.tables.rule(*id);
                 let parameters: Vec<_> =
                     kinds.iter().map(|&kinds| Val { at: At::Register(self.out.register()), kinds }).collect();
+                if let Some((_, Some(place))) = pending.filter(|(pending, _)| pending == id) {
+                    self.out.site.span = place;
+                }
                 let outer = self.is_local(&rule).then(|| self.out.register());
                 let bindings =
                     parameters.into_iter().zip(0..).map(|(value, slot)| self.parameter(&rule, slot, value)).collect();

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::{Analysis, CallSite, Function, Relays, StubTarget, opens_with_operand};
-use crate::context::{Declarations, FileId};
+use crate::context::{Declarations, FileId, Rule, ScopeKind};
 use crate::runtime::Runtime;
 use crate::source::Span;
 use crate::tree::Tree;
@@ -68,6 +68,14 @@ pub enum Unit {
 /// The rule whose result type a function's result must have, and the place to blame if that rule is the library's.
 /// Passing it on is what keeps a tail call under a result type a tail call.
 pub type Pending = (RuleId, Option<Span>);
+
+/// What a call of `rule` at `place` passes on. The library has no place of its own to blame for a wrong result.
+pub fn pending_in(tables: &mut Declarations, rule: &Rule, place: Span, pending: Option<Pending>) -> Option<Pending> {
+    let Some(typed) = rule.result.as_ref().filter(|_| rule.is_library() && !place.is_library()) else { return pending };
+    let is_global = matches!(tables.scope(rule.declared.scope).kind, ScopeKind::File(_));
+    let is_same = |(other, _)| tables.rule(other).result.as_ref().is_some_and(|other| other.kind == typed.kind);
+    if is_global && pending.is_none_or(is_same) { Some((rule.id, Some(place))) } else { pending }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct UnitId(pub u32);

@@ -5,7 +5,7 @@ use std::ptr::NonNull;
 use smallvec::{SmallVec, smallvec};
 
 use super::Machine;
-use crate::compile::{Function, Pending, Same, Unit};
+use crate::compile::{Function, Pending, Same, Unit, pending_in};
 use crate::context::{ScopeKind, SlotKind};
 use crate::runtime::{Call, Next, Runtime};
 use crate::source::Span;
@@ -76,7 +76,7 @@ impl Machine {
     fn body(
         &self,
         runtime: &mut Runtime,
-        Call { rule, mut slots, parent, .. }: Call,
+        Call { rule, mut slots, parent, form, .. }: Call,
         pending: Option<Pending>,
     ) -> Progress {
         let kinds_of = |(value, slot): (&Value, &crate::context::Slot)| match (value, &slot.kind) {
@@ -88,6 +88,7 @@ impl Machine {
         if !matches!(runtime.tables.scope(rule.declared.scope).kind, ScopeKind::File(_)) {
             slots.push(parent.map_or(Value::Nil, Value::Frame));
         }
+        let pending = pending_in(&mut runtime.tables, &rule, form.span, pending);
         Progress::Enter(self.unit(runtime, Unit::Rule(rule.id, kinds), pending), slots)
     }
 }
