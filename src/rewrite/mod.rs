@@ -90,7 +90,8 @@ impl<'r> Evaluation<'r> {
                     .map(Next::Value)
                     .map_err(|stop| place.into_iter().fold(stop, |stop, place| stop.at(place)));
             }
-            self.pending = Some((rule.clone(), call.parent.clone(), self.place));
+            let place = self.place.or(Some(call.form.span).filter(|span| !span.is_library()));
+            self.pending = Some((rule.clone(), call.parent.clone(), place));
         }
         self.runtime.tick()?;
         if !rule.is_library() && rule.role != Role::Branch && rule.body_tree().is_some() {
