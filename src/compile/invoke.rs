@@ -267,9 +267,7 @@ impl Compiler<'_> {
         let place = Some(self.out.site.span).filter(|place| rule.is_library() && !place.is_library());
         let needs_frame = self.is_local_type(&typed.kind) || !self.is_plain_scope(parent);
         let (sure, possible) = self.kinds_of_type(&typed.kind);
-        let is_pending = |compiler: &mut Self, (other, _)| {
-            compiler.runtime.tables.rule(other).result.as_ref().is_some_and(|other| other.kind == typed.kind)
-        };
+        let is_pending = |compiler: &mut Self, (other, _)| compiler.runtime.tables.rule(other).has_result(typed);
         let frame =
             if needs_frame { self.reify(parent, super::reify::names_in(&typed.written), Capture::Share) } else { None };
         match dest.way {

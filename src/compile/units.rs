@@ -73,7 +73,7 @@ pub type Pending = (RuleId, Option<Span>);
 pub fn pending_in(tables: &mut Declarations, rule: &Rule, place: Span, pending: Option<Pending>) -> Option<Pending> {
     let Some(typed) = rule.result.as_ref().filter(|_| rule.is_library() && !place.is_library()) else { return pending };
     let is_global = matches!(tables.scope(rule.declared.scope).kind, ScopeKind::File(_));
-    let is_same = |(other, _)| tables.rule(other).result.as_ref().is_some_and(|other| other.kind == typed.kind);
+    let is_same = |(other, _)| tables.rule(other).has_result(typed);
     if is_global && pending.is_none_or(is_same) { Some((rule.id, Some(place))) } else { pending }
 }
 

@@ -126,6 +126,13 @@ impl Declared {
     }
 }
 
+impl Rule {
+    /// Whether it declares that result type.
+    pub fn has_result(&self, typed: &Typed) -> bool {
+        self.result.as_ref().is_some_and(|own| own.kind == typed.kind)
+    }
+}
+
 impl std::ops::Deref for Rule {
     type Target = Declared;
 

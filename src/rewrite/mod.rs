@@ -81,7 +81,7 @@ impl<'r> Evaluation<'r> {
     fn apply(&mut self, mut call: Box<Call>) -> Outcome<Next> {
         let rule = call.rule.clone();
         if let Some(typed) = &rule.result {
-            let is_same = |(other, ..): &Pending| other.result.as_ref().is_some_and(|other| other.kind == typed.kind);
+            let is_same = |(other, ..): &Pending| other.has_result(typed);
             if !self.pending.as_ref().map_or(self.exit.is_none(), is_same) {
                 let place = self.place;
                 return self
