@@ -1,9 +1,10 @@
 //! Prefixes and dots: `runtime::apply` gives their meaning.
 
+use super::call_site::takes_values;
 use super::decide::Choice;
 use super::env::{At, Binding, Dest, Env, Storage, Val};
 use super::reify::Capture;
-use super::stub::{takes_values, with_callee};
+use super::stub::with_callee;
 use super::{Compiler, Emitted, Jump, Op, Rare, Undecided};
 use crate::context::Groups;
 use crate::runtime::{method_form, takes_more};
@@ -124,7 +125,11 @@ impl Compiler<'_> {
         env: &Env,
         dest: &Dest,
     ) -> Emitted {
-        let (callee, other, end) = (self.settled(callee), self.unless(), self.out.label());
+        let (other, end) = (self.unless(), self.out.label());
+        let callee = match callee.at {
+            At::Slot(..) | At::Field(..) => Val::temporary(self.push(callee), callee.kinds),
+            _ => callee.clone(),
+        };
         self.through_stub(form, head, &callee, operand, other, env, dest)?;
         self.cold(other.to, end, |compiler| compiler.resume(form, head, &callee, env, dest));
         self.out.place(end);

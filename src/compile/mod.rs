@@ -7,6 +7,7 @@
 mod apply;
 mod arithmetic;
 mod builder;
+mod call_site;
 mod code;
 mod control;
 mod decide;
@@ -33,12 +34,12 @@ use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+pub use call_site::{CallShape, CallSite, Stub, StubTarget};
 pub use code::*;
 pub use function::*;
 pub use listing::listing;
 pub use opening::{Relays, opens_with_operand};
 pub use rare::*;
-pub use stub::{CallSite, Stub, StubTarget};
 pub use traits::{Analysis, Traits, assigned, may_retain};
 pub use units::{Pending, Same, Unit, UnitId, Units, pending_in};
 
@@ -174,7 +175,7 @@ impl Compiler<'_> {
                 };
             }
             Unit::File { file, is_last } => self.file(*file, *is_last, &dest),
-            Unit::Stub(site, target) => self.stub(&site.0, *target, &dest),
+            Unit::Stub(call, target) => self.stub(&call.0, *target, &dest),
         }
         false
     }

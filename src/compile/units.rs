@@ -6,7 +6,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::{Analysis, CallSite, Function, Relays, StubTarget, opens_with_operand};
+use super::{Analysis, CallShape, Function, Relays, StubTarget, opens_with_operand};
 use crate::context::{Declarations, FileId, Rule, ScopeKind};
 use crate::runtime::Runtime;
 use crate::source::Span;
@@ -27,9 +27,9 @@ impl Identity for Tree {
     }
 }
 
-impl Identity for Rc<CallSite> {
+impl Identity for Rc<CallShape> {
     fn identity(&self) -> impl Eq + Hash + use<> {
-        Rc::as_ptr(self)
+        self.key.clone()
     }
 }
 
@@ -61,8 +61,8 @@ pub enum Unit {
         file: FileId,
         is_last: bool,
     },
-    /// What one place does with one kind of callable. It takes the callable and then the operands.
-    Stub(Same<Rc<CallSite>>, StubTarget),
+    /// What one written call does with one kind of callable. It takes the callable and then the operands.
+    Stub(Same<Rc<CallShape>>, StubTarget),
 }
 
 /// The rule whose result type a function's result must have, and the place to blame if that rule is the library's.

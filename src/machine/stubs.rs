@@ -1,7 +1,5 @@
 //! What a call site has to find out about a callable that it has not met.
 
-use std::rc::Rc;
-
 use super::execute::Run;
 use crate::compile::{CallSite, Same, Stub, StubTarget, Unit};
 use crate::context::Group;
@@ -9,15 +7,16 @@ use crate::stack::guarded;
 use crate::value::{Callable, Frame, Value};
 
 impl Run<'_> {
-    pub fn add_stub(&mut self, site: &Rc<CallSite>, callable: &Callable) -> bool {
+    pub fn add_stub(&mut self, site: &CallSite, callable: &Callable) -> bool {
         /// A place that meets more kinds of callable than this leaves the others to the matcher.
         const MOST_STUBS: usize = 64;
         let Some(target) = StubTarget::of(callable).filter(|_| site.stubs.borrow().len() < MOST_STUBS) else {
             return false;
         };
-        let stub = site.candidates(&mut self.runtime.tables, target).map_or_else(Stub::default, |candidates| Stub {
-            wants_value: site.wants_value(&mut self.runtime.tables, &candidates),
-            function: Some(self.machine.unit(self.runtime, Unit::Stub(Same(site.clone()), target), site.pending)),
+        let call = site.shape.get().expect("a site is whole before it runs");
+        let stub = call.candidates(&mut self.runtime.tables, target).map_or_else(Stub::default, |candidates| Stub {
+            wants_value: call.wants_value(&mut self.runtime.tables, &candidates),
+            function: Some(self.machine.unit(self.runtime, Unit::Stub(Same(call.clone()), target), call.key.pending)),
         });
         site.stubs.borrow_mut().push((StubTarget::key(callable), stub));
         site.select(callable) == Some(true)

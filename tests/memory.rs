@@ -1,0 +1,43 @@
+//! A loop's memory does not grow with its turns. This counts the whole heap, so compiled code too.
+
+use xl::{Engine, Strategy};
+
+fn peak_bytes(program: &str, turns: usize) -> u64 {
+    let run = || {
+        let mut engine = Engine::new();
+        let result = engine.set_strategy(Strategy::Compiled).eval::<String>(&format!("Turns is {turns}\n{program}"));
+        assert_eq!(result.map_err(|error| error.to_string()), Ok("done".into()), "{program}");
+    };
+    allocation_counter::measure(run).bytes_max
+}
+
+fn assert_constant_memory(programs: &[&str]) {
+    for program in programs {
+        let (few, many) = (peak_bytes(program, 100), peak_bytes(program, 3000));
+        assert!(many < few + 10_000, "{few} bytes grow to {many} in:\n{program}");
+    }
+}
+
+#[test]
+fn recursion_through_callables_takes_constant_memory() {
+    assert_constant_memory(&[
+        r#"Go := (lambda N is if N = 0 then "done" else Go(N - 1)); Go(Turns)"#,
+        r#"Go := (lambda(N, Sum) is if N = 0 then "done" else Go(N - 1, Sum + N)); Go(Turns, 0)"#,
+        r#"Go := (lambda(Self, N) is if N = 0 then "done" else Self(Self, N - 1)); Go(Go, Turns)"#,
+        r#"Go := { 0 is "done"; lambda N is Go(N - 1) }; Go(Turns)"#,
+        r#"Go := (lambda N:integer as text is if N = 0 then "done" else Go(N - 1)); Go(Turns)"#,
+        r#"Object := { go N is if N = 0 then "done" else Object.go(N - 1) }; Object.go(Turns)"#,
+        r#"go(Self, N) is if N = 0 then "done" else Self(Self, N - 1)
+go(go, Turns)"#,
+        r#"States := list((lambda N is if N = 0 then "done" else States[1](N - 1)), (lambda N is States[0](N)))
+States[0](Turns)"#,
+        r#"fix F:callable is (lambda N:integer is F(fix(F))(N))
+fix(lambda Self:callable is (lambda N:integer is if N = 0 then "done" else Self(N - 1)))(Turns)"#,
+    ]);
+}
+
+#[test]
+fn a_closure_that_calls_itself_twice_is_compiled_once() {
+    assert_constant_memory(&[r#"Go := (lambda N:integer is if N < 2 then 1 else Go(N / 2) + Go(N / 2))
+if Go(Turns) > Turns / 2 then "done""#]);
+}
