@@ -31,8 +31,21 @@ fn recursion_through_callables_takes_constant_memory() {
 go(go, Turns)"#,
         r#"States := list((lambda N is if N = 0 then "done" else States[1](N - 1)), (lambda N is States[0](N)))
 States[0](Turns)"#,
+        r#"data state(Next)
+State := state(lambda N is if N = 0 then "done" else State.Next(N - 1))
+State.Next(Turns)"#,
         r#"fix F:callable is (lambda N:integer is F(fix(F))(N))
 fix(lambda Self:callable is (lambda N:integer is if N = 0 then "done" else Self(N - 1)))(Turns)"#,
+    ]);
+}
+
+#[test]
+fn recursion_with_defaults_takes_constant_memory() {
+    assert_constant_memory(&[
+        r#"go(N, Sum otherwise 0) is if N = 0 then "done" else go(N - 1, Sum + N)
+go(Turns)"#,
+        r#"go(N, Step otherwise 1, Sum otherwise 0) is if N = 0 then "done" else go(N - Step, Sum => Sum + N)
+go(Turns)"#,
     ]);
 }
 

@@ -161,14 +161,23 @@ impl Compiler<'_> {
         if receiver.kinds.meets(Types::TERM) {
             let (to, lacks) =
                 (if arguments.is_none() { self.target(dest) } else { self.out.register() }, self.unless());
+            // A second way to call would compile the arguments again, at each level of nested calls.
+            let reads_field = arguments.is_none()
+                || (!is_method && self.runtime.tables.candidates(env.scope, Head::Applied).is_empty());
             self.out.push_fallible(Op::Member {
                 to,
                 from,
                 name: word.name,
-                jump: if arguments.is_none() { lacks } else { other },
+                jump: if reads_field { lacks } else { other },
             });
-            if arguments.is_none() {
-                self.deliver(&Val::temporary(to, Types::ANY), dest);
+            if reads_field {
+                let field = Val::temporary(to, Types::ANY);
+                match arguments {
+                    None => _ = self.deliver(&field, dest),
+                    Some(_) => {
+                        self.through_stub(form, dot, &field, arguments, Jump { when: false, ..other }, env, dest)?
+                    }
+                }
                 self.jump(end);
             }
             self.out.place(lacks.to);

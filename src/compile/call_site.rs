@@ -33,6 +33,8 @@ pub struct CallShape {
 pub struct CallKey {
     pub written: Vec<Landmark>,
     pub scope: ScopeId,
+    /// `A.b(C)` may call a member of `A`, or what its field holds.
+    pub is_member: bool,
     pub pending: Option<Pending>,
     /// The kinds of the callee, and of each item of the operand.
     pub registers: Vec<Types>,

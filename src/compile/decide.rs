@@ -12,7 +12,7 @@ use super::{Compiler, Emitted, Form, Jump, Label, Op, Rare, Reg, Undecided};
 use crate::context::{Body, Groups, Pattern, Rule, Type};
 use crate::stack::guarded;
 use crate::syntax::Name;
-use crate::tree::{Head, Tree};
+use crate::tree::{Head, Joint, Kind, Tree};
 use crate::value::{Types, Value};
 
 /// A larger table is the matcher's, which finds rules by their keys.
@@ -33,6 +33,13 @@ pub struct Choice<'a> {
     pub home: &'a Env,
     /// Whether the form's head may be a value, to apply if no rule matches.
     pub may_apply: bool,
+}
+
+impl Choice<'_> {
+    /// Whether the operand's own brackets, if it has any, are inside those of its call.
+    pub fn has_in_brackets(&self, operand: &Tree) -> bool {
+        !matches!(&self.form.kind, Kind::Prefix(Joint::Spaced | Joint::Listed(_), _, right) if right.id() == operand.id())
+    }
 }
 
 pub struct Selection<'a> {
@@ -101,7 +108,7 @@ impl Compiler<'_> {
         } else {
             self.operand(&mut all, tree, env)?
         };
-        rules.iter().try_for_each(|rule| self.prepare(&mut all, &rule.pattern, root))?;
+        rules.iter().try_for_each(|rule| self.prepare(&mut all, (choice, rule), &rule.pattern, root))?;
         let is_typed = |rule: &&Rc<Rule>| {
             rule.pattern
                 .walk()
@@ -111,8 +118,8 @@ impl Compiler<'_> {
         let conversions = if again.is_empty() { Vec::new() } else { self.conversions(choice.site) };
         let candidates = rules.into_iter().map(|rule| (rule, false)).chain(again).collect();
         let (end, written) = (self.out.label(), Jump { when: true, ..self.unless() });
-        for &(id, head) in &all.1 {
-            let Some(Binding::Value(thunk)) = &all.0[id].parameter else { continue };
+        for &(id, head) in &all.suspects {
+            let Some(Binding::Value(thunk)) = &all[id].parameter else { continue };
             let from = self.loaded(thunk);
             self.out.push(Op::IsWritten { from, head, jump: written });
         }
@@ -190,7 +197,7 @@ impl Compiler<'_> {
         let (Need::Value(id) | Need::Truth(id) | Need::Items(id) | Need::Place(id)) = need;
         let has_failed = selection
             .all
-            .0
+            .list
             .iter()
             .any(|one| !one.is_settled && one.value.as_ref().is_some_and(|value| value.kinds.meets(Types::FAILED)));
         let is_caught = match need {
@@ -208,7 +215,7 @@ impl Compiler<'_> {
         stage.next.push(((need, first, is_caught), label));
         self.out.place(label);
         self.out.site.top = stage.top;
-        let operand = &selection.all.0[id];
+        let operand = &selection.all[id];
         match need {
             _ if operand.size > MOST_REPEATED => return Err(Undecided),
             Need::Items(_) => {
@@ -217,7 +224,7 @@ impl Compiler<'_> {
                 if self.out.fallible > fallible && is_caught {
                     return Err(Undecided);
                 }
-                selection.all.0[id].items = Some(list);
+                selection.all[id].items = Some(list);
             }
             Need::Place(_) => {
                 let (tree, env, fallible) = (operand.tree.clone(), operand.env.clone(), self.out.fallible);
@@ -225,12 +232,12 @@ impl Compiler<'_> {
                 if self.out.fallible > fallible && is_caught {
                     return Err(Undecided);
                 }
-                selection.all.0[id].place = Some(place);
+                selection.all[id].place = Some(place);
             }
             _ => return self.evaluate_and_decide(selection, id, matches!(need, Need::Truth(_)), is_caught, first),
         }
         self.stage(selection, first)?;
-        let operand = &mut selection.all.0[id];
+        let operand = &mut selection.all[id];
         if let Need::Items(_) = need {
             operand.items = None
         } else {
@@ -302,17 +309,17 @@ impl Compiler<'_> {
             outcomes.push((None, if is_caught { self.attempted(evaluate) } else { self.computed(evaluate) }));
             result?;
         }
-        selection.all.0[id].size += self.out.len() - start;
+        selection.all[id].size += self.out.len() - start;
         let above = self.out.site.top;
         for (label, value) in outcomes {
             if label.is_none_or(|label| self.out.is_used(label)) {
                 label.into_iter().for_each(|label| self.out.place(label));
                 self.out.site.top = if matches!(value.at, At::Constant(_)) { top } else { above };
-                selection.all.0[id].value = Some(value);
+                selection.all[id].value = Some(value);
                 self.stage(selection, first)?;
             }
         }
-        selection.all.0[id].value = None;
+        selection.all[id].value = None;
         Ok(())
     }
 
@@ -338,7 +345,7 @@ impl Compiler<'_> {
         let binding = |compiler: &mut Self, (slot, bound): (usize, Bound)| match bound {
             Bound::ByName(id) if is_control => {
                 let tree = compiler.resumed(&selection.all, id, false)?;
-                Ok(Binding::Argument(Rc::new(super::env::Argument::new(&tree, &selection.all.0[id].env))))
+                Ok(Binding::Argument(Rc::new(super::env::Argument::new(&tree, &selection.all[id].env))))
             }
             Bound::ByName(id) => compiler.by_name(&selection.all, id, &rule, slot),
             Bound::Lazy(id) => compiler.lazy_field(&selection.all, id),
@@ -374,7 +381,7 @@ impl Compiler<'_> {
         self.cold(label, selection.end, |compiler| {
             let mut failed: Vec<_> = selection
                 .all
-                .0
+                .list
                 .iter()
                 .filter_map(|one| one.value.as_ref().filter(|value| value.kinds.meets(Types::FAILED)))
                 .collect();

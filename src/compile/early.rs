@@ -29,7 +29,7 @@ impl Behaviour {
         self.traits | if self.reads_registers { Traits::VARIABLES } else { Traits::NONE }
     }
 
-    fn is_bounded(self) -> bool {
+    pub fn is_bounded(self) -> bool {
         let repeats = self.traits.has(Traits::REPEATS) && self.has_other_than_numbers;
         !self.traits.has(Traits::UNBOUNDED) && !repeats
     }

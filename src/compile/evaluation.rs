@@ -7,12 +7,11 @@ use super::env::{At, Binding, Dest, Val, Way};
 use super::operands::{Id, Operands};
 use super::{Catches, Compiler, Emitted, Handler, Op, Rare, Undecided};
 use crate::stack::guarded;
-use crate::tree::{Joint, Kind, Tree};
 use crate::value::{Constructor, Types};
 
 impl Compiler<'_> {
     pub(super) fn operand_at_hand(&mut self, all: &Operands, id: Id) -> Option<Val> {
-        let operand = &all.0[id];
+        let operand = &all[id];
         operand
             .argument
             .as_ref()
@@ -55,18 +54,14 @@ impl Compiler<'_> {
         Ok(match &operand.argument {
             Some(argument) if !all.is_touched(id) => self.argument(argument, dest),
             _ => {
-                let tree = self.resumed(all, all.0[id].behind, false)?;
+                let tree = self.resumed(all, all[id].behind, false)?;
                 self.emit(&tree, &operand.env, dest)
             }
         })
     }
 
     pub(super) fn list_items(&mut self, selection: &Selection, id: Id) -> Result<Val, Undecided> {
-        let is_whole = |right: &Tree| selection.all.0[id].tree.id() == right.id();
-        let in_brackets = match &selection.choice.form.kind {
-            Kind::Prefix(Joint::Spaced | Joint::Listed(_), _, right) => !is_whole(right),
-            _ => true,
-        };
+        let in_brackets = selection.choice.has_in_brackets(&selection.all[id].tree);
         let (items, base) = (selection.all.items(id, in_brackets), self.out.site.top);
         for &item in &items {
             let to = self.out.register();
@@ -87,7 +82,7 @@ impl Compiler<'_> {
         } else if written.is_hidden() {
             return Err(Undecided);
         }
-        let (to, tree) = (self.out.register(), self.resumed(all, all.0[id].behind, false)?);
+        let (to, tree) = (self.out.register(), self.resumed(all, all[id].behind, false)?);
         let form = self.reified(&tree, &written.env, super::reify::Capture::Share);
         self.rare(Rare::Thunk { to, form, is_field: true });
         self.out.site.top = to.plus(1);

@@ -11,6 +11,7 @@ mod call_site;
 mod code;
 mod control;
 mod decide;
+mod defaults;
 mod early;
 mod env;
 mod evaluation;

@@ -1,7 +1,10 @@
 //! The arguments of one form while its candidates are compiled: what `runtime::operands` does, ahead of time.
 
+use std::ops::{Index, IndexMut};
 use std::rc::Rc;
 
+use super::decide::Choice;
+use super::defaults::Assignment;
 use super::env::{Argument, Binding, Env, Val};
 use super::expression::held;
 use super::variables::Place;
@@ -37,10 +40,28 @@ pub struct Operand {
     pub size: usize,
 }
 
-/// The operands; and the thunks among them that a shape is tested on, each with that shape's head. The tree is built
-/// for thunks that are not written in those shapes.
 #[derive(Default)]
-pub struct Operands(pub Vec<Operand>, pub Vec<(Id, Head)>);
+pub struct Operands {
+    pub list: Vec<Operand>,
+    /// The thunks that a shape is tested on, each with that shape's head. The tree is built for thunks that are not
+    /// written in those shapes.
+    pub suspects: Vec<(Id, Head)>,
+    pub assignments: Vec<Assignment>,
+}
+
+impl Index<Id> for Operands {
+    type Output = Operand;
+
+    fn index(&self, id: Id) -> &Operand {
+        &self.list[id]
+    }
+}
+
+impl IndexMut<Id> for Operands {
+    fn index_mut(&mut self, id: Id) -> &mut Operand {
+        &mut self.list[id]
+    }
+}
 
 impl Operand {
     pub fn is_comma_list(&self) -> bool {
@@ -56,17 +77,17 @@ impl Operand {
 impl Operands {
     /// The operand as it was written, seen through parameters.
     pub fn written(&self, id: Id) -> &Operand {
-        &self.0[self.0[id].behind]
+        &self[self[id].behind]
     }
 
-    fn suspect(&mut self, id: Id, head: Head) {
-        self.1.extend(Some((id, head)).filter(|suspect| !self.1.contains(suspect)));
+    pub fn suspect(&mut self, id: Id, head: Head) {
+        self.suspects.extend(Some((id, head)).filter(|suspect| !self.suspects.contains(suspect)));
     }
 
     /// Whether evaluating the operand is sure to fail, given that `failed` has.
     pub fn fails_with(&self, id: Id, failed: Id) -> bool {
         let operand = self.written(id);
-        self.0[id].behind == failed
+        self[id].behind == failed
             || (operand.is_strict
                 && operand.parts.iter().flatten().any(|&part| guarded(|| self.fails_with(part, failed))))
     }
@@ -92,16 +113,16 @@ impl Compiler<'_> {
                 name if name.settled.is_some() => (name.settled.clone(), None),
                 original => {
                     let inner = guarded(|| self.operand(all, &original.tree, &original.env))?;
-                    all.0[inner].argument = Some(original.clone());
-                    (None, Some(all.0[inner].behind))
+                    all[inner].argument = Some(original.clone());
+                    (None, Some(all[inner].behind))
                 }
             },
             _ => (None, None),
         };
         let value = value.map(|value| self.settled(&value));
-        let (id, tree, env, is_settled) = (all.0.len(), tree.clone(), env.clone(), value.is_some());
+        let (id, tree, env, is_settled) = (all.list.len(), tree.clone(), env.clone(), value.is_some());
         let (behind, parts) = (behind.unwrap_or(id), [None, None]);
-        all.0.push(Operand {
+        all.list.push(Operand {
             tree,
             env,
             behind,
@@ -119,8 +140,8 @@ impl Compiler<'_> {
     }
 
     /// The operands of the form that this one is written as. The name of a prefix is none.
-    fn split(&mut self, all: &mut Operands, id: Id, with_left: bool) -> Result<[Option<Id>; 2], Undecided> {
-        let (tree, env) = (all.0[id].tree.clone(), all.0[id].env.clone());
+    pub(super) fn split(&mut self, all: &mut Operands, id: Id, with_left: bool) -> Result<[Option<Id>; 2], Undecided> {
+        let (tree, env) = (all[id].tree.clone(), all[id].env.clone());
         let groups = tree
             .unbracketed()
             .head()
@@ -131,50 +152,56 @@ impl Compiler<'_> {
             matches!(part, Pattern::Shape(_) | Pattern::Equal(..))
                 || matches!(part, Pattern::Typed(_, typed) if !typed.kind.takes_failures())
         };
-        all.0[id].is_strict = !groups.is_empty()
+        all[id].is_strict = !groups.is_empty()
             && groups
                 .iter()
                 .flat_map(|group| &group.rules)
                 .all(|&rule| self.runtime.tables.rule(rule).pattern.walk().all(evaluates));
         for (side, part) in tree.unbracketed().operands().into_iter().enumerate() {
-            if let (None, Some(part), true) = (all.0[id].parts[side], part, side == 1 || with_left) {
-                all.0[id].parts[side] = Some(self.operand(all, part, &env)?);
+            if let (None, Some(part), true) = (all[id].parts[side], part, side == 1 || with_left) {
+                all[id].parts[side] = Some(self.operand(all, part, &env)?);
             }
         }
-        Ok(all.0[id].parts)
+        Ok(all[id].parts)
     }
 
     /// Makes every operand that the pattern can meet as written, so that testing it takes no code.
-    pub(super) fn prepare(&mut self, all: &mut Operands, pattern: &Pattern, id: Id) -> Result<(), Undecided> {
-        let id = all.0[id].behind;
+    pub(super) fn prepare(
+        &mut self,
+        all: &mut Operands,
+        candidate: (&Choice, &Rule),
+        pattern: &Pattern,
+        operand: Id,
+    ) -> Result<(), Undecided> {
+        let id = all[operand].behind;
         match pattern.unguarded() {
-            Pattern::Shape(shape) if shape.fits(all.0[id].tree.unbracketed()) => {
+            Pattern::Shape(shape) if shape.fits(all[id].tree.unbracketed()) => {
                 let parts = self.split(all, id, shape.parts[0].is_some())?;
                 let mut pairs = shape.parts.iter().zip(parts).filter_map(|(pattern, part)| pattern.as_ref().zip(part));
-                pairs.try_for_each(|(pattern, part)| guarded(|| self.prepare(all, pattern, part)))
+                pairs.try_for_each(|(pattern, part)| guarded(|| self.prepare(all, candidate, pattern, part)))
             }
-            Pattern::Optional(_) => Err(Undecided),
-            Pattern::Shape(shape) if all.0[id].is_hidden() => {
+            Pattern::Shape(shape) if all[id].is_hidden() => {
                 all.suspect(id, shape.head);
                 Ok(())
             }
             other => {
                 let mut waiting = vec![id];
-                while let Some(list) = waiting.pop().map(|id| all.0[id].behind) {
-                    if all.0[list].is_comma_list() {
+                while let Some(list) = waiting.pop().map(|id| all[id].behind) {
+                    if all[list].is_comma_list() {
                         waiting.extend(self.split(all, list, true)?.into_iter().flatten());
-                    } else if all.0[list].is_hidden() && matches!(other, Pattern::Items(_)) {
+                    } else if all[list].is_hidden() && matches!(other, Pattern::Items(_) | Pattern::Optional(_)) {
                         all.suspect(list, Head::Infix(Name::COMMA));
                     }
                 }
-                Ok(())
+                let Pattern::Optional(parameters) = other else { return Ok(()) };
+                self.assign_arguments(all, candidate, parameters, operand)
             }
         }
     }
 
     /// The operand's tree, with holes for what has been evaluated. If it is only to be shown, parameters get them too.
     pub(super) fn resumed(&mut self, all: &Operands, id: Id, is_shown: bool) -> Result<Tree, Undecided> {
-        let (operand, written) = (&all.0[id], all.written(id));
+        let (operand, written) = (&all[id], all.written(id));
         match &written.value {
             _ if (operand.is_settled && held(&operand.tree).is_some()) || !(is_shown || all.is_touched(id)) => {
                 Ok(operand.tree.clone())
@@ -198,7 +225,7 @@ impl Compiler<'_> {
         }
         let mut parts = parts.into_iter();
         tree.try_rebuild(Origin::Resumed, |child| match parts.next().flatten() {
-            Some(part) if all.0[part].tree.id() == child.id() => self.resumed(all, part, is_shown),
+            Some(part) if all[part].tree.id() == child.id() => self.resumed(all, part, is_shown),
             Some(part) => child.try_rebuild(Origin::Resumed, |_| self.resumed(all, part, is_shown)),
             None => Ok(child.clone()),
         })
@@ -219,7 +246,7 @@ impl Compiler<'_> {
 
     /// What a parameter that matching did not need to evaluate is bound to.
     pub(super) fn by_name(&mut self, all: &Operands, id: Id, rule: &Rule, slot: usize) -> Result<Binding, Undecided> {
-        let (operand, written) = (&all.0[id], all.written(id));
+        let (operand, written) = (&all[id], all.written(id));
         let own = Argument::new(&operand.tree, &operand.env);
         // Its brackets show unless matching has evaluated it, which for a literal is not followed here.
         if operand.tree.is_block()
@@ -265,7 +292,7 @@ impl Operands {
     pub fn items(&self, whole: Id, mut in_brackets: bool) -> Vec<Id> {
         let (mut items, mut waiting) = (Vec::new(), vec![whole]);
         while let Some(id) = waiting.pop() {
-            let (operand, written) = (&self.0[id], self.written(id));
+            let (operand, written) = (&self[id], self.written(id));
             let is_one = in_brackets && (operand.tree.is_block() || written.tree.is_block());
             match written.is_comma_list() && !is_one {
                 true => waiting.extend(written.parts.into_iter().rev().flatten()),

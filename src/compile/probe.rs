@@ -109,7 +109,7 @@ fn kinds_equal_to(value: &Value) -> Types {
 /// The subject's value, as far as those answers tell of it.
 pub fn value_of(all: &Operands, known: &[Answer], subject: &Subject) -> Option<Val> {
     let mut value = match subject.path.split_last() {
-        None => all.0[subject.operand].value.clone()?,
+        None => all[subject.operand].value.clone()?,
         Some((&(tag, index), outer)) => {
             let parent = Subject { operand: subject.operand, path: outer.to_vec() };
             match guarded(|| value_of(all, known, &parent))?.at {
@@ -168,11 +168,11 @@ fn follows(value: &Val, known: &[Answer], subject: &Subject, question: &Question
 
 impl Probe<'_> {
     fn whole(&self, id: Id) -> Subject {
-        Subject { operand: self.all.0[id].behind, path: Vec::new() }
+        Subject { operand: self.all[id].behind, path: Vec::new() }
     }
 
     fn need(&self, subject: &Subject, need: fn(Id) -> Need) -> Step<Val> {
-        let operand = &self.all.0[subject.operand];
+        let operand = &self.all[subject.operand];
         if self.failed.is_some_and(|failed| self.all.fails_with(subject.operand, failed)) {
             return Err(Halt::Miss);
         } else if operand.value.is_none() && operand.is_comma_list() {
@@ -251,7 +251,7 @@ impl Compiler<'_> {
     }
 
     fn try_written(&mut self, probe: &mut Probe, pattern: &Pattern, id: Id) -> Step {
-        let (operand, written) = (&probe.all.0[id], probe.all.written(id));
+        let (operand, written) = (&probe.all[id], probe.all.written(id));
         match pattern {
             Pattern::Always => Ok(()),
             Pattern::Empty if is_empty_brackets(&operand.tree) => Ok(()),
@@ -259,7 +259,12 @@ impl Compiler<'_> {
                 let list = operand.items.clone().ok_or(Halt::Need(Need::Items(id)))?;
                 probe.bind(*slot, Bound::Other(Binding::Value(list)))
             }
-            Pattern::Guarded(..) | Pattern::Optional(_) | Pattern::Tree(..) => Err(Halt::Undecided),
+            Pattern::Optional(parameters) => {
+                let given = probe.all.assigned(probe.rule.id, id)?.ok_or(Halt::Miss)?;
+                let mut pairs = parameters.iter().zip(given);
+                pairs.try_for_each(|(one, given)| self.try_written(probe, &one.pattern, given.ok_or(Halt::Miss)?))
+            }
+            Pattern::Guarded(..) | Pattern::Tree(..) => Err(Halt::Undecided),
             _ if is_empty_brackets(&operand.tree) => Err(Halt::Miss),
             Pattern::Any(slot) => probe.bind(*slot, Bound::ByName(id)),
             Pattern::Lazy(slot) => probe.bind(*slot, Bound::Lazy(id)),
@@ -376,7 +381,7 @@ impl Compiler<'_> {
     }
 
     fn try_variable(&mut self, probe: &mut Probe, slot: u32, typed: Option<&Typed>, id: Id) -> Step {
-        let (var, path) = probe.all.0[id].place.clone().ok_or(Halt::Need(Need::Place(id)))?.ok_or(Halt::Miss)?;
+        let (var, path) = probe.all[id].place.clone().ok_or(Halt::Need(Need::Place(id)))?.ok_or(Halt::Miss)?;
         let is_own = |var: &super::env::Var| !matches!(var.slot.kind, crate::context::SlotKind::Reference);
         let is_apart = |bound: &Bound| match bound {
             Bound::Other(Binding::Place(other, _)) => {

@@ -75,7 +75,13 @@ impl Compiler<'_> {
             });
         }
         let count = registers.len() as u32;
-        let key = Rc::new(CallKey { written: landmarks(form), scope: env.scope, pending, registers });
+        let key = Rc::new(CallKey {
+            written: landmarks(form),
+            scope: env.scope,
+            is_member: member.is_some(),
+            pending,
+            registers,
+        });
         let _ = site.shape.set(Rc::new(CallShape { key, member, form: shown, operand }));
         match dest.way {
             Way::Return(_) => self.out.push_fallible(Op::TailStub { count, base, size: 0, site }),

@@ -1,5 +1,7 @@
 //! Seeded programs that are well formed and always end.
 
+mod calls;
+
 use fastrand::Rng;
 
 pub struct Generator {
@@ -318,41 +320,6 @@ impl Generator {
         }
     }
 
-    fn closure(&mut self, depth: usize) -> String {
-        self.scoped(|own| {
-            (own.is_in_loop, own.is_in_rule) = (own.is_in_loop && own.random.bool(), true);
-            let parameter = own.fresh("L");
-            own.names.push(parameter.clone());
-            let body = match own.random.u8(..6) {
-                0 => format!("{parameter} {} {}", own.pick(&["+", "*", "&", "and", "<"]), own.expression(depth)),
-                1 => format!("{} {} {parameter}", own.atom(), own.pick(&["+", "*", "&", "or"])),
-                2 | 3 => own.expression(depth),
-                _ => own.block(depth, true),
-            };
-            format!("(lambda {parameter}{} is {body})", own.pick(&["", "", ":integer", ":value"]))
-        })
-    }
-
-    /// Calls a closure over closures twice, since the first call may evaluate what it has captured.
-    fn composition(&mut self, depth: usize, one: &str, other: &str) -> String {
-        let kind = self.pick(&["", "", ":callable"]);
-        let body = self.pick(&["F(G(X))", "F(G(X))", "F(G(X) + 1)", "F(X * 2) + G(1)", "1 + F(G(X))", "G(1) + F(X)"]);
-        let mut composed = self.closure(depth);
-        for _ in 0..self.random.u8(1..4) {
-            let next =
-                if self.random.u8(..5) == 0 { self.pick(&["twice", "traced", "abs"]) } else { self.closure(depth) };
-            composed = if self.random.bool() {
-                format!("compose({composed}, {next})")
-            } else {
-                format!("compose({next}, {composed})")
-            };
-        }
-        format!(
-            "{{ compose(F{kind}, G{kind}) is (lambda X is {body}); Both := {composed}; \
-             for Turn in 1..2 loop write Both({one}); Both({other}) }}"
-        )
-    }
-
     fn expression(&mut self, depth: usize) -> String {
         if depth == 0 {
             return self.atom();
@@ -360,7 +327,7 @@ impl Generator {
         let inner = self.random.usize(..depth);
         let mut next = || self.expression(inner);
         let (one, other) = (next(), next());
-        match (self.random.u8(..34), self.random.choice(&self.rules).cloned()) {
+        match (self.random.u8(..37), self.random.choice(&self.rules).cloned()) {
             (0..=7, Some((name, arity))) => {
                 let mut arguments = [one, other, self.expression(inner)];
                 let relayed = (self.random.u8(..5) == 0).then(|| std::mem::replace(&mut arguments[0], "R".into()));
@@ -373,14 +340,7 @@ impl Generator {
                     ),
                     _ => format!("{name}({})", arguments[..arity].join(", ")),
                 };
-                match relayed {
-                    Some(first) if self.random.bool() => format!("{{ relay R is {call}; relay({first}) }}"),
-                    // A rule that calls itself is not inlined, so its argument arrives as a thunk.
-                    Some(first) => format!(
-                        "{{ far(R, Hops:integer) is if Hops = 0 then {call} else list(far(R, Hops - 1))[0]; far({first}, 1) }}"
-                    ),
-                    None => call,
-                }
+                self.relayed(call, relayed)
             }
             (8, _) => format!("(if {} then {one} else {other})", self.condition(inner)),
             (9, _) => format!("{}({one})", self.pick(&["twice", "traced", "traced", "size", "box", "abs", "text"])),
@@ -414,6 +374,8 @@ impl Generator {
                 "{{ make Z is (lambda Y is Z + Y); Kept := make({one}); {}; Kept({other}) }}",
                 self.statement(0)
             ),
+            (30, _) => self.indirect_call(inner, &one, &other),
+            (31 | 32, _) => self.call_with_defaults(inner, &one, &other),
             _ => format!("({one} {} {other})", self.pick(&["+", "+", "+", "-", "-", "*", "/", "mod", "&"])),
         }
     }

@@ -1,0 +1,128 @@
+//! Closures, and the less plain ways to call.
+
+use super::Generator;
+
+impl Generator {
+    pub(super) fn closure(&mut self, depth: usize) -> String {
+        self.scoped(|own| {
+            (own.is_in_loop, own.is_in_rule) = (own.is_in_loop && own.random.bool(), true);
+            let parameter = own.fresh("L");
+            own.names.push(parameter.clone());
+            let body = match own.random.u8(..6) {
+                0 => format!("{parameter} {} {}", own.pick(&["+", "*", "&", "and", "<"]), own.expression(depth)),
+                1 => format!("{} {} {parameter}", own.atom(), own.pick(&["+", "*", "&", "or"])),
+                2 | 3 => own.expression(depth),
+                _ => own.block(depth, true),
+            };
+            format!("(lambda {parameter}{} is {body})", own.pick(&["", "", ":integer", ":value"]))
+        })
+    }
+
+    /// Calls a closure over closures twice, since the first call may evaluate what it has captured.
+    pub(super) fn composition(&mut self, depth: usize, one: &str, other: &str) -> String {
+        let kind = self.pick(&["", "", ":callable"]);
+        let body = self.pick(&["F(G(X))", "F(G(X))", "F(G(X) + 1)", "F(X * 2) + G(1)", "1 + F(G(X))", "G(1) + F(X)"]);
+        let mut composed = self.closure(depth);
+        for _ in 0..self.random.u8(1..4) {
+            let next =
+                if self.random.u8(..5) == 0 { self.pick(&["twice", "traced", "abs"]) } else { self.closure(depth) };
+            composed = if self.random.bool() {
+                format!("compose({composed}, {next})")
+            } else {
+                format!("compose({next}, {composed})")
+            };
+        }
+        format!(
+            "{{ compose(F{kind}, G{kind}) is (lambda X is {body}); Both := {composed}; \
+             for Turn in 1..2 loop write Both({one}); Both({other}) }}"
+        )
+    }
+
+    /// Calls a closure that calls itself, or one that a field may hold.
+    pub(super) fn indirect_call(&mut self, depth: usize, one: &str, other: &str) -> String {
+        let callee = match self.random.u8(..8) {
+            0 => self.pick(&["twice", "traced", "max", "{ 0 is 1; Own is 2 }"]),
+            1 => self.atom(),
+            _ => self.closure(depth),
+        };
+        match self.random.u8(..5) {
+            0 => format!("node({callee}, {one}).Left({other})"),
+            1 => format!("later({one}, {callee}).Tail({other})"),
+            2 => format!("{{ Holder := {}; Holder.Left({one}) + Holder.Right({other}) }}", {
+                let (first, second) = (self.closure(depth), self.closure(depth));
+                self.pick(&[&format!("node({callee}, {first})"), &format!("{{ Left := {first}; Right := {second} }}")])
+            }),
+            _ => {
+                let next = self.pick(&[
+                    "Self(Self, Hops - 1, Step(X))",
+                    "Step(Self(Self, Hops - 1, X + 1))",
+                    "Self(Self, Hops - 1, X) + Self(Self, Hops - 1, Step(2))",
+                ]);
+                format!(
+                    "{{ Step := {callee}; Again := (lambda(Self, Hops, X{}) is if Hops = 0 then X else {next}); \
+                     Again(Again, 3, {one}) }}",
+                    self.pick(&["", ":value", ":integer"])
+                )
+            }
+        }
+    }
+
+    fn rule_with_defaults(&mut self, depth: usize) -> String {
+        let parameter = |own: &mut Self, name: &str, has_default: bool| {
+            let pattern = match own.random.u8(..10) {
+                0 => format!("node({name}, Unused{name})"),
+                _ => name.to_owned() + &own.pick(&["", "", "", ":integer", ":real", ":value", ":text"]),
+            };
+            let default = match own.random.u8(..12) {
+                0 => own.pick(&["First", "(1 / 0)", "(1, 2)", "node(1, 2)"]),
+                1 | 2 => own.expression(depth.min(1)),
+                _ => own.atom(),
+            };
+            if has_default { format!("{pattern} otherwise {default}") } else { pattern }
+        };
+        let optional = [self.random.u8(..4) == 0, true, self.random.u8(..6) > 0];
+        let list: Vec<String> =
+            ["First", "Second", "Third"].iter().zip(optional).map(|(name, is)| parameter(self, name, is)).collect();
+        let guard = self.pick(&["", "", "", " when good(Second)"]);
+        let body = self.pick(&["list(First, Second, Third)", "Second + Second", "Third & First", "0"]);
+        format!("optional({}){guard} is {body}", list.join(", "))
+    }
+
+    /// Calls rules that have defaults, with arguments left out, named, or passed on.
+    pub(super) fn call_with_defaults(&mut self, depth: usize, one: &str, other: &str) -> String {
+        let mut rules = vec![self.rule_with_defaults(depth)];
+        for _ in 0..self.random.u8(..3) {
+            let arity = self.random.usize(1..4);
+            rules.push(if self.random.bool() {
+                self.rule_with_defaults(depth)
+            } else {
+                self.rule("optional", arity, false)
+            });
+        }
+        self.random.shuffle(&mut rules);
+        let (third, count) = (self.atom(), self.random.choice([0, 1, 1, 2, 2, 2, 3, 3, 4]).unwrap());
+        let mut arguments: Vec<String> = [one, other, &third, "1"][..count]
+            .iter()
+            .map(|value| self.pick(&["", "", "", "", "", "First => ", "Second => ", "Third => ", "Third => "]) + value)
+            .collect();
+        let relayed = (count > 0 && self.random.u8(..3) == 0).then(|| {
+            let (at, length) = (self.random.usize(..count), self.random.usize(1..3));
+            arguments.splice(at..count.min(at + length), ["R".into()]).collect::<Vec<_>>().join(", ")
+        });
+        let head = self.pick(&["optional", "optional", "optional ", "Held", "Held "]);
+        let call = self.relayed(format!("{head}({})", arguments.join(", ")), relayed);
+        format!("{{ {}; Held := optional; {call} }}", rules.join("; "))
+    }
+
+    /// The call, inside a rule that gives it `argument` as `R`.
+    pub(super) fn relayed(&mut self, call: String, argument: Option<String>) -> String {
+        match argument {
+            Some(argument) if self.random.bool() => format!("{{ relay R is {call}; relay({argument}) }}"),
+            // A rule that calls itself is not inlined, so its argument arrives as a thunk.
+            Some(argument) => format!(
+                "{{ far(Hops:integer, R) is if Hops = 0 then {call} else list(far(Hops - 1, R))[0]; far(1, {argument}) }}"
+            ),
+            None => call,
+        }
+    }
+}
