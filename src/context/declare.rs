@@ -8,7 +8,7 @@ use super::header::{self, Header, Item};
 use super::{Body, Declarations, Declared, FileId, Home, Role, ScopeKind, Slot, SlotKind, types};
 use crate::source::{Diagnostic, Span};
 use crate::syntax::{Name, Word};
-use crate::tree::{Head, Kind, Operator, Tree};
+use crate::tree::{Head, Kind, Node, Operator, Origin, Tree};
 use crate::value::{RuleId, ScopeId};
 
 pub struct Sequence {
@@ -49,6 +49,9 @@ impl Declarations {
         }
         let sequence = Rc::new(self.declare_items(tree, &tree.items().collect::<Vec<_>>(), parent, mode));
         self.sequences.insert((tree.id(), parent), sequence.clone());
+        if tree.origin != Origin::Written {
+            self.made.add(estimated_bytes(tree));
+        }
         sequence
     }
 
@@ -107,6 +110,12 @@ impl Declarations {
                 .is_some_and(|group| matches!(group.home, Home::Behind(_))),
         }
     }
+}
+
+/// What declaring a sequence keeps. Nested sequences count their nodes again, so no more than a thousand do.
+fn estimated_bytes(tree: &Tree) -> usize {
+    const TABLES: usize = 2048;
+    TABLES + tree.nodes().take(1000).count() * size_of::<Node>()
 }
 
 /// The names on the left of `A, B := …`.

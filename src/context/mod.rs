@@ -34,6 +34,7 @@ pub use types::{TreeKinds, Type, Typed};
 use crate::source::{Diagnostic, Sources};
 use crate::syntax::{Name, Table};
 use crate::tree::{Head, NodeId, Tree};
+use crate::value::memory::Charge;
 use crate::value::{RuleId, ScopeId};
 
 pub type Extensions = FxHashMap<Head, Vec<Rc<Group>>>;
@@ -61,6 +62,8 @@ pub struct Declarations {
     scopes: Vec<Scope>,
     rules: Vec<(Rc<Declared>, Option<Rc<Rule>>)>,
     sequences: FxHashMap<(NodeId, ScopeId), Rc<Sequence>>,
+    /// For the sequences that the running program made, which are kept like any others.
+    made: Charge,
     inner_scopes: FxHashMap<(scope::Inner, ScopeId), ScopeId>,
     matching_types: FxHashMap<(NodeId, ScopeId), RuleId>,
 }
@@ -83,6 +86,7 @@ impl Declarations {
             scopes: vec![Scope::root()],
             rules: Vec::new(),
             sequences: FxHashMap::default(),
+            made: Charge::new(0),
             inner_scopes: FxHashMap::default(),
             matching_types: FxHashMap::default(),
         };

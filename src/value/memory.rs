@@ -31,6 +31,10 @@ impl Charge {
         Self(bytes)
     }
 
+    pub fn add(&mut self, bytes: usize) {
+        self.change(self.0 + bytes);
+    }
+
     #[inline]
     pub fn change(&mut self, bytes: usize) {
         charge(bytes.wrapping_sub(self.0));
