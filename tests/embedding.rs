@@ -172,6 +172,17 @@ fn a_script_is_sandboxed_and_an_engine_outlives_any_error() {
 }
 
 #[test]
+fn what_was_compiled_assumes_nothing_of_later_sources() {
+    let mut engine = Engine::new();
+    let output = engine.capture_output();
+    let rules = "skip(0, Unused) is 0\nskip(N, Unused) is skip(N - 1, Unused)\n\
+                 ignore Items:value is skip(2, Items[0])\nStored := list(1)\nagain N:integer is if N > 0 then again(N - 1) + 0 else ignore(Stored)";
+    assert_eq!(engine.eval::<i64>(&format!("{rules}\nagain(1)")).unwrap(), 0);
+    assert_eq!(engine.eval::<i64>("Stored := (lambda X is print X)\nagain(1)").unwrap(), 0);
+    assert_eq!(output.take(), "");
+}
+
+#[test]
 fn closures_that_hold_each_other_are_freed_with_the_engine() {
     let (mut engine, witness) = (Engine::new(), Rc::new(()));
     engine.register_type::<Rc<()>>().unwrap();

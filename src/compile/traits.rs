@@ -1,7 +1,8 @@
 //! What evaluating a tree or a rule may do, as far as its names tell. Every answer errs on the safe side.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
+use super::habits::{Habits, may_retain};
 use crate::context::{Body, Control, Declarations, Group, Header, Pattern, Rule, Slot, SlotKind, Type, is_declaration};
 use crate::primitives::Nature;
 use crate::syntax::{Name, Table, Word};
@@ -70,7 +71,7 @@ impl std::ops::BitOrAssign for Traits {
 }
 
 /// Past these sizes the answer is "anything", which keeps compiling linear.
-const MOST_NODES: usize = 2000;
+pub(super) const MOST_NODES: usize = 2000;
 const MOST_RULES: usize = 300;
 
 /// What a tree does by itself, the rules that it may call, and the slots that it names.
@@ -82,18 +83,6 @@ pub struct Scan {
     /// The values that it applies or takes a member of, each with its slot if it is a name.
     pub applied: Vec<Option<std::rc::Rc<Group>>>,
     pub has_unknown_names: bool,
-}
-
-/// What is so of all the program's own files.
-#[derive(Default)]
-pub struct Habits {
-    files: usize,
-    /// The heads of the shapes inside its patterns.
-    pub shapes: FxHashSet<Head>,
-    /// What applying a value that is not known may do, besides having effects.
-    pub applying: Traits,
-    pub has_maps: bool,
-    sets_digits: bool,
 }
 
 #[derive(Default)]
@@ -116,40 +105,12 @@ pub fn assigned(tree: &Tree) -> Option<&Tree> {
     }
 }
 
-fn is_map(block: &Tree) -> bool {
-    let is_rule = |item: &Tree| item.definition().is_some();
-    block.items().any(is_rule) && block.items().all(|item| is_declaration(item) || item.infix(Name::ASSIGN).is_some())
-}
-
-/// Whether the body may make a callable that outlives it, and that names one of the parameters.
-pub fn may_retain(body: &Tree, is_parameter: impl Fn(Word) -> bool) -> bool {
-    let definitions = || body.nodes().filter_map(Tree::definition);
-    let branches: Vec<_> = body.nodes().filter_map(|node| Some(node.infix(Name::OF)?.1.id())).collect();
-    let is_callable = |node: &Tree| node.is_block() && !branches.contains(&node.id()) && is_map(node.unbracketed());
-    let is_named_alone = |(pattern, _): (&Tree, &Tree)| match Header::of(pattern).core.head() {
-        Some(Head::Prefix(head)) => {
-            body.nodes().filter(|node| node.is_name(head)).count()
-                > body.nodes().filter(|node| node.prefix(head).is_some()).count()
-        }
-        _ => false,
-    };
-    definitions().any(|(_, inner)| inner.words().any(&is_parameter))
-        && (body.mentions(Name::LAMBDA)
-            || is_map(body)
-            || body.nodes().any(is_callable)
-            || definitions().any(is_named_alone))
-}
-
 impl Analysis {
     pub fn habits(&mut self, tables: &Declarations) -> &Habits {
-        let habits = &mut self.habits;
-        for file in &tables.files[std::mem::replace(&mut habits.files, tables.files.len())..] {
-            if !file.tree.span.is_library() {
-                habits.read(&file.tree);
-                (self.direct, self.whole) = Default::default();
-            }
+        if self.habits.read_new_files(tables) {
+            (self.direct, self.whole) = Default::default();
         }
-        habits
+        &self.habits
     }
 
     pub fn scan(&mut self, tables: &mut Declarations, tree: &Tree, scope: ScopeId) -> Scan {
@@ -159,7 +120,7 @@ impl Analysis {
         }
         // The heads that stand for no value: those of local rules, and of clauses such as `if C`.
         let mut heads: Vec<_> = tree.nodes().filter_map(|node| Header::of(node.definition()?.0).core.head()).collect();
-        let (has_maps, mut waiting) = (self.habits(tables).has_maps, vec![tree]);
+        let (&Habits { has_maps, has_rule_values, .. }, mut waiting) = (self.habits(tables), vec![tree]);
         while let Some(node) = waiting.pop() {
             if let Some((pattern, body)) = node.definition() {
                 scan.traits |= if pattern.mentions(Name::LAMBDA) { Traits::NONE } else { Traits::UNBOUNDED };
@@ -199,8 +160,8 @@ impl Analysis {
                     let is_value = as_name.is_some()
                         || (groups.is_empty() && !heads.contains(&head) && !is_declaration(node))
                         || left.word().is_none();
-                    let is_harmless =
-                        !has_maps && (right.block(Name::SQUARE).is_some() || left.infix(Name::DOT).is_some());
+                    let is_harmless = !(has_maps || has_rule_values)
+                        && (right.block(Name::SQUARE).is_some() || left.infix(Name::DOT).is_some());
                     scan.applied.extend((is_value && !is_harmless).then(|| slot_of(left)));
                     waiting.extend([left, right].into_iter().skip(usize::from(!is_value)));
                 }
@@ -359,51 +320,5 @@ pub fn matching_rules(kind: &Type) -> Vec<RuleId> {
         Type::Matching(id) => vec![*id],
         Type::Union(members) => members.iter().flat_map(matching_rules).collect(),
         _ => Vec::new(),
-    }
-}
-
-impl Habits {
-    fn read(&mut self, file: &Tree) {
-        let reflects = |word: Word| matches!(word.name, Name::EVALUATE | Name::CONTEXT | Name::SUPER);
-        if file.words().any(reflects) {
-            (self.applying, self.has_maps) = (Traits::ALL, true);
-        }
-        self.sets_digits |= file.mentions(Name::new("real_digits"));
-        self.applying |= if file.mentions(Name::BIND) { Traits::BINDS } else { Traits::NONE };
-        self.applying |= if file.mentions(Name::new("lazy")) { Traits::RETAINS } else { Traits::NONE };
-        let branches: FxHashSet<_> = file.nodes().filter_map(|node| Some(node.infix(Name::OF)?.1.id())).collect();
-        for node in file.nodes() {
-            let is_alias = matches!(crate::context::Item::of(node), crate::context::Item::Use { alias: Some(_), .. });
-            self.has_maps |= is_alias
-                || node.is_name(Name::LAMBDA)
-                || (node.is_block() && !branches.contains(&node.id()) && is_map(node.unbracketed()));
-            if branches.contains(&node.id()) {
-                self.shapes
-                    .extend(node.unbracketed().items().filter_map(|item| Header::of(item.definition()?.0).core.head()));
-            }
-            let Some((pattern, body)) = node.definition() else { continue };
-            let mut waiting: Vec<&Tree> = pattern.nodes().take(1).collect();
-            let top = Header::of(pattern).core.id();
-            while let Some(part) = waiting.pop() {
-                if let Some((_, kind)) = part.infix(Name::COLON) {
-                    let is_tree = |word: Word| matches!(Type::built_in(word), Some(Type::Trees(_)));
-                    self.applying |= if kind.words().any(is_tree) { Traits::TAKES_TREES } else { Traits::NONE };
-                    continue;
-                }
-                self.applying |= if part.prefix(Name::VAR).is_some() { Traits::ASSIGNS } else { Traits::NONE };
-                self.shapes.extend(part.head().filter(|_| part.id() != top && part.word().is_none()));
-                waiting.extend(part.children().take(if part.infix(Name::WHEN).is_some() { 1 } else { 2 }));
-            }
-            let typed: Vec<Word> = pattern.nodes().filter_map(|part| part.infix(Name::COLON)?.0.word()).collect();
-            let is_parameter = |word: Word| {
-                word.is_alphabetic()
-                    && pattern.mentions(word.name)
-                    && !typed.contains(&word)
-                    && pattern.head_word() != Some(word)
-            };
-            if body.nodes().nth(MOST_NODES).is_some() || may_retain(body, is_parameter) {
-                self.applying |= Traits::RETAINS;
-            }
-        }
     }
 }

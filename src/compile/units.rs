@@ -6,6 +6,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::habits::Summary;
 use super::{Analysis, CallShape, Function, Relays, StubTarget, opens_with_operand};
 use crate::context::{Declarations, FileId, Rule, ScopeKind};
 use crate::runtime::Runtime;
@@ -91,6 +92,8 @@ pub struct Units {
     versions: FxHashMap<RuleId, usize>,
     relays: FxHashMap<StubTarget, Option<Rc<Relays>>>,
     generation: u64,
+    files: usize,
+    habits: Summary,
     pub analysis: Analysis,
     pub(super) free_names: FxHashMap<RuleId, Rc<[crate::syntax::Name]>>,
 }
@@ -149,13 +152,24 @@ impl Units {
         self.relays.entry(target).or_insert_with(|| find().map(Rc::new)).clone()
     }
 
-    /// Forgets what was compiled for other extensions of the library, and tells whether there was any.
+    /// Forgets what was compiled on grounds that no longer hold, and tells whether it did.
     #[inline]
-    pub fn keep_current(&mut self, generation: u64) -> bool {
-        let is_outdated = std::mem::replace(&mut self.generation, generation) != generation;
-        if is_outdated {
-            (self.ids, self.versions, self.relays, self.analysis) = Default::default();
+    pub fn keep_current(&mut self, tables: &Declarations) -> bool {
+        (self.generation, self.files) != (tables.generation, tables.files.len()) && self.review(tables)
+    }
+
+    #[cold]
+    fn review(&mut self, tables: &Declarations) -> bool {
+        let has_other_extensions = std::mem::replace(&mut self.generation, tables.generation) != tables.generation;
+        if has_other_extensions {
+            self.analysis = Analysis::default();
         }
+        let habits = self.analysis.habits(tables).summary();
+        let is_outdated = std::mem::replace(&mut self.habits, habits) != habits || has_other_extensions;
+        if is_outdated {
+            (self.ids, self.versions, self.relays) = Default::default();
+        }
+        self.files = tables.files.len();
         is_outdated
     }
 }

@@ -46,6 +46,11 @@ impl File {
         self.sequence.clone().expect("a file is used only once it is declared")
     }
 
+    /// Where its statements stand, once it is declared.
+    pub fn scope(&self) -> Option<ScopeId> {
+        Some(self.sequence.as_ref()?.scope)
+    }
+
     /// Makes it as it was before it first ran.
     pub fn forget_variables(&mut self) {
         self.progress = Progress::Declared;

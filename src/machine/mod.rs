@@ -46,7 +46,7 @@ impl Machine {
 
     #[inline]
     fn keep_current(&self, runtime: &Runtime) {
-        if self.units.borrow_mut().keep_current(runtime.tables.generation) {
+        if self.units.borrow_mut().keep_current(&runtime.tables) {
             self.last_called.set(None);
         }
     }
