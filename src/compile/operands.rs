@@ -18,6 +18,9 @@ use crate::value::Types;
 
 pub type Id = usize;
 
+/// Lists that are passed on inside lists multiply with each rule that is inlined.
+const MOST_OPERANDS: usize = 1 << 18;
+
 pub struct Operand {
     pub tree: Tree,
     pub env: Env,
@@ -103,6 +106,9 @@ impl Operands {
 
 impl Compiler<'_> {
     pub(super) fn operand(&mut self, all: &mut Operands, tree: &Tree, env: &Env) -> Result<Id, Undecided> {
+        if all.list.len() > MOST_OPERANDS {
+            return Err(Undecided);
+        }
         let inner = tree.unbracketed();
         let bound =
             held(inner).map(|value| Ok(Some(Binding::Value(value)))).unwrap_or_else(|| self.bound(inner, env))?;

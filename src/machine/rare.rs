@@ -11,7 +11,7 @@ use super::stack::Registers;
 use crate::compile::{Finish, Form, Hole, Input, Part, Rare, Reg};
 use crate::runtime::{Next, Runtime};
 use crate::tree::{Kind, Origin, Tree};
-use crate::value::{Callable, Cause, Env, Frame, Outcome, Place, Selector, Stop, Target, Thunk, Types, Value};
+use crate::value::{Cause, Env, Frame, Outcome, Place, Selector, Stop, Thunk, Types, Value};
 
 impl Input {
     pub(super) fn read(&self, r: Registers) -> Value {
@@ -147,13 +147,9 @@ impl Run<'_> {
                     value => Value::Thunk(Rc::new(Thunk::settled(name.clone(), *scope, value))),
                 },
             ),
-            Rare::Rules { to, frame: own, scope, head } => here.give(
-                *to,
-                Callable::value(
-                    Env { scope: *scope, frame: frame(r, *own) },
-                    Target::Rules { head: *head, receiver: None },
-                ),
-            ),
+            Rare::Rules { to, frame: own, scope, head } => {
+                here.give(*to, runtime.tables.rules_as_value(*head, Env { scope: *scope, frame: frame(r, *own) }))
+            }
             Rare::Initialise { frame: inner, scope, slot } => {
                 let frame = Frame::at(frame(r, *inner).as_ref(), runtime.tables.scope(*scope).level).cloned();
                 runtime.initialise_slot(&Env { scope: *scope, frame }, *slot).map(|()| here.next())?

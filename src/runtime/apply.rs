@@ -7,7 +7,7 @@ use smallvec::smallvec;
 use super::matcher::Matcher;
 use super::operands::{FORM, Id, is_empty_brackets};
 use super::{Next, Runtime};
-use crate::context::{Body, Declarations, Group, Groups, Pattern};
+use crate::context::{Body, Declarations, Group, Groups, Home, Pattern, Scope};
 use crate::source::Span;
 use crate::syntax::{Name, Word};
 use crate::tree::{Brackets, Head, Joint, Kind, Operator, Origin, Tree};
@@ -52,6 +52,20 @@ pub fn takes_more(tables: &mut Declarations, scope: ScopeId, head: Name) -> bool
 }
 
 impl Declarations {
+    /// The prefix rules with that head, as `env` sees them. Those of files need no frame, and are one value wherever they
+    /// are named.
+    pub fn rules_as_value(&self, head: Word, mut env: Env) -> Value {
+        let (own, key) = (self.scope(env.scope), Head::Prefix(head.name));
+        if own.visible(key).all(|group| matches!(group.home, Home::File(_))) {
+            let sees_the_same = |outer: &&Scope| {
+                outer.is_library == own.is_library
+                    && outer.nearest(key).map(Rc::as_ptr) == own.nearest(key).map(Rc::as_ptr)
+            };
+            env = Env { scope: self.enclosing(own.id).take_while(sees_the_same).last().unwrap_or(own).id, frame: None };
+        }
+        Callable::value(env, Target::Rules { head, receiver: None })
+    }
+
     /// The nearest declaration of a prefix's head as a name, and whether it is nearer than the prefix rules.
     pub fn head_as_name(&self, scope: ScopeId, head: Name) -> Option<(Rc<Group>, bool)> {
         let scope = self.scope(scope);

@@ -372,7 +372,7 @@ impl<'r> Matcher<'r> {
 
     #[inline(never)]
     fn list_items(&mut self, slot: u32, id: Id, attempt: &mut Attempt) -> Test {
-        let items = self.items(id, self.is_in_brackets(id));
+        let items = self.items(id, self.is_in_brackets(id))?;
         let values = items.into_iter().map(|item| self.need(item)).collect::<Test<_>>()?;
         attempt.bind(slot, Bound::Value(Value::list(values)))
     }
@@ -380,7 +380,7 @@ impl<'r> Matcher<'r> {
     #[inline(never)]
     fn optional(&mut self, parameters: &[Parameter], id: Id, attempt: &mut Attempt) -> Test {
         let mut given = vec![None; parameters.len()];
-        for (position, item) in self.items(id, self.is_in_brackets(id)).into_iter().enumerate() {
+        for (position, item) in self.items(id, self.is_in_brackets(id))?.into_iter().enumerate() {
             let written = self.behind(item);
             let name = self[written].tree.as_ref().and_then(|tree| tree.infix(Name::PAIR)?.0.word());
             let named = parameters.iter().position(|parameter| name.is_some() && parameter.name == name);

@@ -6,7 +6,7 @@ use super::matcher::Matcher;
 use crate::context::{Body, Rule};
 use crate::stack::guarded;
 use crate::syntax::Name;
-use crate::tree::{Kind, Origin, Tree};
+use crate::tree::{Kind, Node, Origin, Tree};
 use crate::value::{Env, Outcome, Thunk, Types, Value};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -201,7 +201,20 @@ impl Matcher<'_> {
         if self[id].value.is_unset() { self.compute(id, behind) } else { Ok(()) }
     }
 
+    /// Lists that are passed on inside lists multiply at each call, faster than steps bring the limits to be checked.
+    #[inline(always)]
+    fn check_memory(&self) -> Outcome<()> {
+        const FEW: usize = 1024;
+        let count = self.operands.len();
+        if count < FEW {
+            Ok(())
+        } else {
+            self.runtime.world.reserve(count * (size_of::<Operand>() + size_of::<Node>()))
+        }
+    }
+
     fn compute(&mut self, id: Id, behind: Id) -> Outcome<()> {
+        self.check_memory()?;
         let result = match (self[id].thunk.clone(), self[id].tree.clone()) {
             _ if behind != id => self.evaluate(behind),
             _ if self.is_comma_list(id) => self.evaluate_items(id),
@@ -234,9 +247,10 @@ impl Matcher<'_> {
 
     /// The items that written commas separate, seen through parameters. Brackets make one item of a list, but for
     /// those around the whole of an argument that is not a touching call's.
-    pub fn items(&mut self, whole: Id, mut in_brackets: bool) -> Vec<Id> {
+    pub fn items(&mut self, whole: Id, mut in_brackets: bool) -> Outcome<Vec<Id>> {
         let (mut items, mut waiting) = (Vec::new(), vec![whole]);
         while let Some(id) = waiting.pop() {
+            self.check_memory()?;
             let is_bracketed = |matcher: &Self, id: Id| matcher[id].tree.as_ref().is_some_and(Tree::is_block);
             let behind = self.behind(id);
             let is_one = in_brackets && (is_bracketed(self, id) || is_bracketed(self, behind));
@@ -247,7 +261,7 @@ impl Matcher<'_> {
             }
             in_brackets = true;
         }
-        items
+        Ok(items)
     }
 
     /// What a parameter that matching did not need to evaluate is bound to.

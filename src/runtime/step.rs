@@ -100,7 +100,7 @@ impl Runtime {
             Some(group) if group.slot.is_some() => self.read_slot(&group, env),
             None if word.name == Name::EMPTY => Ok(Next::Value(Value::Nil)),
             None if scope.nearest(Head::Prefix(word.name)).is_some() => {
-                Ok(Next::Value(Callable::value(env.clone(), Target::Rules { head: word, receiver: None })))
+                Ok(Next::Value(self.tables.rules_as_value(word, env.clone())))
             }
             _ => {
                 let groups = self.tables.candidates(env.scope, Head::Name(word.name));
