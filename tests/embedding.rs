@@ -175,10 +175,13 @@ fn a_script_is_sandboxed_and_an_engine_outlives_any_error() {
 fn what_was_compiled_assumes_nothing_of_later_sources() {
     let mut engine = Engine::new();
     let output = engine.capture_output();
-    let rules = "skip(0, Unused) is 0\nskip(N, Unused) is skip(N - 1, Unused)\n\
-                 ignore Items:value is skip(2, Items[0])\nStored := list(1)\nagain N:integer is if N > 0 then again(N - 1) + 0 else ignore(Stored)";
-    assert_eq!(engine.eval::<i64>(&format!("{rules}\nagain(1)")).unwrap(), 0);
-    assert_eq!(engine.eval::<i64>("Stored := (lambda X is print X)\nagain(1)").unwrap(), 0);
+    let first = "
+skip(0, Unused) is 0
+skip(N, Unused) is skip(N - 1, Unused)
+again(N:integer, Items:value) is if N > 0 then again(N - 1, Items) + 0 else skip(2, Items[0])
+again(3, list(list(1))[0])";
+    assert_eq!(engine.eval::<i64>(first).unwrap(), 0);
+    assert_eq!(engine.eval::<i64>("again(3, list(lambda X is print X)[0])").unwrap(), 0);
     assert_eq!(output.take(), "");
 }
 
