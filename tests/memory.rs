@@ -50,6 +50,30 @@ go(Turns)"#,
 }
 
 #[test]
+fn accumulators_take_constant_memory() {
+    let around = |declarations: &str, next: &str, start: &str| {
+        format!(
+            "{declarations}
+data point(X, Y)
+norm point(A, B) is A + B
+run Step is
+    go(0, Sofar) is {{ print Sofar; \"done\" }}
+    go(N, Sofar) is go(N - 1, {next})
+    go(Turns, {start})
+run(1 + 1)"
+        )
+    };
+    let programs = [
+        around("", "Sofar + Step", "0"),
+        around("", "max(Sofar, N)", "0"),
+        around("swap(A + B) is B + A", "Sofar + N", "0"),
+        around("Object := { size is 1 }", "Sofar + Sofar.abs mod 2", "1"),
+        around("", "point(Sofar.Y, norm(Sofar) mod 7)", "point(1, 2)"),
+    ];
+    assert_constant_memory(&programs.each_ref().map(String::as_str));
+}
+
+#[test]
 fn a_closure_that_calls_itself_twice_is_compiled_once() {
     assert_constant_memory(&[r#"Go := (lambda N:integer is if N < 2 then 1 else Go(N / 2) + Go(N / 2))
 if Go(Turns) > Turns / 2 then "done""#]);

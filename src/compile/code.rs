@@ -402,6 +402,7 @@ impl Op {
                 Rare::Conform { jump, .. }
                 | Rare::IsEqual { jump, .. }
                 | Rare::HoldsCallable { jump, .. }
+                | Rare::IsKnown { jump, .. }
                 | Rare::IsSet { jump, .. } => Some(jump),
                 _ => None,
             },

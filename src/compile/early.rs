@@ -35,6 +35,11 @@ impl Behaviour {
     }
 }
 
+/// The shapes that the library tests its arguments against, besides lists and pairs.
+pub fn library_shapes() -> [Head; 2] {
+    ["/", "from"].map(|name| Head::Infix(Name::new(name)))
+}
+
 /// Whether a callee with those traits may use the parts of the argument, whatever the program's patterns are.
 fn is_taken_apart(argument: &Argument, callee: Traits) -> bool {
     let tree = argument.tree.unbracketed();
@@ -45,6 +50,10 @@ impl Compiler<'_> {
     pub(super) fn traits(&mut self, tree: &Tree, env: &Env) -> Behaviour {
         let mut found = Behaviour::default();
         self.study(tree, env, &mut found, &mut 64);
+        // These would go behind a value to the argument that it came from.
+        if self.provisos.is_some() && found.traits.has(Traits::TAKES_TREES | Traits::BINDS | Traits::ASSIGNS) {
+            found.traits = Traits::ALL;
+        }
         found
     }
 
@@ -64,7 +73,7 @@ impl Compiler<'_> {
         }
         for group in &scan.slots {
             match self.binding(group, env) {
-                Ok(Binding::Value(value)) => kinds = kinds | value.kinds,
+                Ok(Binding::Value(value)) => kinds = kinds | self.provided_not(&value, Types::THUNK),
                 Ok(Binding::Argument(argument)) => match &argument.original().settled {
                     Some(value) => kinds = kinds | value.kinds,
                     None => guarded(|| self.study(&argument.original().tree, &argument.original().env, found, effort)),
@@ -89,7 +98,7 @@ impl Compiler<'_> {
         };
         for group in &scan.applied {
             let kinds = match group.as_ref().map(|group| self.binding(group, env)) {
-                Some(Ok(Binding::Value(value))) => value.kinds,
+                Some(Ok(Binding::Value(value))) => self.provided_not(&value, Types::CALLABLE | Types::THUNK),
                 Some(Ok(Binding::Place(var, path)))
                     if path.is_empty() && matches!(var.storage, Storage::Register(_)) =>
                 {
@@ -183,7 +192,7 @@ impl Compiler<'_> {
             return true;
         }
         let found = self.traits(tree, env);
-        if !found.all().is_quiet() || self.may_be_read_as_written(tree, env, found) {
+        if !found.all().is_quiet() || self.may_be_read_as_written(tree, env, found, callee) {
             return false;
         }
         let sees_changes = found.traits.has(Traits::VARIABLES) || (found.reads_registers && !out_of_line);
@@ -196,14 +205,14 @@ impl Compiler<'_> {
     pub(super) fn is_uninspected(&mut self, argument: &Argument, callee: Traits) -> bool {
         let (tree, env) = (argument.tree.unbracketed(), &argument.env);
         let found = self.traits(tree, env);
-        !is_taken_apart(argument, callee) && !self.may_be_read_as_written(tree, env, found)
+        !is_taken_apart(argument, callee) && !self.may_be_read_as_written(tree, env, found, callee)
     }
 
-    fn may_be_read_as_written(&mut self, tree: &Tree, env: &Env, found: Behaviour) -> bool {
+    fn may_be_read_as_written(&mut self, tree: &Tree, env: &Env, found: Behaviour, callee: Traits) -> bool {
         let is_tested = |head: Head| {
-            let is_in_library =
-                found.has_other_than_numbers && ["/", "from"].map(|name| Head::Infix(Name::new(name))).contains(&head);
-            is_in_library || self.units.analysis.habits(&self.runtime.tables).shapes.contains(&head)
+            (found.has_other_than_numbers && library_shapes().contains(&head))
+                || (callee.has(Traits::TESTS_SHAPES)
+                    && self.units.analysis.habits(&self.runtime.tables).shapes.contains(&head))
         };
         found.has_unknown_names || (tree.head().is_some_and(is_tested) && !self.is_plain_term(tree, env))
     }
@@ -221,7 +230,7 @@ impl Compiler<'_> {
                     .into_iter()
                     .skip(skipped)
                     .flatten()
-                    .all(|part| guarded(|| self.is_plain_term(part, env))))
+                    .all(|part| guarded(|| self.is_plain_term(part, env)) || self.is_opaque_unless_failing(part, env)))
     }
 
     pub(super) fn early(&mut self, argument: &Rc<Argument>) -> Val {

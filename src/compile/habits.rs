@@ -18,8 +18,8 @@ pub struct Habits {
     /// What applying a value that is not known may do, besides having effects.
     pub applying: Traits,
     pub has_maps: bool,
-    /// Whether rules may be values, as `square` is in `map(L, square)`.
-    pub has_rule_values: bool,
+    /// Whether it has maps, or rules that are values, as `square` is in `map(L, square)`.
+    pub has_callables: bool,
     pub sets_digits: bool,
 }
 
@@ -56,8 +56,8 @@ impl Habits {
         let mut has_own = false;
         for file in new.iter().filter(|file| !file.tree.span.is_library()) {
             self.read(&file.tree);
-            self.has_rule_values = self.has_maps
-                || self.has_rule_values
+            self.has_callables = self.has_maps
+                || self.has_callables
                 || file.scope().is_some_and(|scope| may_have_rule_values(tables, &file.tree, scope));
             has_own = true;
         }
@@ -66,7 +66,7 @@ impl Habits {
 
     /// Differs whenever a new file has changed what may be assumed.
     pub fn summary(&self) -> Summary {
-        (self.shapes.len(), self.applying, [self.has_maps, self.has_rule_values, self.sets_digits])
+        (self.shapes.len(), self.applying, [self.has_maps, self.has_callables, self.sets_digits])
     }
 
     fn read(&mut self, file: &Tree) {

@@ -188,13 +188,15 @@ impl Compiler<'_> {
             return self.call(rule, bindings, parent, dest);
         }
         let (may_loop, inlined) = (may_loop(rule), self.out.site.inlined.clone());
+        // A rule inside it would otherwise find a thunk, which may never have been evaluated.
+        let has_rules = !rule.is_library() && body.nodes().any(|node| node.definition().is_some());
         for slot in 0..bindings.len() {
             let Binding::Argument(argument) = bindings[slot].clone() else { continue };
             let is_shared = argument.settled.is_none()
                 && argument.behind.is_none()
                 && argument.thunk.is_none()
                 && self.knows(&Fact::Shared(argument.tree.span));
-            if (is_shared || may_loop) && self.is_early(rule, &bindings, slot, false) {
+            if (is_shared || may_loop || has_rules) && self.is_early(rule, &bindings, slot, false) {
                 bindings[slot] = Binding::Value(self.early(&argument));
             } else if is_shared {
                 let thunk = Some(self.thunk(&argument, Capture::Share).shared());
@@ -349,12 +351,16 @@ impl Compiler<'_> {
 
     fn call(&mut self, rule: &Rule, bindings: Vec<Binding>, parent: &Env, dest: &Dest) -> Types {
         let is_early: Vec<bool> = (0..bindings.len()).map(|slot| self.is_early(rule, &bindings, slot, true)).collect();
-        let pass = |(binding, is_early): (&Binding, bool)| match binding {
+        let is_recursive = self.units.analysis.of_rule(&mut self.runtime.tables, rule.id).1;
+        let pass = |(slot, is_early): (usize, bool)| match &bindings[slot] {
             Binding::Value(value) => value.clone(),
             Binding::Argument(argument) if is_early => self.early(argument),
+            Binding::Argument(argument) if is_recursive => self
+                .early_with_provisos(argument, |compiler| compiler.is_early(rule, &bindings, slot, true))
+                .unwrap_or_else(|| self.thunk(argument, Capture::Share)),
             other => self.real_binding(other, Capture::Share),
         };
-        let mut values: Vec<Val> = bindings.iter().zip(is_early).map(pass).collect();
+        let mut values: Vec<Val> = is_early.into_iter().enumerate().map(pass).collect();
         let kinds = values.iter().map(|value| value.kinds).collect();
         let link = self
             .link(rule.id, parent)

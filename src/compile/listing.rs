@@ -211,6 +211,7 @@ impl Lister<'_> {
             }
             Rare::IsEqual { from, value, jump } => test(jump, format!("{from} = {}", value.brief())),
             Rare::HoldsCallable { cell, jump } => test(jump, format!("{cell} holds a callable")),
+            Rare::IsKnown { from, jump, .. } => test(jump, format!("{from} has its value")),
             Rare::IsSet { cell, jump } => test(jump, format!("{cell} is set")),
             Rare::CheckResult { to, from, rule, .. } => {
                 format!("{to} = {from} as the result of `{}`", rule.declared.pattern.brief())

@@ -23,6 +23,7 @@ mod listing;
 mod opening;
 mod operands;
 mod probe;
+mod provisos;
 mod question;
 mod rare;
 mod reify;
@@ -101,6 +102,8 @@ struct Compiler<'a> {
     aliases: Vec<(Rc<Var>, Span)>,
     /// The variable that the destination with this number is about to replace the value of.
     replacing: Option<(usize, Rc<Var>)>,
+    /// What the run will have to check, while an argument is studied on those terms.
+    provisos: Option<provisos::Provisos>,
     nesting: usize,
     destinations: usize,
 }
@@ -120,6 +123,7 @@ fn compile(runtime: &mut Runtime, units: &mut Units, unit: &Unit, pending: Optio
             exposed: FxHashSet::default(),
             aliases: Vec::new(),
             replacing: None,
+            provisos: None,
             nesting: 0,
             destinations: 0,
         };

@@ -7,7 +7,7 @@ use crate::context::{FileId, Rule, Slot, Type, Typed};
 use crate::primitives::Primitive;
 use crate::source::Span;
 use crate::syntax::Word;
-use crate::tree::{Held, Tree};
+use crate::tree::{Head, Held, Tree};
 use crate::value::{ScopeId, Types, Value};
 
 /// Where the result of a rare instruction goes.
@@ -77,6 +77,13 @@ pub enum Rare {
     },
     HoldsCallable {
         cell: Reg,
+        jump: Jump,
+    },
+    /// Whether it is a thunk that has a value of those kinds, and is written in none of the shapes.
+    IsKnown {
+        from: Reg,
+        kinds: Types,
+        shapes: Box<[Head]>,
         jump: Jump,
     },
     IsSet {

@@ -6,7 +6,7 @@ use super::call_site::{CallKey, landmarks};
 use super::decide::Choice;
 use super::env::{Argument, At, Binding, Dest, Env, Val, Way};
 use super::reify::Capture;
-use super::{CallShape, CallSite, Compiler, Hole, Input, Jump, Op, Reg, StubTarget, Undecided};
+use super::{CallShape, CallSite, Compiler, Hole, Input, Jump, Label, Op, Reg, StubTarget, Undecided};
 use crate::runtime::{call_form, is_empty_brackets};
 use crate::syntax::{Name, Word};
 use crate::tree::{Kind, Origin, Tree};
@@ -104,12 +104,16 @@ impl Compiler<'_> {
         };
         let argument = Rc::new(Argument { behind, ..Argument::new(item, env) });
         let applying = self.units.analysis.applying(&self.runtime.tables);
-        if self.is_unobserved(argument.original(), applying, true, |_| false, |_| false) {
+        let is_early =
+            |compiler: &mut Self| compiler.is_unobserved(argument.original(), applying, true, |_| false, |_| false);
+        if is_early(self) {
             return self.early(&argument);
         }
         match alone.filter(|_| self.is_uninspected(argument.original(), applying)) {
             Some((callee, site)) => self.value_or_thunk(&argument, callee, site),
-            None => self.thunk(&argument, Capture::Share),
+            None => {
+                self.early_with_provisos(&argument, is_early).unwrap_or_else(|| self.thunk(&argument, Capture::Share))
+            }
         }
     }
 
@@ -121,6 +125,11 @@ impl Compiler<'_> {
         self.put_at_top(&value, to);
         // Evaluating may have passed this place again, with another callable.
         self.out.push(Op::HasStub { from: callee, jump: Jump { to: end, when: true }, site: site.clone() });
+        self.or_else_thunk(argument, to, by_name, end)
+    }
+
+    /// Goes on from code that has left the argument's value in `to` and gone to `end`, or else has taken `by_name`.
+    pub(super) fn or_else_thunk(&mut self, argument: &Rc<Argument>, to: Reg, by_name: Jump, end: Label) -> Val {
         self.out.place(by_name.to);
         self.out.site.top = to;
         let thunk = self.thunk(argument, Capture::Share);
@@ -130,7 +139,7 @@ impl Compiler<'_> {
     }
 
     /// Makes `to` the last register in use, with the value in it.
-    fn put_at_top(&mut self, value: &Val, to: Reg) {
+    pub(super) fn put_at_top(&mut self, value: &Val, to: Reg) {
         self.out.site.top = self.out.site.top.max(to.plus(1));
         self.out.reserve();
         self.put(value, to);

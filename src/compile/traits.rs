@@ -5,6 +5,7 @@ use rustc_hash::FxHashMap;
 use super::habits::{Habits, may_retain};
 use crate::context::{Body, Control, Declarations, Group, Header, Pattern, Rule, Slot, SlotKind, Type, is_declaration};
 use crate::primitives::Nature;
+use crate::runtime::is_empty_brackets;
 use crate::syntax::{Name, Table, Word};
 use crate::tree::{Head, Kind, Tree};
 use crate::value::{RuleId, ScopeId, Types};
@@ -31,11 +32,16 @@ impl Traits {
     pub const LEAVES: Self = Self(1 << 8);
     /// It can see every name around it.
     pub const REFLECTS: Self = Self(1 << 9);
+    /// It may test an argument, as written, against a shape of the program's own.
+    pub const TESTS_SHAPES: Self = Self(1 << 10);
     /// These two tell what was seen, and not what may be: a builtin with an effect or an assignment to a variable from
     /// outside, and a call of `error`.
-    pub const ACTS: Self = Self(1 << 10);
-    pub const FAILS: Self = Self(1 << 11);
-    pub const ALL: Self = Self((1 << 10) - 1);
+    pub const ACTS: Self = Self(1 << 11);
+    pub const FAILS: Self = Self(1 << 12);
+    pub const ALL: Self = Self((1 << 11) - 1);
+    /// What a rule can do only to the arguments that it is given.
+    const ON_ARGUMENTS: Self =
+        Self(Self::TAKES_TREES.0 | Self::RETAINS.0 | Self::BINDS.0 | Self::TESTS_SHAPES.0 | Self::REFLECTS.0);
 
     pub fn has(self, other: Self) -> bool {
         self.0 & other.0 != 0
@@ -105,6 +111,30 @@ pub fn assigned(tree: &Tree) -> Option<&Tree> {
     }
 }
 
+fn has_inner_shape(pattern: &Pattern) -> bool {
+    let shapes = pattern.walk().filter_map(|part| if let Pattern::Shape(shape) = part { Some(shape) } else { None });
+    shapes.skip(1).any(|shape| shape.head != Head::Infix(Name::COMMA))
+}
+
+/// Whether the pattern has no guard, and gives each operand of the form to a parameter that `is_such`.
+fn takes_each(pattern: &Pattern, form: &Tree, is_such: fn(&Pattern) -> bool) -> bool {
+    let is_plain = |part: &Pattern| matches!(part, Pattern::Shape(_)) || is_such(part);
+    matches!(pattern, Pattern::Shape(_))
+        && pattern.walk().all(is_plain)
+        && !has_inner_shape(pattern)
+        && pattern
+            .align(form)
+            .is_some_and(|pairs| pairs.iter().all(|(part, operand)| is_such(part) && !is_empty_brackets(operand)))
+}
+
+fn takes_any_value(parameter: &Pattern) -> bool {
+    matches!(parameter, Pattern::Typed(_, typed) if typed.kind == Type::Kinds(Types::ANY))
+}
+
+fn rules_out_failures(parameter: &Pattern) -> bool {
+    matches!(parameter, Pattern::Typed(_, typed) if matches!(typed.kind, Type::Kinds(_)) && !typed.kind.takes_failures())
+}
+
 impl Analysis {
     pub fn habits(&mut self, tables: &Declarations) -> &Habits {
         if self.habits.read_new_files(tables) {
@@ -120,10 +150,11 @@ impl Analysis {
         }
         // The heads that stand for no value: those of local rules, and of clauses such as `if C`.
         let mut heads: Vec<_> = tree.nodes().filter_map(|node| Header::of(node.definition()?.0).core.head()).collect();
-        let (&Habits { has_maps, has_rule_values, .. }, mut waiting) = (self.habits(tables), vec![tree]);
+        let (&Habits { has_maps, has_callables, .. }, mut waiting) = (self.habits(tables), vec![tree]);
         while let Some(node) = waiting.pop() {
             if let Some((pattern, body)) = node.definition() {
                 scan.traits |= if pattern.mentions(Name::LAMBDA) { Traits::NONE } else { Traits::UNBOUNDED };
+                scan.traits |= if node.span.is_library() { Traits::NONE } else { Traits::TESTS_SHAPES };
                 waiting.extend(pattern.nodes().filter_map(|part| {
                     part.infix(Name::WHEN).or(part.infix(Name::OTHERWISE)).map(|(_, run)| run).or(part.metabox())
                 }));
@@ -135,8 +166,14 @@ impl Analysis {
                 continue;
             };
             let groups = tables.candidates(scope, head);
+            let mut is_decided = false;
             for &id in groups.iter().flat_map(|group| &group.rules).take(MOST_RULES + 1) {
                 let rule = tables.rule(id);
+                // Past a rule that takes any values, only an operand that has failed can lead on.
+                if is_decided && takes_each(&rule.pattern, node, rules_out_failures) {
+                    continue;
+                }
+                is_decided |= takes_each(&rule.pattern, node, takes_any_value);
                 heads.extend(rule.pattern.walk().filter_map(|part| {
                     if let Pattern::Shape(shape) = part { shape.only_written.then_some(shape.head) } else { None }
                 }));
@@ -160,8 +197,8 @@ impl Analysis {
                     let is_value = as_name.is_some()
                         || (groups.is_empty() && !heads.contains(&head) && !is_declaration(node))
                         || left.word().is_none();
-                    let is_harmless = !(has_maps || has_rule_values)
-                        && (right.block(Name::SQUARE).is_some() || left.infix(Name::DOT).is_some());
+                    let is_harmless =
+                        !has_callables && (right.block(Name::SQUARE).is_some() || left.infix(Name::DOT).is_some());
                     scan.applied.extend((is_value && !is_harmless).then(|| slot_of(left)));
                     waiting.extend([left, right].into_iter().skip(usize::from(!is_value)));
                 }
@@ -183,7 +220,9 @@ impl Analysis {
 
     /// What applying a value that is not known may do.
     pub fn applying(&mut self, tables: &Declarations) -> Traits {
-        self.habits(tables).applying | Traits::EFFECTS | Traits::VARIABLES | Traits::UNBOUNDED
+        let habits = self.habits(tables);
+        let shapes = if habits.has_callables { Traits::TESTS_SHAPES } else { Traits::NONE };
+        habits.applying | shapes | Traits::EFFECTS | Traits::VARIABLES | Traits::UNBOUNDED
     }
 
     fn direct(&mut self, tables: &mut Declarations, id: RuleId) -> std::rc::Rc<Scan> {
@@ -192,6 +231,9 @@ impl Analysis {
         }
         let (rule, mut all) = (tables.rule(id), Scan::default());
         let mut trees: Vec<Tree> = rule.body_tree().cloned().into_iter().collect();
+        if !rule.is_library() && has_inner_shape(&rule.pattern) {
+            all.traits |= Traits::TESTS_SHAPES;
+        }
         for pattern in rule.pattern.walk() {
             match pattern {
                 Pattern::Guarded(_, guard) => trees.push(guard.condition.clone()),
@@ -215,7 +257,7 @@ impl Analysis {
             for group in scan.slots.iter().filter(|group| group.scope != rule.scope) {
                 all.traits |= match tables.slot(group).map(|slot| &slot.kind) {
                     Some(SlotKind::Parameter(kinds)) if !kinds.meets(Types::THUNK) => Traits::NONE,
-                    Some(SlotKind::Parameter(_) | SlotKind::Exit) => Traits::ALL.without(Traits::REFLECTS),
+                    Some(SlotKind::Parameter(_) | SlotKind::Exit) => Traits::ALL.without(Traits::ON_ARGUMENTS),
                     _ => Traits::VARIABLES,
                 };
             }
@@ -264,6 +306,7 @@ impl Analysis {
             },
             Body::Host(_) => self.applying(tables),
             Body::Control(Control::Assign) => Traits::ASSIGNS,
+            Body::Control(Control::Case) => Traits::TESTS_SHAPES,
             Body::Control(Control::Bind | Control::Escape | Control::Catch) => Traits::BINDS,
             _ => Traits::NONE,
         }

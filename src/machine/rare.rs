@@ -99,6 +99,13 @@ impl Run<'_> {
                 runtime.world.effects += 1;
                 here.test(*jump, matches!(content(r.get(*cell)), Some(Value::Callable(_))))
             }
+            Rare::IsKnown { from, kinds, shapes, jump } => {
+                let is_known = |thunk: &Rc<Thunk>| {
+                    thunk.original().known().is_some_and(|value| kinds.admits(&value))
+                        && !shapes.iter().any(|&head| thunk.may_be_written_as(head))
+                };
+                here.test(*jump, matches!(r.get(*from), Value::Thunk(thunk) if is_known(thunk)))
+            }
             Rare::IsSet { cell, jump } => {
                 here.test(*jump, !matches!(r.get(*cell), Value::Variable(variable) if variable.peek().is_unset()))
             }

@@ -67,6 +67,38 @@ impl Generator {
         }
     }
 
+    /// A local recursion with an accumulator, which may use a parameter of the rule around it.
+    pub(super) fn accumulation(&mut self, depth: usize, one: &str, other: &str) -> String {
+        let [first, second, last] = [(); 3].map(|()| {
+            self.scoped(|own| {
+                own.names.extend(["Sofar", "Sofar", "Outer"].map(String::from));
+                match own.random.u8(..4) {
+                    0 => own.pick(&["Sofar.Left", "Outer.Right", "Sofar[0]", "size(Sofar)", "Outer(Sofar)"]),
+                    1 => own.pick(&["Sofar", "Outer", "(Sofar + Outer)", "(1 / 0)"]),
+                    _ => own.expression(depth.min(2)),
+                }
+            })
+        });
+        let next = match self.random.u8(..5) {
+            0 | 1 => format!("{}({first}, {second})", self.pick(&["node", "node", "max", "list"])),
+            2 => format!("{first} + {second}"),
+            _ => first,
+        };
+        let end = match self.random.u8(..6) {
+            0 => "turns(0, node(Sofar, Unused)) is Sofar; turns(0, Sofar) is 0".into(),
+            1 => "turns(0, (Sofar + Unused)) is Sofar; turns(0, Sofar) is Sofar".into(),
+            2 => format!("turns(0, Sofar) is {{ write \"end\"; {last} }}"),
+            _ => format!("turns(0, Sofar) is {last}"),
+        };
+        let (before, start) =
+            (self.pick(&["", "", "good(Outer); "]), self.pick(&[other, other, "Outer", "node(1, 2)"]));
+        let call = self.relayed("around(R)".into(), Some(one.into()));
+        format!(
+            "{{ around Outer is {{ {end}; turns(Hops, Sofar) is turns(Hops - 1, {next}); {before}turns(3, {start}) }}; \
+             {call} }}"
+        )
+    }
+
     fn rule_with_defaults(&mut self, depth: usize) -> String {
         let parameter = |own: &mut Self, name: &str, has_default: bool| {
             let pattern = match own.random.u8(..10) {
