@@ -65,6 +65,7 @@ run(1 + 1)"
     };
     let programs = [
         around("", "Sofar + Step", "0"),
+        around("add(X, More otherwise 1) is X + More", "add(Sofar, More => Step)", "0"),
         around("", "max(Sofar, N)", "0"),
         around("swap(A + B) is B + A", "Sofar + N", "0"),
         around("Object := { size is 1 }", "Sofar + Sofar.abs mod 2", "1"),

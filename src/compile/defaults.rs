@@ -4,9 +4,9 @@ use super::decide::Choice;
 use super::env::Env;
 use super::operands::{Id, Operands};
 use super::{Compiler, Undecided};
-use crate::context::{Parameter, Rule};
-use crate::syntax::Name;
-use crate::tree::{Head, Tree};
+use crate::context::{Declarations, Groups, Parameter, Pattern, Rule};
+use crate::syntax::{Name, Word};
+use crate::tree::{Head, NodeId, Tree};
 use crate::value::RuleId;
 
 pub struct Assignment {
@@ -21,6 +21,24 @@ impl Operands {
         let own = self.assignments.iter().find(|one| (one.rule, one.list) == (rule, list)).ok_or(Undecided)?;
         Ok(own.given.as_deref())
     }
+}
+
+/// The names in front of `=>` that every candidate of the call takes for a parameter's, so that none is evaluated.
+pub fn argument_labels(tables: &mut Declarations, call: &Tree, groups: &Groups) -> Vec<NodeId> {
+    let [_, Some(list)] = call.operands() else { return Vec::new() };
+    let mut has_parameter = |id: RuleId, name: Word| {
+        let rule = tables.rule(id);
+        let Pattern::Shape(shape) = rule.pattern.unguarded() else { return false };
+        matches!(&shape.parts, [None, Some(Pattern::Optional(all))] if all.iter().any(|one| one.name == Some(name)))
+    };
+    let rules = || groups.iter().flat_map(|group| &group.rules);
+    let mut is_label =
+        |name: &Tree| name.word().is_some_and(|name| !groups.is_empty() && rules().all(|&id| has_parameter(id, name)));
+    list.comma_items()
+        .filter_map(|item| Some(item.infix(Name::PAIR)?.0))
+        .filter(|name| is_label(name))
+        .map(Tree::id)
+        .collect()
 }
 
 impl Compiler<'_> {

@@ -8,6 +8,7 @@ mod apply;
 mod arithmetic;
 mod builder;
 mod call_site;
+mod candidates;
 mod code;
 mod control;
 mod decide;

@@ -2,10 +2,11 @@
 
 use rustc_hash::FxHashMap;
 
+use super::candidates::{has_inner_shape, reachable_rules};
+use super::defaults::argument_labels;
 use super::habits::{Habits, may_retain};
 use crate::context::{Body, Control, Declarations, Group, Header, Pattern, Rule, Slot, SlotKind, Type, is_declaration};
 use crate::primitives::Nature;
-use crate::runtime::is_empty_brackets;
 use crate::syntax::{Name, Table, Word};
 use crate::tree::{Head, Kind, Tree};
 use crate::value::{RuleId, ScopeId, Types};
@@ -78,7 +79,7 @@ impl std::ops::BitOrAssign for Traits {
 
 /// Past these sizes the answer is "anything", which keeps compiling linear.
 pub(super) const MOST_NODES: usize = 2000;
-const MOST_RULES: usize = 300;
+pub(super) const MOST_RULES: usize = 300;
 
 /// What a tree does by itself, the rules that it may call, and the slots that it names.
 #[derive(Clone, Default)]
@@ -111,30 +112,6 @@ pub fn assigned(tree: &Tree) -> Option<&Tree> {
     }
 }
 
-fn has_inner_shape(pattern: &Pattern) -> bool {
-    let shapes = pattern.walk().filter_map(|part| if let Pattern::Shape(shape) = part { Some(shape) } else { None });
-    shapes.skip(1).any(|shape| shape.head != Head::Infix(Name::COMMA))
-}
-
-/// Whether the pattern has no guard, and gives each operand of the form to a parameter that `is_such`.
-fn takes_each(pattern: &Pattern, form: &Tree, is_such: fn(&Pattern) -> bool) -> bool {
-    let is_plain = |part: &Pattern| matches!(part, Pattern::Shape(_)) || is_such(part);
-    matches!(pattern, Pattern::Shape(_))
-        && pattern.walk().all(is_plain)
-        && !has_inner_shape(pattern)
-        && pattern
-            .align(form)
-            .is_some_and(|pairs| pairs.iter().all(|(part, operand)| is_such(part) && !is_empty_brackets(operand)))
-}
-
-fn takes_any_value(parameter: &Pattern) -> bool {
-    matches!(parameter, Pattern::Typed(_, typed) if typed.kind == Type::Kinds(Types::ANY))
-}
-
-fn rules_out_failures(parameter: &Pattern) -> bool {
-    matches!(parameter, Pattern::Typed(_, typed) if matches!(typed.kind, Type::Kinds(_)) && !typed.kind.takes_failures())
-}
-
 impl Analysis {
     pub fn habits(&mut self, tables: &Declarations) -> &Habits {
         if self.habits.read_new_files(tables) {
@@ -151,8 +128,11 @@ impl Analysis {
         // The heads that stand for no value: those of local rules, and of clauses such as `if C`.
         let mut heads: Vec<_> = tree.nodes().filter_map(|node| Header::of(node.definition()?.0).core.head()).collect();
         let (&Habits { has_maps, has_callables, .. }, mut waiting) = (self.habits(tables), vec![tree]);
+        let (local_rules, mut labels) = (heads.len(), Vec::new());
         while let Some(node) = waiting.pop() {
-            if let Some((pattern, body)) = node.definition() {
+            if labels.contains(&node.id()) {
+                continue;
+            } else if let Some((pattern, body)) = node.definition() {
                 scan.traits |= if pattern.mentions(Name::LAMBDA) { Traits::NONE } else { Traits::UNBOUNDED };
                 scan.traits |= if node.span.is_library() { Traits::NONE } else { Traits::TESTS_SHAPES };
                 waiting.extend(pattern.nodes().filter_map(|part| {
@@ -166,14 +146,7 @@ impl Analysis {
                 continue;
             };
             let groups = tables.candidates(scope, head);
-            let mut is_decided = false;
-            for &id in groups.iter().flat_map(|group| &group.rules).take(MOST_RULES + 1) {
-                let rule = tables.rule(id);
-                // Past a rule that takes any values, only an operand that has failed can lead on.
-                if is_decided && takes_each(&rule.pattern, node, rules_out_failures) {
-                    continue;
-                }
-                is_decided |= takes_each(&rule.pattern, node, takes_any_value);
+            for rule in reachable_rules(tables, &groups, node) {
                 heads.extend(rule.pattern.walk().filter_map(|part| {
                     if let Pattern::Shape(shape) = part { shape.only_written.then_some(shape.head) } else { None }
                 }));
@@ -182,7 +155,7 @@ impl Analysis {
                     Body::Control(Control::Evaluate | Control::Context | Control::Super) => Traits::ALL,
                     _ => Traits::NONE,
                 };
-                scan.callees.push(id);
+                scan.callees.push(rule.id);
             }
             scan.slots.extend(groups.iter().find(|group| group.slot.is_some()).cloned());
             let slot_of = |left: &Tree| {
@@ -201,6 +174,9 @@ impl Analysis {
                         !has_callables && (right.block(Name::SQUARE).is_some() || left.infix(Name::DOT).is_some());
                     scan.applied.extend((is_value && !is_harmless).then(|| slot_of(left)));
                     waiting.extend([left, right].into_iter().skip(usize::from(!is_value)));
+                    if !is_value && !heads[..local_rules].contains(&head) {
+                        labels.extend(argument_labels(tables, node, &groups));
+                    }
                 }
                 (_, Some((left, member))) => {
                     scan.applied.extend((has_maps || tables.has_lazy_fields).then(|| slot_of(left)));

@@ -1,0 +1,47 @@
+//! Which of a form's candidates may run, as far as their patterns tell.
+
+use std::rc::Rc;
+
+use super::traits::MOST_RULES;
+use crate::context::{Declarations, Groups, Pattern, Rule, Type};
+use crate::runtime::is_empty_brackets;
+use crate::syntax::Name;
+use crate::tree::{Head, Tree};
+use crate::value::Types;
+
+pub fn reachable_rules(tables: &mut Declarations, groups: &Groups, form: &Tree) -> Vec<Rc<Rule>> {
+    let (mut rules, mut is_decided) = (Vec::new(), false);
+    for &id in groups.iter().flat_map(|group| &group.rules).take(MOST_RULES + 1) {
+        let rule = tables.rule(id);
+        // Past a rule that takes any values, only an operand that has failed can lead on.
+        if !(is_decided && takes_each(&rule.pattern, form, rules_out_failures)) {
+            is_decided |= takes_each(&rule.pattern, form, takes_any_value);
+            rules.push(rule);
+        }
+    }
+    rules
+}
+
+pub fn has_inner_shape(pattern: &Pattern) -> bool {
+    let shapes = pattern.walk().filter_map(|part| if let Pattern::Shape(shape) = part { Some(shape) } else { None });
+    shapes.skip(1).any(|shape| shape.head != Head::Infix(Name::COMMA))
+}
+
+/// Whether the pattern has no guard, and gives each operand of the form to a parameter that `is_such`.
+fn takes_each(pattern: &Pattern, form: &Tree, is_such: fn(&Pattern) -> bool) -> bool {
+    let is_plain = |part: &Pattern| matches!(part, Pattern::Shape(_)) || is_such(part);
+    matches!(pattern, Pattern::Shape(_))
+        && pattern.walk().all(is_plain)
+        && !has_inner_shape(pattern)
+        && pattern
+            .align(form)
+            .is_some_and(|pairs| pairs.iter().all(|(part, operand)| is_such(part) && !is_empty_brackets(operand)))
+}
+
+fn takes_any_value(parameter: &Pattern) -> bool {
+    matches!(parameter, Pattern::Typed(_, typed) if typed.kind == Type::Kinds(Types::ANY))
+}
+
+fn rules_out_failures(parameter: &Pattern) -> bool {
+    matches!(parameter, Pattern::Typed(_, typed) if matches!(typed.kind, Type::Kinds(_)) && !typed.kind.takes_failures())
+}
