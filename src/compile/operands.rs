@@ -87,12 +87,14 @@ impl Operands {
         self.suspects.extend(Some((id, head)).filter(|suspect| !self.suspects.contains(suspect)));
     }
 
-    /// Whether evaluating the operand is sure to fail, given that `failed` has.
+    /// Whether evaluating the operand is sure to fail, and to do nothing first, given that `failed` has.
     pub fn fails_with(&self, id: Id, failed: Id) -> bool {
         let operand = self.written(id);
+        let fails = |part: Option<Id>| part.is_some_and(|part| guarded(|| self.fails_with(part, failed)));
+        let is_at_hand = |part: Id| self.written(part).value.is_some() || self.written(part).tree.literal().is_some();
+        let [left, right] = operand.parts;
         self[id].behind == failed
-            || (operand.is_strict
-                && operand.parts.iter().flatten().any(|&part| guarded(|| self.fails_with(part, failed))))
+            || (operand.is_strict && (fails(left) || (left.is_none_or(is_at_hand) && fails(right))))
     }
 
     /// Whether matching has evaluated it or a part of it.
