@@ -99,7 +99,7 @@ impl Generator {
         )
     }
 
-    fn rule_with_defaults(&mut self, depth: usize) -> String {
+    fn rule_with_defaults(&mut self, head: &str, depth: usize) -> String {
         let parameter = |own: &mut Self, name: &str, has_default: bool| {
             let pattern = match own.random.u8(..10) {
                 0 => format!("node({name}, Unused{name})"),
@@ -117,18 +117,19 @@ impl Generator {
             ["First", "Second", "Third"].iter().zip(optional).map(|(name, is)| parameter(self, name, is)).collect();
         let guard = self.pick(&["", "", "", " when good(Second)"]);
         let body = self.pick(&["list(First, Second, Third)", "Second + Second", "Third & First", "0"]);
-        format!("optional({}){guard} is {body}", list.join(", "))
+        format!("{head}({}){guard} is {body}", list.join(", "))
     }
 
     /// Calls rules that have defaults, with arguments left out, named, or passed on.
     pub(super) fn call_with_defaults(&mut self, depth: usize, one: &str, other: &str) -> String {
-        let mut rules = vec![self.rule_with_defaults(depth)];
+        let name = self.fresh("f");
+        let mut rules = vec![self.rule_with_defaults(&name, depth)];
         for _ in 0..self.random.u8(..3) {
             let arity = self.random.usize(1..4);
             rules.push(if self.random.bool() {
-                self.rule_with_defaults(depth)
+                self.rule_with_defaults(&name, depth)
             } else {
-                self.rule("optional", arity, false)
+                self.rule(&name, arity, false)
             });
         }
         self.random.shuffle(&mut rules);
@@ -141,9 +142,9 @@ impl Generator {
             let (at, length) = (self.random.usize(..count), self.random.usize(1..3));
             arguments.splice(at..count.min(at + length), ["R".into()]).collect::<Vec<_>>().join(", ")
         });
-        let head = self.pick(&["optional", "optional", "optional ", "Held", "Held "]);
+        let head = self.pick(&[&name, &name, "Held"]) + &self.pick(&["", "", " "]);
         let call = self.relayed(format!("{head}({})", arguments.join(", ")), relayed);
-        format!("{{ {}; Held := optional; {call} }}", rules.join("; "))
+        format!("{{ {}; Held := {name}; {call} }}", rules.join("; "))
     }
 
     /// The call, inside a rule that gives it `argument` as `R`.
