@@ -107,6 +107,7 @@ fn sound_programs_get_no_finding() {
         "use XL.REGEX\nis_match(\"a\", \"\\n\")",
         "greet Name is print \"hello \" & Name\nquote(a [[1]] b)",
         "Max := 1\nMax := max(Max, 7)",
+        "both X is list(X, X)\nprint both(sum(1..3)), both(sort(map(1..3, abs)))",
     ];
     programs.iter().for_each(|text| assert_eq!(findings(text), "", "{text}"));
 }

@@ -6,7 +6,7 @@ use super::traits::MOST_RULES;
 use crate::context::{Declarations, Groups, Pattern, Rule, Type};
 use crate::runtime::is_empty_brackets;
 use crate::syntax::Name;
-use crate::tree::{Head, Tree};
+use crate::tree::{Head, Kind, Tree};
 use crate::value::Types;
 
 pub fn reachable_rules(tables: &mut Declarations, groups: &Groups, form: &Tree) -> Vec<Rc<Rule>> {
@@ -14,12 +14,21 @@ pub fn reachable_rules(tables: &mut Declarations, groups: &Groups, form: &Tree) 
     for &id in groups.iter().flat_map(|group| &group.rules).take(MOST_RULES + 1) {
         let rule = tables.rule(id);
         // Past a rule that takes any values, only an operand that has failed can lead on.
-        if !(is_decided && takes_each(&rule.pattern, form, rules_out_failures)) {
+        let is_passed = is_decided && takes_each(&rule.pattern, form, rules_out_failures);
+        if !is_passed && !has_other_clause(&rule.pattern, form) {
             is_decided |= takes_each(&rule.pattern, form, takes_any_value);
             rules.push(rule);
         }
     }
     rules
+}
+
+/// Whether the pattern opens with a clause and the form with another, as `using … do` and `escape … do` do.
+fn has_other_clause(pattern: &Pattern, form: &Tree) -> bool {
+    let (Pattern::Shape(shape), [Some(left), _]) = (pattern.unguarded(), form.operands()) else { return false };
+    let left = left.unbracketed();
+    matches!(&shape.parts[0], Some(Pattern::Shape(clause)) if clause.only_written && !clause.fits(left))
+        && matches!(left.kind, Kind::Prefix(..) | Kind::Infix(..))
 }
 
 pub fn has_inner_shape(pattern: &Pattern) -> bool {
