@@ -1,9 +1,8 @@
 //! A form's operands: the names that each is given, and what may go wrong with one that is passed by name.
 
 use super::forms::{Aligned, Kinds};
-use super::usage::Usage;
 use super::{At, Checker};
-use crate::compile::{Traits, assigned, may_retain};
+use crate::compile::{Traits, Usage, assigned, may_retain};
 use crate::context::{Header, Pattern, Rule};
 use crate::source::Diagnostic;
 use crate::syntax::{Name, Table};
@@ -29,7 +28,7 @@ impl Checker<'_> {
                             .unbracketed()
                             .head()
                             .is_some_and(|head| self.analysis.habits(self.tables).shapes.contains(&head));
-                    let usage = self.usage(one.rule, *slot);
+                    let usage = self.analysis.usage(self.tables, one.rule, *slot);
                     Usage { may_be_tree: usage.may_be_tree || is_taken_apart, ..usage }
                 }
                 other => {
@@ -102,8 +101,10 @@ impl Checker<'_> {
         let Some(body) = rule.body_tree().filter(|_| !rule.is_library() && !is_control) else { return };
         for &(pattern, operand) in &one.pairs {
             let Pattern::Any(slot) = pattern else { continue };
-            let (parameter, usage) =
-                (self.tables.scope(rule.scope).slots[*slot as usize].clone(), self.usage(rule, *slot));
+            let (parameter, usage) = (
+                self.tables.scope(rule.scope).slots[*slot as usize].clone(),
+                self.analysis.usage(self.tables, rule, *slot),
+            );
             let is_evaluated = |other: &Aligned| {
                 other.pairs.iter().any(|(pattern, own)| own.id() == operand.id() && !matches!(pattern, Pattern::Any(_)))
             };

@@ -8,9 +8,6 @@ mod forms;
 mod index;
 mod rules;
 mod slips;
-mod usage;
-
-use rustc_hash::FxHashMap;
 
 pub use index::{Index, Meaning};
 
@@ -20,7 +17,7 @@ use crate::source::{Diagnostic, Severity, Span};
 use crate::stack::guarded;
 use crate::syntax::Name;
 use crate::tree::{Kind, Tree};
-use crate::value::{RuleId, ScopeId, Types, Value};
+use crate::value::{ScopeId, Types, Value};
 
 /// A comment that starts with this word silences the warnings of its line.
 const SILENCER: &str = "allow";
@@ -45,7 +42,6 @@ impl At {
 struct Checker<'a> {
     tables: &'a mut Declarations,
     analysis: Analysis,
-    usages: FxHashMap<(RuleId, u32), usage::Usage>,
     found: Vec<Diagnostic>,
     index: Option<&'a mut Index>,
     uses_regexes: bool,
@@ -55,14 +51,7 @@ struct Checker<'a> {
 pub fn check(tables: &mut Declarations, file: FileId, index: Option<&mut Index>) -> Vec<Diagnostic> {
     let (sequence, uses_regexes) =
         (tables.files[file.0].sequence(), tables.files[file.0].tree.mentions(Name::new("REGEX")));
-    let mut checker = Checker {
-        tables,
-        analysis: Analysis::default(),
-        usages: FxHashMap::default(),
-        found: Vec::new(),
-        index,
-        uses_regexes,
-    };
+    let mut checker = Checker { tables, analysis: Analysis::default(), found: Vec::new(), index, uses_regexes };
     checker.items(
         &sequence,
         At { scope: sequence.scope, is_open: false, is_discarded: false, may_be_regex: false },

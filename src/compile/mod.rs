@@ -33,6 +33,7 @@ mod strictness;
 mod stub;
 mod traits;
 mod units;
+mod usage;
 mod variables;
 
 use std::rc::Rc;
@@ -48,6 +49,7 @@ pub use opening::{Relays, opens_with_operand};
 pub use rare::*;
 pub use traits::{Analysis, Traits, assigned};
 pub use units::{Pending, Same, Unit, UnitId, Units, pending_in};
+pub use usage::Usage;
 
 use crate::context::FileId;
 use crate::runtime::Runtime;

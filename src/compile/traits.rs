@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::Usage;
 use super::candidates::{has_inner_shape, reachable_rules};
 use super::defaults::argument_labels;
 use super::habits::{Habits, may_retain};
@@ -98,6 +99,7 @@ pub struct Analysis {
     direct: FxHashMap<RuleId, std::rc::Rc<Scan>>,
     whole: FxHashMap<RuleId, (Traits, bool)>,
     pub(super) strict: FxHashMap<(RuleId, u32), bool>,
+    pub(super) usages: FxHashMap<(RuleId, u32), Usage>,
 }
 
 /// The left side of `:=`, `+=` and the like.

@@ -14,7 +14,11 @@ impl Run<'_> {
             return false;
         };
         let call = site.shape.get().expect("a site is whole before it runs");
-        let stub = call.candidates(&mut self.runtime.tables, target).map_or_else(Stub::default, |candidates| Stub {
+        // A binder needs its arguments as they are written, which only the matcher has.
+        let candidates = call.candidates(&mut self.runtime.tables, target).filter(|candidates| {
+            !self.machine.units.borrow_mut().analysis.binds_arguments(&mut self.runtime.tables, candidates)
+        });
+        let stub = candidates.map_or_else(Stub::default, |candidates| Stub {
             wants_value: call.wants_value(&mut self.runtime.tables, &candidates),
             function: Some(self.machine.unit(self.runtime, Unit::Stub(Same(call.clone()), target), call.key.pending)),
         });

@@ -1,7 +1,7 @@
 //! What a rule does with an argument that it takes by name.
 
-use super::Checker;
-use crate::context::{Body, Control, Pattern, Rule};
+use super::{Analysis, Traits};
+use crate::context::{Body, Control, Declarations, Groups, Pattern, Rule};
 use crate::syntax::{Name, Word};
 use crate::tree::Tree;
 
@@ -23,12 +23,24 @@ pub struct Usage {
 /// How many rules an argument is followed through.
 const FARTHEST: usize = 8;
 
-impl Checker<'_> {
-    pub(super) fn usage(&mut self, rule: &Rule, slot: u32) -> Usage {
-        self.usage_within(rule, slot, FARTHEST)
+impl Analysis {
+    pub fn usage(&mut self, tables: &mut Declarations, rule: &Rule, slot: u32) -> Usage {
+        self.usage_within(tables, rule, slot, FARTHEST)
     }
 
-    fn usage_within(&mut self, rule: &Rule, slot: u32, reach: usize) -> Usage {
+    /// Whether one of the rules takes an argument for a name, or gives names to one.
+    pub fn binds_arguments(&mut self, tables: &mut Declarations, groups: &Groups) -> bool {
+        groups.iter().flat_map(|group| &group.rules).any(|&id| {
+            let rule = tables.rule(id);
+            let by_name = |part: &Pattern| if let Pattern::Any(slot) = part { Some(*slot) } else { None };
+            rule.pattern.walk().filter_map(by_name).any(|slot| {
+                let usage = self.usage(tables, &rule, slot);
+                usage.is_name || usage.gets_names || !usage.own_names.is_empty()
+            })
+        })
+    }
+
+    fn usage_within(&mut self, tables: &mut Declarations, rule: &Rule, slot: u32, reach: usize) -> Usage {
         if let Some(known) = self.usages.get(&(rule.id, slot)) {
             return known.clone();
         } else if reach == 0 {
@@ -45,7 +57,8 @@ impl Checker<'_> {
                 Usage { may_be_tree: true, ..none }
             }
             (Body::Tree(body), _) => {
-                self.usage_in(rule, body, self.tables.scope(rule.scope).slots[slot as usize].word.name, reach)
+                let name = tables.scope(rule.scope).slots[slot as usize].word.name;
+                self.usage_in(tables, rule, body, name, reach)
             }
             _ => none,
         };
@@ -53,21 +66,20 @@ impl Checker<'_> {
         usage
     }
 
-    fn usage_in(&mut self, rule: &Rule, body: &Tree, name: Name, reach: usize) -> Usage {
+    fn usage_in(&mut self, tables: &mut Declarations, rule: &Rule, body: &Tree, name: Name, reach: usize) -> Usage {
         let mut usage = Usage { is_result: body.is_name(name), ..Usage::default() };
         let is_parameter =
-            |checker: &Self, word: Word| checker.tables.scope(rule.scope).slots.iter().any(|slot| slot.word == word);
-        let takes_trees =
-            self.analysis.habits(self.tables).applying.has(crate::compile::Traits::TAKES_TREES) && !rule.is_library();
+            |tables: &Declarations, word: Word| tables.scope(rule.scope).slots.iter().any(|slot| slot.word == word);
+        let takes_trees = self.habits(tables).applying.has(Traits::TAKES_TREES) && !rule.is_library();
         for form in body.nodes().filter(|form| form.word().is_none() && !form.is_sequence()) {
-            let groups = form.head().map(|head| self.tables.candidates(rule.scope, head)).unwrap_or_default();
+            let groups = form.head().map(|head| tables.candidates(rule.scope, head)).unwrap_or_default();
             let is_operand = || {
                 form.operands()[1]
                     .is_some_and(|all| all.unbracketed().comma_items().any(|item| item.unbracketed().is_name(name)))
             };
             usage.may_be_tree |= takes_trees && groups.is_empty() && is_operand();
             for &id in groups.iter().flat_map(|group| &group.rules).take(64) {
-                let callee = self.tables.rule(id);
+                let callee = tables.rule(id);
                 let pairs = callee.pattern.align(form).unwrap_or_default();
                 for (pattern, _) in pairs.iter().filter(|(_, operand)| operand.unbracketed().is_name(name)) {
                     let inner = match pattern {
@@ -75,12 +87,12 @@ impl Checker<'_> {
                             if !(matches!(callee.body, Body::Control(Control::Quote))
                                 || (matches!(callee.body, Body::Control(Control::As)) && *slot == 0)) =>
                         {
-                            self.usage_within(&callee, *slot, reach - 1)
+                            self.usage_within(tables, &callee, *slot, reach - 1)
                         }
                         other => Usage { may_be_tree: matches!(other, Pattern::Tree(..)), ..Usage::default() },
                     };
                     let written =
-                        pairs.first().and_then(|(_, first)| first.word()).filter(|&word| !is_parameter(self, word));
+                        pairs.first().and_then(|(_, first)| first.word()).filter(|&word| !is_parameter(tables, word));
                     match (&callee.body, pattern) {
                         (Body::Control(Control::Escape), Pattern::Any(1)) => {
                             usage.is_repeated |= written.is_some_and(|word| word.name == Name::CONTINUE);
