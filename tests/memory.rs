@@ -75,6 +75,30 @@ run(1 + 1)"
 }
 
 #[test]
+fn accumulators_that_only_the_run_shows_to_be_pure_take_constant_memory() {
+    let around = |next: &str, start: &str| {
+        format!(
+            "data point(X, Y)
+norm point(A, B) is A + B
+fib N:integer is if N < 2 then N else fib(N - 1) + fib(N - 2)
+go(F, N, Sofar) is if N = 0 then {{ try print Sofar catch nil; \"done\" }} else go(F, N - 1, {next})
+go((lambda(A, B) is (A + B) mod 7), Turns, {start})"
+        )
+    };
+    let programs = [
+        around("F(Sofar, N)", "0"),
+        around("F(Sofar, N)", "fib(18)"),
+        around("F(Sofar, N)", "1 / 0"),
+        around("Sofar + sum(1..3) + fold(1..3, 0, F)", "0"),
+        around("point(F(norm(Sofar), 1), N)", "point(1, 2)"),
+        around("(try Sofar + 1 / (N mod 2) catch 0)", "0"),
+    ];
+    assert_constant_memory(&programs.each_ref().map(String::as_str));
+    assert_constant_memory(&[r#"Go := (lambda(F, N, A, B) is if N = 0 then "done" else Go(F, N - 1, B, F(A, B)))
+Go((lambda(A, B) is (A + B) mod 7), Turns, 0, 1)"#]);
+}
+
+#[test]
 fn a_closure_that_calls_itself_twice_is_compiled_once() {
     assert_constant_memory(&[r#"Go := (lambda N:integer is if N < 2 then 1 else Go(N / 2) + Go(N / 2))
 if Go(Turns) > Turns / 2 then "done""#]);

@@ -3,11 +3,11 @@
 use std::rc::Rc;
 
 use super::traits::MOST_RULES;
-use crate::context::{Declarations, Groups, Pattern, Rule, Type};
+use crate::context::{Body, Declarations, Groups, Pattern, Rule, Type};
 use crate::runtime::is_empty_brackets;
 use crate::syntax::Name;
 use crate::tree::{Head, Kind, Tree};
-use crate::value::Types;
+use crate::value::{ScopeId, Types};
 
 pub fn reachable_rules(tables: &mut Declarations, groups: &Groups, form: &Tree) -> Vec<Rc<Rule>> {
     let (mut rules, mut is_decided) = (Vec::new(), false);
@@ -53,4 +53,16 @@ fn takes_any_value(parameter: &Pattern) -> bool {
 
 fn rules_out_failures(parameter: &Pattern) -> bool {
     matches!(parameter, Pattern::Typed(_, typed) if matches!(typed.kind, Type::Kinds(_)) && !typed.kind.takes_failures())
+}
+
+/// Whether every rule with that head is a constructor that takes anything.
+pub fn is_plain_constructor(tables: &mut Declarations, head: Head, scope: ScopeId) -> bool {
+    let groups = tables.candidates(scope, head);
+    let takes_anything = |part: &Pattern| match part {
+        Pattern::Typed(_, typed) => typed.kind == Type::Kinds(Types::ANY),
+        Pattern::Shape(shape) => shape.head == head || shape.head == Head::Infix(Name::COMMA),
+        other => matches!(other, Pattern::Always),
+    };
+    let rule = groups.first().and_then(|group| group.rules.first()).map(|&id| tables.rule(id));
+    rule.is_some_and(|rule| matches!(rule.body, Body::Constructor) && rule.pattern.walk().all(takes_anything))
 }

@@ -11,8 +11,7 @@ use super::probe::{Answer, Bound, Halt, Need, Probe, Question, value_of};
 use super::{Compiler, Emitted, Form, Jump, Label, Op, Rare, Reg, Undecided};
 use crate::context::{Body, Groups, Pattern, Rule, Type};
 use crate::stack::guarded;
-use crate::syntax::Name;
-use crate::tree::{Head, Joint, Kind, Tree};
+use crate::tree::{Joint, Kind, Tree};
 use crate::value::{Types, Value};
 
 /// A larger table is the matcher's, which finds rules by their keys.
@@ -410,17 +409,5 @@ impl Compiler<'_> {
             });
             Ok(())
         })
-    }
-
-    /// Whether every rule with that head is a constructor that takes anything.
-    pub(super) fn is_plain_constructor(&mut self, head: Head, env: &Env) -> bool {
-        let groups = self.runtime.tables.candidates(env.scope, head);
-        let takes_anything = |part: &Pattern| match part {
-            Pattern::Typed(_, typed) => typed.kind == Type::Kinds(Types::ANY),
-            Pattern::Shape(shape) => shape.head == head || shape.head == Head::Infix(Name::COMMA),
-            other => matches!(other, Pattern::Always),
-        };
-        let rule = groups.first().and_then(|group| group.rules.first()).map(|&id| self.runtime.tables.rule(id));
-        rule.is_some_and(|rule| matches!(rule.body, Body::Constructor) && rule.pattern.walk().all(takes_anything))
     }
 }

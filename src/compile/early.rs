@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use super::candidates::is_plain_constructor;
 use super::env::{Argument, Binding, Env, Storage, Val};
 use super::invoke::is_tuple;
 use super::reify::Capture;
@@ -44,6 +45,10 @@ pub fn library_shapes() -> [Head; 2] {
 fn is_taken_apart(argument: &Argument, callee: Traits) -> bool {
     let tree = argument.tree.unbracketed();
     argument.thunk.is_some() || callee.has(Traits::TAKES_TREES) || is_tuple(tree) || tree.infix(Name::PAIR).is_some()
+}
+
+fn others(bindings: &[Binding], slot: usize) -> impl Iterator<Item = &Binding> {
+    bindings.iter().enumerate().filter(move |(at, _)| *at != slot).map(|(_, other)| other)
 }
 
 impl Compiler<'_> {
@@ -137,12 +142,9 @@ impl Compiler<'_> {
         }
     }
 
-    /// Whether the argument for that parameter may be evaluated before the rule's body, which may be `out_of_line`.
-    pub(super) fn is_early(&mut self, rule: &Rule, bindings: &[Binding], slot: usize, out_of_line: bool) -> bool {
-        let Binding::Argument(argument) = &bindings[slot] else { return false };
+    /// Whether the rule may take the argument for that parameter as a name, or give names to it.
+    fn may_be_bound(&mut self, rule: &Rule, argument: &Rc<Argument>, bindings: &[Binding], slot: usize) -> bool {
         let (tables, analysis) = (&mut self.runtime.tables, &mut self.units.analysis);
-        let callee = analysis.of_rule(tables, rule.id).0;
-        let others = || bindings.iter().enumerate().filter(|(at, _)| *at != slot).map(|(_, other)| other);
         let is_named_by = |one: &Rc<Argument>, other: &Rc<Argument>| {
             let is_names = |tree: &Tree| tree.unbracketed().comma_items().all(|item| item.word().is_some());
             [one, one.original()].iter().any(|one| {
@@ -154,12 +156,36 @@ impl Compiler<'_> {
             Binding::Argument(other) => is_named_by(other, argument) || is_named_by(argument, other),
             _ => false,
         };
-        if callee.has(Traits::BINDS) && (analysis.binds_directly(tables, rule.id) || others().any(may_bind)) {
+        let is_mentioned = |name: Name| [argument, argument.original()].iter().any(|own| own.tree.mentions(name));
+        analysis.of_rule(tables, rule.id).0.has(Traits::BINDS)
+            && (analysis.binds_directly(tables, rule.id)
+                || others(bindings, slot).any(may_bind)
+                || is_mentioned(Name::CAUGHT)
+                || analysis.usage(tables, rule, slot as u32).own_names.iter().any(|word| is_mentioned(word.name)))
+    }
+
+    /// Whether the rule could not tell the argument for that parameter from its value, should it prove pure.
+    pub(super) fn is_fit_for_trial(&mut self, rule: &Rule, bindings: &[Binding], slot: usize) -> bool {
+        let Binding::Argument(argument) = &bindings[slot] else { return false };
+        let callee = self.units.analysis.of_rule(&mut self.runtime.tables, rule.id).0;
+        !self.may_be_bound(rule, argument, bindings, slot) && self.may_stand_trial(argument.original(), callee)
+    }
+
+    /// The same for a callee with those traits, which gives no names.
+    pub(super) fn may_stand_trial(&mut self, argument: &Argument, callee: Traits) -> bool {
+        !is_taken_apart(argument, callee) && self.may_be_pure(argument)
+    }
+
+    /// Whether the argument for that parameter may be evaluated before the rule's body, which may be `out_of_line`.
+    pub(super) fn is_early(&mut self, rule: &Rule, bindings: &[Binding], slot: usize, out_of_line: bool) -> bool {
+        let Binding::Argument(argument) = &bindings[slot] else { return false };
+        if self.may_be_bound(rule, argument, bindings, slot) {
             return false;
         }
+        let callee = self.units.analysis.of_rule(&mut self.runtime.tables, rule.id).0;
         let is_undisturbed = |compiler: &mut Self| {
             callee.is_quiet()
-                && others().all(|other| match other {
+                && others(bindings, slot).all(|other| match other {
                     Binding::Argument(other) => {
                         other.original().settled.is_some()
                             || compiler.traits(&other.original().tree, &other.original().env).all().is_quiet()
@@ -224,7 +250,7 @@ impl Compiler<'_> {
         self.aliases.truncate(aliases);
         let skipped = usize::from(matches!(tree.head(), Some(Head::Prefix(_))));
         is_at_hand
-            || (tree.head().is_some_and(|head| self.is_plain_constructor(head, env))
+            || (tree.head().is_some_and(|head| is_plain_constructor(&mut self.runtime.tables, head, env.scope))
                 && tree
                     .operands()
                     .into_iter()

@@ -355,9 +355,10 @@ impl Compiler<'_> {
         let pass = |(slot, is_early): (usize, bool)| match &bindings[slot] {
             Binding::Value(value) => value.clone(),
             Binding::Argument(argument) if is_early => self.early(argument),
-            Binding::Argument(argument) if is_recursive => self
-                .early_with_provisos(argument, |compiler| compiler.is_early(rule, &bindings, slot, true))
-                .unwrap_or_else(|| self.thunk(argument, Capture::Share)),
+            Binding::Argument(argument) if is_recursive => {
+                let on_trial = self.is_fit_for_trial(rule, &bindings, slot);
+                self.early_with_provisos(argument, on_trial, |compiler| compiler.is_early(rule, &bindings, slot, true))
+            }
             other => self.real_binding(other, Capture::Share),
         };
         let mut values: Vec<Val> = is_early.into_iter().enumerate().map(pass).collect();

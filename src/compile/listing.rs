@@ -227,6 +227,7 @@ impl Lister<'_> {
                 format!("{to} = builtin {} from {base}, in place in {cell}", primitive.name)
             }
             Rare::Thunk { to, form, .. } => format!("{to} = thunk `{}`", form.tree.brief()),
+            Rare::EndChain { at, .. } => format!("evaluate {at} on trial if it ends a long chain"),
             Rare::Pass { to, from, name, .. } => format!("{to} = {from} under the name {name}"),
             Rare::Rules { to, head, .. } => format!("{to} = the rules for {head}"),
             Rare::Initialise { scope, slot, .. } => format!("initialise {}", self.variable((*scope, *slot))),

@@ -1,5 +1,6 @@
 //! Tries one pattern on what is known, and tells what has to be found out next.
 
+use super::candidates::is_plain_constructor;
 use super::env::{At, Binding, Storage, Val};
 use super::operands::{Id, Operands};
 use super::question::Conversion;
@@ -309,7 +310,9 @@ impl Compiler<'_> {
             .flatten()
             .flat_map(Pattern::walk)
             .all(|part| matches!(part, Pattern::Shape(_) | Pattern::Equal(..) | Pattern::Typed(..)));
-        is_strict && self.is_plain_constructor(shape.head, env) && self.traits(tree, env).all().is_quiet()
+        is_strict
+            && is_plain_constructor(&mut self.runtime.tables, shape.head, env.scope)
+            && self.traits(tree, env).all().is_quiet()
     }
 
     fn try_value(&mut self, probe: &mut Probe, pattern: &Pattern, subject: &Subject) -> Step {

@@ -4,7 +4,8 @@
 use std::rc::Rc;
 
 use super::early::library_shapes;
-use super::env::{Argument, Binding, Env, Val};
+use super::env::{Argument, At, Binding, Env, Val};
+use super::reify::Capture;
 use super::{Compiler, Jump, Op, Rare};
 use crate::syntax::Name;
 use crate::tree::{Head, Tree};
@@ -45,15 +46,28 @@ impl Compiler<'_> {
         own.chain(library_shapes()).chain([Name::COMMA, Name::PAIR].map(Head::Infix)).collect()
     }
 
-    /// The argument's value where the provisos hold under which it `is_early`, and else its thunk. `None` if none help.
+    /// The argument's thunk, which may be put `on_trial` and so give way to its value.
+    pub(super) fn deferred(&mut self, argument: &Rc<Argument>, on_trial: bool) -> Val {
+        let thunk = self.thunk(argument, Capture::Share);
+        if let (true, At::Temporary(at)) = (on_trial, &thunk.at) {
+            let shapes = self.tested_shapes();
+            self.rare(Rare::EndChain { at: *at, shapes });
+        }
+        thunk
+    }
+
+    /// The argument's value where the provisos hold under which it `is_early`, and else it is `deferred`.
     pub(super) fn early_with_provisos(
         &mut self,
         argument: &Rc<Argument>,
+        on_trial: bool,
         is_early: impl FnOnce(&mut Self) -> bool,
-    ) -> Option<Val> {
+    ) -> Val {
         self.provisos = Some(Provisos::default());
         let is_early = is_early(self);
-        let Provisos { known, must_succeed } = self.provisos.take().filter(|_| is_early)?;
+        let Some(Provisos { known, must_succeed }) = self.provisos.take().filter(|_| is_early) else {
+            return self.deferred(argument, on_trial);
+        };
         let (to, by_name, end) = (self.out.site.top, self.unless(), self.out.label());
         for (parameter, kinds) in known {
             let (from, holds) = (self.loaded(&parameter), Jump { when: true, ..self.unless() });
@@ -69,6 +83,6 @@ impl Compiler<'_> {
             self.out.push(Op::IsKind { from: to, kinds: Types::ANY, jump: by_name });
         }
         self.jump(end);
-        Some(self.or_else_thunk(argument, to, by_name, end))
+        self.or_else_thunk(argument, on_trial, to, by_name, end)
     }
 }

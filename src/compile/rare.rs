@@ -137,6 +137,11 @@ pub enum Rare {
         form: Form,
         is_field: bool,
     },
+    /// Replaces the thunk by its value, if it ends a long chain and passes a trial. Patterns may test those shapes.
+    EndChain {
+        at: Reg,
+        shapes: Box<[Head]>,
+    },
     /// The thunk for a parameter's name, given what the parameter holds.
     Pass {
         to: Reg,

@@ -109,30 +109,36 @@ impl Compiler<'_> {
         if is_early(self) {
             return self.early(&argument);
         }
+        let on_trial = self.may_stand_trial(argument.original(), applying);
         match alone.filter(|_| self.is_uninspected(argument.original(), applying)) {
-            Some((callee, site)) => self.value_or_thunk(&argument, callee, site),
-            None => {
-                self.early_with_provisos(&argument, is_early).unwrap_or_else(|| self.thunk(&argument, Capture::Share))
-            }
+            Some((callee, site)) => self.value_or_thunk(&argument, on_trial, callee, site),
+            None => self.early_with_provisos(&argument, on_trial, is_early),
         }
     }
 
     /// The argument's value if the selected stub wants that, and otherwise its thunk.
-    fn value_or_thunk(&mut self, argument: &Rc<Argument>, callee: Reg, site: &Rc<CallSite>) -> Val {
+    fn value_or_thunk(&mut self, argument: &Rc<Argument>, on_trial: bool, callee: Reg, site: &Rc<CallSite>) -> Val {
         let (to, by_name, end) = (self.out.site.top, self.unless(), self.out.label());
         self.out.push(Op::WantsValue { from: callee, jump: by_name, site: site.clone() });
         let value = self.early(argument);
         self.put_at_top(&value, to);
         // Evaluating may have passed this place again, with another callable.
         self.out.push(Op::HasStub { from: callee, jump: Jump { to: end, when: true }, site: site.clone() });
-        self.or_else_thunk(argument, to, by_name, end)
+        self.or_else_thunk(argument, on_trial, to, by_name, end)
     }
 
     /// Goes on from code that has left the argument's value in `to` and gone to `end`, or else has taken `by_name`.
-    pub(super) fn or_else_thunk(&mut self, argument: &Rc<Argument>, to: Reg, by_name: Jump, end: Label) -> Val {
+    pub(super) fn or_else_thunk(
+        &mut self,
+        argument: &Rc<Argument>,
+        on_trial: bool,
+        to: Reg,
+        by_name: Jump,
+        end: Label,
+    ) -> Val {
         self.out.place(by_name.to);
         self.out.site.top = to;
-        let thunk = self.thunk(argument, Capture::Share);
+        let thunk = self.deferred(argument, on_trial);
         self.put_at_top(&thunk, to);
         self.out.place(end);
         Val::temporary(to, thunk.kinds)

@@ -290,11 +290,9 @@ impl Analysis {
         }
     }
 
-    /// Whether the rule's own body gives names to an argument.
+    /// Whether the rule's own body gives an argument names besides `caught`.
     pub fn binds_directly(&mut self, tables: &mut Declarations, id: RuleId) -> bool {
-        let binds = |id: &RuleId| {
-            matches!(tables.declared(*id).body, Body::Control(Control::Bind | Control::Escape | Control::Catch))
-        };
+        let binds = |id: &RuleId| matches!(tables.declared(*id).body, Body::Control(Control::Bind | Control::Escape));
         let binds: Vec<RuleId> =
             tables.scope(tables.prelude).own.iter().flat_map(|group| &group.rules).copied().filter(binds).collect();
         let direct = self.direct(tables, id);

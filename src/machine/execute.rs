@@ -149,8 +149,7 @@ pub fn execute(
                 let (value, indexes) = (r.get(*$from), $indexes.map(|index| amount(Amount::In(*index), r)));
                 let is_stored = match r.at(*$whole) {
                     Value::Variable(variable) => {
-                        run.runtime.world.effects += 1;
-                        store_item(&mut variable.contents(value), indexes, value)
+                        run.runtime.world.may_act() && store_item(&mut variable.contents(value), indexes, value)
                     }
                     list => store_item(list, indexes, value),
                 };
@@ -385,17 +384,19 @@ pub fn execute(
                 }
             }
             Op::Set { cell, from, checks } => match r.get(*cell) {
-                Value::Variable(variable) if checks.is_none() || !variable.is_typed => {
-                    run.runtime.world.effects += 1;
+                Value::Variable(variable)
+                    if (checks.is_none() || !variable.is_typed) && run.runtime.world.may_act() =>
+                {
                     variable.set_to(r.get(*from));
                     next!()
                 }
                 _ => {}
             },
             Op::SetGlobal { from, variable } => {
-                run.runtime.world.effects += 1;
-                variable.set_to(r.get(*from));
-                next!()
+                if run.runtime.world.may_act() {
+                    variable.set_to(r.get(*from));
+                    next!()
+                }
             }
             Op::Slot { to, frame, level, slot } => {
                 if let Some(value) = slot_in(r.get(*frame), *level, *slot) {
@@ -411,8 +412,9 @@ pub fn execute(
                 }
             }
             Op::SetOuter { from, frame, level, slot } => {
-                if let Some(Value::Variable(variable)) = slot_in(r.get(*frame), *level, *slot) {
-                    run.runtime.world.effects += 1;
+                if let Some(Value::Variable(variable)) = slot_in(r.get(*frame), *level, *slot)
+                    && run.runtime.world.may_act()
+                {
                     variable.set_to(r.get(*from));
                     next!()
                 }

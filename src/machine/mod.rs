@@ -1,5 +1,6 @@
 //! Runs the compiled form. Knows nothing of tracing.
 
+mod chains;
 mod entry;
 mod execute;
 mod outlined;

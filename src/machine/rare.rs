@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::rc::Rc;
 
+use super::chains::end_chain;
 use super::entry::Progress;
 use super::execute::{Flow, Run};
 use super::quick::frame_in;
@@ -11,7 +12,7 @@ use super::stack::Registers;
 use crate::compile::{Finish, Form, Hole, Input, Part, Rare, Reg};
 use crate::runtime::{Next, Runtime};
 use crate::tree::{Kind, Origin, Tree};
-use crate::value::{Cause, Env, Frame, Outcome, Place, Selector, Stop, Thunk, Types, Value};
+use crate::value::{Cause, Chain, Env, Frame, Outcome, Place, Selector, Stop, Thunk, Types, Value};
 
 impl Input {
     pub(super) fn read(&self, r: Registers) -> Value {
@@ -130,6 +131,7 @@ impl Run<'_> {
                 here.give(*to, Runtime::bound_place(r.get(*cell)).map_or(Value::Nil, extended))
             }
             Rare::UpdateVariable { to, cell, base, primitive } => {
+                runtime.world.act()?;
                 let held = if let Value::Variable(variable) = r.get(*cell) { Some(variable.clone()) } else { None };
                 let held = held
                     .filter(|variable| !variable.is_typed || primitive.gives == Types::of(&variable.peek()))
@@ -143,8 +145,17 @@ impl Run<'_> {
             Rare::Thunk { to, form, is_field } => {
                 let (tree, env) = form.filled(r);
                 let mut thunk = Thunk::new(tree, env);
-                thunk.is_field = *is_field;
+                (thunk.is_field, thunk.chain) = (*is_field, Chain::above(&thunk.env).into());
                 here.give(*to, Value::Thunk(Rc::new(thunk)))
+            }
+            Rare::EndChain { at, shapes } => {
+                if let Value::Thunk(thunk) = r.get(*at)
+                    && thunk.original().chain.get().is_due()
+                    && let Some(value) = end_chain(runtime, thunk.original(), shapes)
+                {
+                    r.set(*at, value);
+                }
+                here.next()
             }
             Rare::Pass { to, from, name, scope } => here.give(
                 *to,

@@ -8,7 +8,7 @@ use super::quick::{move_down, slot_in, start_of};
 use super::stack::{Activation, Registers};
 use crate::compile::{Catches, Function, Jump, Op, Reg, Site, Slow};
 use crate::context::Home;
-use crate::primitives::Primitive;
+use crate::primitives::{Primitive, World};
 use crate::runtime::{Runtime, fields_of};
 use crate::value::{Cause, Env, Outcome, Selector, Stop, Types, Value, Variable, fail};
 
@@ -121,6 +121,9 @@ impl Run<'_> {
                 here.give(*to, self.read(slot_in(r.get(*frame), *level, *slot).cloned().unwrap_or_default())?)
             }
             Op::GetGlobal { to, variable } => here.give(*to, self.read_global(variable)?),
+            Op::SetGlobal { .. } | Op::SetOuter { .. } if self.runtime.world.is_on_trial => {
+                return Err(World::end_of_trial());
+            }
             Op::Set { cell, from, checks } => {
                 self.store(here, *cell, Vec::new(), r.get(*from).clone(), checks.unwrap_or_default())?
             }

@@ -41,6 +41,8 @@ pub struct World {
     pub is_cut_short: Rc<std::cell::Cell<bool>>,
     /// Counts effects, and uses of variables. An evaluation that leaves it as it was can be shared.
     pub effects: u64,
+    /// Whether what runs may turn out to be unwanted, and so must change nothing.
+    pub is_on_trial: bool,
     /// The prelude's `real_digits`.
     pub real_digits: Option<Rc<Variable>>,
     /// What this thread's values would hold without this world's.
@@ -62,6 +64,7 @@ impl World {
             interrupt: Arc::default(),
             is_cut_short: Rc::default(),
             effects: 0,
+            is_on_trial: false,
             real_digits: None,
             foreign_memory: memory::live(),
             regexes: FxHashMap::default(),
@@ -74,8 +77,30 @@ impl World {
         self.input = Some(Lines::new(input));
     }
 
+    /// Comes before any change that another evaluation could see. It counts it, or else ends the trial.
+    #[inline]
+    pub fn act(&mut self) -> Outcome<()> {
+        if self.may_act() { Ok(()) } else { Err(Self::end_of_trial()) }
+    }
+
+    #[inline(always)]
+    pub fn may_act(&mut self) -> bool {
+        self.effects += 1;
+        !self.is_on_trial
+    }
+
+    /// A limit, so that no `try` catches it and no `finally` runs.
+    #[cold]
+    pub fn end_of_trial() -> Stop {
+        Stop::limit("this cannot be done on trial")
+    }
+
+    pub fn used_memory(&self) -> usize {
+        memory::live().saturating_sub(self.foreign_memory)
+    }
+
     fn room(&self) -> usize {
-        self.limits.memory.saturating_sub(memory::live().saturating_sub(self.foreign_memory))
+        self.limits.memory.saturating_sub(self.used_memory())
     }
 
     /// Refuses what would take that many more bytes than the limit leaves.
@@ -86,7 +111,9 @@ impl World {
 
     #[cold]
     fn reserve_after_collecting(&self, bytes: usize) -> Outcome<()> {
-        if bytes < self.limits.memory {
+        if self.is_on_trial {
+            return Err(Self::end_of_trial());
+        } else if bytes < self.limits.memory {
             cycles::collect();
         }
         // Without some room to spare, a program at the limit would collect at every step.

@@ -14,6 +14,7 @@ mod operands;
 mod places;
 mod select;
 mod step;
+mod trial;
 
 use std::rc::Rc;
 
@@ -201,6 +202,8 @@ impl Runtime {
         match thunk.known() {
             Some(Value::Failed(failure)) => Err(Stop::again(&failure)),
             Some(value) => Ok(value),
+            // How a value is shown tells which of its lazy fields have been evaluated.
+            None if thunk.is_field && self.world.is_on_trial => Err(World::end_of_trial()),
             None => {
                 let before = self.world.effects;
                 let value = self.evaluate(&thunk.tree, &thunk.env)?;
@@ -282,7 +285,9 @@ impl Runtime {
                 _ => {}
             }
         }
-        self.world.effects += u64::from(primitive.nature == Nature::Effect);
+        if primitive.nature == Nature::Effect {
+            self.world.act()?;
+        }
         (primitive.run)(&mut self.world, arguments)
     }
 
@@ -300,7 +305,7 @@ impl Runtime {
     }
 
     pub fn call_host(&mut self, index: usize, arguments: &mut [Value]) -> Outcome<Value> {
-        self.world.effects += 1;
+        self.world.act()?;
         self.host_functions[index].clone()(self, arguments)
     }
 
@@ -317,8 +322,9 @@ impl Runtime {
     /// Runs a module's statements, unless they have run.
     pub fn run_module(&mut self, file: FileId, used_at: Span) -> Outcome<()> {
         for file in [Some(file), self.tables.files[file.0].interface].into_iter().flatten() {
-            if std::mem::replace(&mut self.tables.files[file.0].progress, Progress::Run) != Progress::Run {
-                self.world.effects += 1;
+            if self.tables.files[file.0].progress != Progress::Run {
+                self.world.act()?;
+                self.tables.files[file.0].progress = Progress::Run;
                 crate::stack::guarded(|| self.run_file(file, false)).map_err(|stop| stop.called_from(used_at))?;
             }
         }

@@ -55,7 +55,9 @@ impl Runtime {
         };
         if !variable.peek().is_unset() {
             return Ok(());
-        } else if variable.is_initialising.replace(true) {
+        }
+        self.world.act()?;
+        if variable.is_initialising.replace(true) {
             return fail(format!("the initial value of `{}` depends on itself", declared.word));
         }
         let value = self.evaluate(initial, env);
@@ -211,7 +213,7 @@ impl Runtime {
     }
 
     pub fn store(&mut self, Place { variable, path }: &Place, mut value: Value, site: &Env) -> Outcome<()> {
-        self.world.effects += 1;
+        self.world.act()?;
         if !path.is_empty() {
             value = self.fit_field(self.read_unforced(variable)?, path, value, site)?;
             if !self.declaration(variable).declared_type().is_some_and(|typed| !matches!(typed.kind, Type::Kinds(_))) {

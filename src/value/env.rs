@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use smallvec::SmallVec;
 
-use super::{Moving, Value, cycles, memory};
+use super::{Chain, Moving, Value, cycles, memory};
 use crate::stack::guarded;
 use crate::syntax::Word;
 use crate::tree::{Head, Tree};
@@ -155,12 +155,15 @@ pub struct Thunk {
     pub is_settled: bool,
     /// When `tree` is only a parameter, the argument behind it.
     pub behind: Option<Rc<Thunk>>,
+    /// Only compiled code keeps count.
+    pub chain: Cell<Chain>,
 }
 
 impl Thunk {
     pub fn new(tree: Tree, env: Env) -> Self {
         memory::charge(size_of::<Self>() + 16);
-        Self { tree, env, memo: Value::Unset.into(), is_field: false, is_settled: false, behind: None }
+        let (memo, chain) = (Value::Unset.into(), Cell::default());
+        Self { tree, env, memo, is_field: false, is_settled: false, behind: None, chain }
     }
 
     /// The name of a parameter that has `value`.

@@ -1,6 +1,7 @@
 //! Values, and what all of them can do: show, compare, hash, index and iterate. Knows nothing of engines.
 
 mod access;
+mod chain;
 mod compare;
 pub mod cycles;
 mod dictionary;
@@ -20,6 +21,7 @@ use std::rc::Rc;
 
 use num_bigint::BigInt;
 
+pub use chain::Chain;
 pub use compare::Key;
 pub use dictionary::Dictionary;
 pub use env::{Callable, Env, Frame, Place, RuleId, ScopeId, Selector, Target, Thunk, Variable};

@@ -99,6 +99,34 @@ impl Generator {
         )
     }
 
+    /// A recursion long enough for its accumulator, which goes through a closure, to be evaluated on trial.
+    pub(super) fn long_accumulation(&mut self, depth: usize, start: &str, other: &str) -> String {
+        // An effect would take exponential time if the accumulator were used twice.
+        let body = match self.random.u8(..6) {
+            0 => self.pick(&["Last", "size(Last)", "Last.Left", "(try Last + 1 catch 0)", "sum(1..size(Last))"]),
+            1 => format!("{{ {}; Last }}", self.statement(depth.min(1))),
+            2 => format!("(if {} then Last else {other})", self.condition(depth.min(1))),
+            3 => format!("{}({other}, Last)", self.pick(&["node", "later", "max"])),
+            _ => format!("Last {} {other}", self.pick(&["+", "+", "/", "&"])),
+        };
+        let next = self.pick(&[
+            "Step(Sofar)",
+            "Step(Sofar)",
+            "Step(Sofar) + Hops",
+            "node(Step(Sofar), Hops)",
+            "node(Sofar, Step(Hops))",
+        ]);
+        let (before, hops) = (self.statement(0), self.random.u8(6..20));
+        let end = self.pick(&["0", "Sofar", "Sofar", "size(Sofar)", &format!("{{ {before}; Sofar }}")]);
+        let turn = format!("if Hops = 0 then {end} else laps(Step, Hops - 1, {next})");
+        let rules = match self.pick(&["", "Sofar", "node(Unused, Sofar)", "(Sofar + Unused)"]).as_str() {
+            "" => format!("var laps := (lambda(Step, Hops, Sofar) is {turn})"),
+            last => format!("laps(Step, 0, {last}) is {end}; laps(Step, Hops, Sofar) is {turn}"),
+        };
+        let kind = self.pick(&["", ":value", ":integer"]);
+        format!("{{ {rules}; laps((lambda Last{kind} is {body}), {hops}, {start}) }}")
+    }
+
     fn rule_with_defaults(&mut self, head: &str, depth: usize) -> String {
         let parameter = |own: &mut Self, name: &str, has_default: bool| {
             let pattern = match own.random.u8(..10) {

@@ -327,7 +327,7 @@ impl Generator {
         let inner = self.random.usize(..depth);
         let mut next = || self.expression(inner);
         let (one, other) = (next(), next());
-        match (self.random.u8(..39), self.random.choice(&self.rules).cloned()) {
+        match (self.random.u8(..41), self.random.choice(&self.rules).cloned()) {
             (0..=7, Some((name, arity))) => {
                 let mut arguments = [one, other, self.expression(inner)];
                 let relayed = (self.random.u8(..5) == 0).then(|| std::mem::replace(&mut arguments[0], "R".into()));
@@ -377,6 +377,7 @@ impl Generator {
             (30, _) => self.indirect_call(inner, &one, &other),
             (31 | 32, _) => self.call_with_defaults(inner, &one, &other),
             (33 | 34, _) => self.accumulation(inner, &one, &other),
+            (35 | 36, _) => self.long_accumulation(inner, &one, &other),
             _ => format!("({one} {} {other})", self.pick(&["+", "+", "+", "-", "-", "*", "/", "mod", "&"])),
         }
     }
