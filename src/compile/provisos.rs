@@ -83,6 +83,11 @@ impl Compiler<'_> {
             self.out.push(Op::IsKind { from: to, kinds: Types::ANY, jump: by_name });
         }
         self.jump(end);
-        self.or_else_thunk(argument, on_trial, to, by_name, end)
+        self.out.place(by_name.to);
+        self.out.site.top = to;
+        let thunk = self.deferred(argument, on_trial);
+        self.put_at_top(&thunk, to);
+        self.out.place(end);
+        Val::temporary(to, thunk.kinds)
     }
 }

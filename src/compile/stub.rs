@@ -6,7 +6,7 @@ use super::call_site::{CallKey, landmarks};
 use super::decide::Choice;
 use super::env::{Argument, At, Binding, Dest, Env, Val, Way};
 use super::reify::Capture;
-use super::{CallShape, CallSite, Compiler, Hole, Input, Jump, Label, Op, Reg, StubTarget, Undecided};
+use super::{CallShape, CallSite, Compiler, Hole, Input, Jump, Op, Reg, StubTarget, Undecided};
 use crate::runtime::{call_form, is_empty_brackets};
 use crate::syntax::{Name, Word};
 use crate::tree::{Kind, Origin, Tree};
@@ -57,7 +57,7 @@ impl Compiler<'_> {
             let is_alone = operand.unbracketed().infix(Name::COMMA).is_none();
             replace_items(operand, &mut |item| {
                 let to = self.out.site.top;
-                let value = self.item_for_stub(item, env, is_alone.then_some((base, &site)));
+                let value = self.item_for_stub(item, env, is_alone, base, &site);
                 self.put_at_top(&value, to);
                 registers.push(value.kinds);
                 in_stub(item, registers.len() - 1, value.kinds)
@@ -95,8 +95,8 @@ impl Compiler<'_> {
         Ok(())
     }
 
-    /// One item of the operand. If it is `alone`, that has the callee and the site.
-    fn item_for_stub(&mut self, item: &Tree, env: &Env, alone: Option<(Reg, &Rc<CallSite>)>) -> Val {
+    /// One item of the operand.
+    fn item_for_stub(&mut self, item: &Tree, env: &Env, is_alone: bool, callee: Reg, site: &Rc<CallSite>) -> Val {
         let behind = match self.bound(item.unbracketed(), env) {
             Ok(Some(Binding::Value(value))) => return value,
             Ok(Some(Binding::Argument(passed))) => Some(passed.original().clone()),
@@ -110,36 +110,29 @@ impl Compiler<'_> {
             return self.early(&argument);
         }
         let on_trial = self.may_stand_trial(argument.original(), applying);
-        match alone.filter(|_| self.is_uninspected(argument.original(), applying)) {
-            Some((callee, site)) => self.value_or_thunk(&argument, on_trial, callee, site),
-            None => self.early_with_provisos(&argument, on_trial, is_early),
-        }
+        let value = if is_alone && self.is_uninspected(argument.original(), applying) {
+            self.value_or_thunk(&argument, on_trial, callee, site)
+        } else {
+            self.early_with_provisos(&argument, on_trial, is_early)
+        };
+        // Evaluating, if only on trial, may have passed this place again and selected another callable's stub.
+        let next = self.unless();
+        self.out.push(Op::HasStub { from: callee, jump: next, site: site.clone() });
+        self.out.place(next.to);
+        value
     }
 
     /// The argument's value if the selected stub wants that, and otherwise its thunk.
     fn value_or_thunk(&mut self, argument: &Rc<Argument>, on_trial: bool, callee: Reg, site: &Rc<CallSite>) -> Val {
-        let (to, by_name, end) = (self.out.site.top, self.unless(), self.out.label());
-        self.out.push(Op::WantsValue { from: callee, jump: by_name, site: site.clone() });
-        let value = self.early(argument);
-        self.put_at_top(&value, to);
-        // Evaluating may have passed this place again, with another callable.
-        self.out.push(Op::HasStub { from: callee, jump: Jump { to: end, when: true }, site: site.clone() });
-        self.or_else_thunk(argument, on_trial, to, by_name, end)
-    }
-
-    /// Goes on from code that has left the argument's value in `to` and gone to `end`, or else has taken `by_name`.
-    pub(super) fn or_else_thunk(
-        &mut self,
-        argument: &Rc<Argument>,
-        on_trial: bool,
-        to: Reg,
-        by_name: Jump,
-        end: Label,
-    ) -> Val {
-        self.out.place(by_name.to);
-        self.out.site.top = to;
+        let (to, by_value, end) = (self.out.site.top, Jump { when: true, ..self.unless() }, self.out.label());
+        self.out.push(Op::WantsValue { from: callee, jump: by_value, site: site.clone() });
         let thunk = self.deferred(argument, on_trial);
         self.put_at_top(&thunk, to);
+        self.jump(end);
+        self.out.place(by_value.to);
+        self.out.site.top = to;
+        let value = self.early(argument);
+        self.put_at_top(&value, to);
         self.out.place(end);
         Val::temporary(to, thunk.kinds)
     }
