@@ -166,11 +166,11 @@ impl Writer {
             Kind::Literal(literal) => self.literal(literal),
             Kind::Name(word) => self.out.push_str(word.spelling),
             Kind::Held(value, _) => self.out.push_str(&value.source_form()),
-            Kind::Infix(operator, left, right) => self.infix(*operator, left, right, statement),
-            Kind::Prefix(joint, left, right) => self.prefix(*joint, left, right, statement),
+            Kind::Infix(operator, left, right) => self.infix(*operator, as_written(left), as_written(right), statement),
+            Kind::Prefix(joint, left, right) => self.prefix(*joint, as_written(left), as_written(right), statement),
             Kind::Block(brackets, child) => {
                 let outer = std::mem::replace(&mut self.is_as_read, as_written(tree).origin == Origin::Written);
-                self.block(*brackets, child);
+                self.block(*brackets, as_written(child));
                 self.is_as_read = outer;
             }
             Kind::Postfix(operator, left) => {
@@ -261,7 +261,7 @@ fn starts_lambda(pattern: &Tree) -> bool {
 /// Whether a line break belongs to the tree itself, and not to brackets inside it.
 fn has_lines(tree: &Tree) -> bool {
     let mut waiting = vec![tree];
-    while let Some(tree) = waiting.pop() {
+    while let Some(tree) = waiting.pop().map(as_written) {
         if tree.infix(Name::NEWLINE).is_some() || tree.block(Name::INDENT).is_some() {
             return true;
         }
@@ -272,14 +272,14 @@ fn has_lines(tree: &Tree) -> bool {
 
 fn starts_with_indentation(mut tree: &Tree) -> bool {
     while let Kind::Infix(_, left, _) | Kind::Prefix(_, left, _) | Kind::Postfix(_, left) = &tree.kind {
-        tree = left;
+        tree = as_written(left);
     }
     tree.block(Name::INDENT).is_some()
 }
 
 fn ends_with_indentation(mut tree: &Tree) -> bool {
     while let Kind::Infix(_, _, right) | Kind::Prefix(_, _, right) = &tree.kind {
-        tree = right;
+        tree = as_written(right);
     }
     tree.block(Name::INDENT).is_some()
 }
