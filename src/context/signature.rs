@@ -338,6 +338,7 @@ impl Reader<'_> {
                 name: self.slots[slot as usize].word,
                 path: vec![at],
                 declared: Some((self.id, slot as usize)),
+                is_lazy: matches!(pattern.unguarded(), Pattern::Lazy(_)),
             })),
         };
         patterns.iter().enumerate().flat_map(named).collect()

@@ -146,7 +146,7 @@ impl World {
             Some(Value::Big(_)) => usize::MAX,
             _ => 6,
         };
-        Style { digits, reads_back: false, limit: self.room() / 2 }
+        Style { digits, reads_back: false, limit: self.room() / 2, lazy_fields: Style::LAZY_FIELDS_WRITTEN }
     }
 
     /// Appends `value` to `out`, as `write` shows it or in source form.

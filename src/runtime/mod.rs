@@ -32,7 +32,7 @@ use crate::source::Span;
 use crate::syntax::Name;
 use crate::tree::{Head, Tree};
 use crate::value::{
-    Callable, Cause, Env, Failure, Frame, Outcome, ScopeId, Stop, Target, Thunk, Value, cycles, fail, memory,
+    Callable, Cause, Env, Failure, Frame, Outcome, ScopeId, Stop, Style, Target, Thunk, Value, cycles, fail, memory,
 };
 
 /// What is left to do. Handing it back, and not doing it, is what makes a tail call.
@@ -202,7 +202,7 @@ impl Runtime {
         match thunk.known() {
             Some(Value::Failed(failure)) => Err(Stop::again(&failure)),
             Some(value) => Ok(value),
-            // How a value is shown tells which of its lazy fields have been evaluated.
+            // A printed context tells which lazy fields have been evaluated.
             None if thunk.is_field && self.world.is_on_trial => Err(World::end_of_trial()),
             None => {
                 let before = self.world.effects;
@@ -220,20 +220,23 @@ impl Runtime {
         if let Value::Thunk(thunk) = &field { self.force(thunk) } else { Ok(field) }
     }
 
-    /// Evaluates the lazy fields in a value, up to `most` of them.
+    /// Evaluates the first `most` lazy fields in a value, counting those that have their values already.
     fn settle_deeply(&mut self, value: &Value, mut most: usize) -> Outcome<()> {
-        let mut waiting = vec![value.clone()];
-        while let Some(value) = waiting.pop().filter(|_| most > 0) {
+        let mut waiting = vec![(value.clone(), false)];
+        while let Some((value, is_lazy)) = waiting.pop().filter(|_| most > 0) {
+            most -= usize::from(is_lazy);
             match value {
-                Value::Term(term) => waiting.extend(term.fields().iter().rev().cloned()),
-                Value::List(list) => waiting.extend(list.iter().rev()),
+                Value::Term(term) => {
+                    let fields = term.fields().iter().cloned().enumerate().rev();
+                    waiting.extend(fields.map(|(at, field)| (field, term.constructor().is_lazy_at(at))));
+                }
+                Value::List(list) => waiting.extend(list.iter().rev().map(|item| (item, false))),
                 Value::Dictionary(dictionary) => {
-                    waiting.extend(dictionary.entries().into_iter().map(|(_, value)| value))
+                    waiting.extend(dictionary.entries().into_iter().rev().map(|(_, value)| (value, false)))
                 }
                 Value::Thunk(field) => {
-                    most -= 1;
                     self.tick()?;
-                    waiting.push(self.force(&field)?);
+                    waiting.push((self.force(&field)?, false));
                 }
                 _ => {}
             }
@@ -272,15 +275,13 @@ impl Runtime {
 
     #[inline]
     pub fn call_primitive(&mut self, primitive: &Primitive, arguments: &mut [Value]) -> Outcome<Value> {
-        /// Enough to read, and an endless stream still prints.
-        const FIELDS_SHOWN: usize = 100;
         if self.tables.has_lazy_fields {
             match (primitive.nature, &*arguments) {
                 (Nature::Compares, [one, other]) => self.settle_to_compare(one, other)?,
                 (Nature::Shows | Nature::Effect, _) => {
                     let shown =
                         arguments.iter().filter(|value| primitive.name != "join" || !matches!(value, Value::List(_)));
-                    shown.into_iter().try_for_each(|value| self.settle_deeply(value, FIELDS_SHOWN))?;
+                    shown.into_iter().try_for_each(|value| self.settle_deeply(value, Style::LAZY_FIELDS_WRITTEN))?;
                 }
                 _ => {}
             }

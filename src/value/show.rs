@@ -19,10 +19,14 @@ pub struct Style {
     pub reads_back: bool,
     /// Showing stops soon after this many bytes.
     pub limit: usize,
+    /// How many lazy fields to show. Which others have been evaluated differs between engines, so none of them shows.
+    pub lazy_fields: usize,
 }
 
 impl Style {
-    pub const EXACT: Self = Self { digits: 0, reads_back: false, limit: usize::MAX };
+    /// Enough to read, and an endless stream still prints.
+    pub const LAZY_FIELDS_WRITTEN: usize = 100;
+    pub const EXACT: Self = Self { digits: 0, reads_back: false, limit: usize::MAX, lazy_fields: usize::MAX };
     pub const SNAPSHOT: Self = Self { reads_back: true, ..Self::EXACT };
 }
 
@@ -48,11 +52,15 @@ impl Value {
 
     /// The start of its source form, for a message.
     pub fn brief(&self) -> String {
-        self.abridged(60)
+        self.start(60, Style { lazy_fields: 0, ..Style::EXACT })
     }
 
     pub fn abridged(&self, longest: usize) -> String {
-        let shown = self.show(Style { limit: longest * 4, ..Style::EXACT });
+        self.start(longest, Style::EXACT)
+    }
+
+    fn start(&self, longest: usize, style: Style) -> String {
+        let shown = self.show(Style { limit: longest * 4, ..style });
         let line: String = shown.lines().next().unwrap_or("").chars().take(longest).collect();
         if line.len() < shown.len() { line + " …" } else { line }
     }
@@ -171,21 +179,29 @@ impl Writer {
         let (word, precedence) = (constructor.word, constructor.precedence);
         match (constructor.head, term.fields()) {
             (Head::Name(_), _) => self.out.push_str(word.spelling),
-            (Head::Infix(operator), [left, right]) => self.bracketed(precedence < least, |writer| {
-                writer.value(left, precedence + precedence % 2);
+            (Head::Infix(operator), [_, _]) => self.bracketed(precedence < least, |writer| {
+                writer.field(term, 0, precedence + precedence % 2);
                 let (before, after) = match operator {
                     Name::COMMA => ("", " "),
                     Name::DOT | Name::COLON | Name::RANGE => ("", ""),
                     _ => (" ", " "),
                 };
                 writer.out.extend([before, word.spelling, after]);
-                writer.value(right, precedence + 1 - precedence % 2);
+                writer.field(term, 1, precedence + 1 - precedence % 2);
             }),
-            (Head::Postfix(_), [only]) => self.bracketed(precedence < least, |writer| {
-                writer.value(only, precedence);
+            (Head::Postfix(_), [_]) => self.bracketed(precedence < least, |writer| {
+                writer.field(term, 0, precedence);
                 writer.out.extend([if word.is_alphabetic() { " " } else { "" }, word.spelling]);
             }),
-            (_, fields) => self.call(word.spelling, fields.iter(), |writer, field| writer.value(field, COMMA + 1)),
+            (_, fields) => self.call(word.spelling, 0..fields.len(), |writer, at| writer.field(term, at, COMMA + 1)),
         }
+    }
+
+    fn field(&mut self, term: &Term, position: usize, least: u16) {
+        if term.constructor().is_lazy_at(position) {
+            let Some(left) = self.style.lazy_fields.checked_sub(1) else { return self.out.push('…') };
+            self.style.lazy_fields = left;
+        }
+        self.value(&term.fields()[position], least);
     }
 }

@@ -76,6 +76,7 @@ pub struct Field {
     pub path: Vec<usize>,
     /// The rule and parameter that declare it, and so its type.
     pub declared: Option<(RuleId, usize)>,
+    pub is_lazy: bool,
 }
 
 impl Constructor {
@@ -92,6 +93,10 @@ impl Constructor {
 
     pub fn is_infix(&self, operator: Name) -> bool {
         self.head == Head::Infix(operator)
+    }
+
+    pub fn is_lazy_at(&self, position: usize) -> bool {
+        self.tag.has_lazy_fields() && self.fields.iter().any(|field| field.is_lazy && field.path == [position])
     }
 
     pub fn field(&self, name: Name) -> Option<&Field> {
