@@ -5,7 +5,7 @@ use std::ptr::NonNull;
 use std::rc::Rc;
 
 use super::{Function, Pending, Same, opens_with_operand};
-use crate::context::{Declarations, Groups, Pattern};
+use crate::context::{Body, Declarations, Groups, Pattern};
 use crate::source::Span;
 use crate::syntax::{Name, Word};
 use crate::tree::{Head, Kind, Origin, Tree};
@@ -160,5 +160,6 @@ impl CallShape {
 /// Whether no candidate needs more of an operand than its value or its thunk.
 pub fn takes_values(tables: &mut Declarations, groups: &Groups) -> bool {
     let needs_frames = |part: &Pattern| matches!(part, Pattern::Tree(..) | Pattern::Variable(..) | Pattern::Lazy(_));
-    groups.iter().flat_map(|group| &group.rules).all(|&id| !tables.rule(id).pattern.walk().any(needs_frames))
+    let mut rules = groups.iter().flat_map(|group| &group.rules).map(|&id| tables.rule(id));
+    rules.all(|rule| !matches!(rule.body, Body::Control(_)) && !rule.pattern.walk().any(needs_frames))
 }

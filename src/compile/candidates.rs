@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::traits::MOST_RULES;
-use crate::context::{Body, Declarations, Groups, Pattern, Rule, Type};
+use crate::context::{Body, Declarations, Groups, Pattern, Rule, Type, fields_of};
 use crate::runtime::is_empty_brackets;
 use crate::syntax::Name;
 use crate::tree::{Head, Kind, Tree};
@@ -55,14 +55,23 @@ fn rules_out_failures(parameter: &Pattern) -> bool {
     matches!(parameter, Pattern::Typed(_, typed) if matches!(typed.kind, Type::Kinds(_)) && !typed.kind.takes_failures())
 }
 
-/// Whether every rule with that head is a constructor that takes anything.
-pub fn is_plain_constructor(tables: &mut Declarations, head: Head, scope: ScopeId) -> bool {
-    let groups = tables.candidates(scope, head);
-    let takes_anything = |part: &Pattern| match part {
-        Pattern::Typed(_, typed) => typed.kind == Type::Kinds(Types::ANY),
-        Pattern::Shape(shape) => shape.head == head || shape.head == Head::Infix(Name::COMMA),
-        other => matches!(other, Pattern::Always),
+/// Whether the form is sure to make a term of its parts, whatever their values are.
+pub fn is_plain_construction(tables: &mut Declarations, form: &Tree, scope: ScopeId) -> bool {
+    let groups = form.head().map(|head| tables.candidates(scope, head)).unwrap_or_default();
+    let first = groups.first().and_then(|group| group.rules.first()).map(|&id| tables.rule(id));
+    let Some(rule) = first.filter(|rule| matches!(rule.body, Body::Constructor)) else { return false };
+    let Pattern::Shape(shape) = &rule.pattern else { return matches!(rule.pattern, Pattern::Always) };
+    let takes_anything =
+        |part: &Pattern| matches!(part, Pattern::Typed(_, typed) if typed.kind == Type::Kinds(Types::ANY));
+    let fields = fields_of(shape.head, &shape.parts);
+    let has_enough = match (shape.head, form.operands()) {
+        (Head::Prefix(_), [_, Some(operand)]) => {
+            !is_empty_brackets(operand)
+                && operand.unbracketed().comma_items().take(fields.len()).count() == fields.len()
+        }
+        _ => true,
     };
-    let rule = groups.first().and_then(|group| group.rules.first()).map(|&id| tables.rule(id));
-    rule.is_some_and(|rule| matches!(rule.body, Body::Constructor) && rule.pattern.walk().all(takes_anything))
+    has_enough
+        && fields.into_iter().all(takes_anything)
+        && rule.pattern.walk().all(|part| matches!(part, Pattern::Shape(_)) || takes_anything(part))
 }

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::candidates::is_plain_constructor;
+use super::candidates::is_plain_construction;
 use super::env::{Argument, Binding, Env, Storage, Val};
 use super::invoke::is_tuple;
 use super::reify::Capture;
@@ -250,7 +250,7 @@ impl Compiler<'_> {
         self.aliases.truncate(aliases);
         let skipped = usize::from(matches!(tree.head(), Some(Head::Prefix(_))));
         is_at_hand
-            || (tree.head().is_some_and(|head| is_plain_constructor(&mut self.runtime.tables, head, env.scope))
+            || (is_plain_construction(&mut self.runtime.tables, tree, env.scope)
                 && tree
                     .operands()
                     .into_iter()

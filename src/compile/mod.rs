@@ -41,7 +41,7 @@ use std::rc::Rc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use call_site::{CallShape, CallSite, Stub, StubTarget};
-pub use candidates::is_plain_constructor;
+pub use candidates::is_plain_construction;
 pub use code::*;
 pub use function::*;
 pub use habits::may_retain;

@@ -249,7 +249,9 @@ impl Compiler<'_> {
         } else {
             argument.tree.unbracketed().head().is_some_and(|head| shapes.contains(&head))
         };
-        is_tested || analysis.of_rule(tables, rule.id).0.has(super::Traits::TAKES_TREES)
+        is_tested
+            || analysis.of_rule(tables, rule.id).0.has(super::Traits::TAKES_TREES)
+            || analysis.usage(tables, rule, slot as u32).involves_names()
     }
 
     /// What a parameter that matching did not need to evaluate is bound to.

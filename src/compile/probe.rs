@@ -1,6 +1,6 @@
 //! Tries one pattern on what is known, and tells what has to be found out next.
 
-use super::candidates::is_plain_constructor;
+use super::candidates::is_plain_construction;
 use super::env::{At, Binding, Storage, Val};
 use super::operands::{Id, Operands};
 use super::question::Conversion;
@@ -311,7 +311,7 @@ impl Compiler<'_> {
             .flat_map(Pattern::walk)
             .all(|part| matches!(part, Pattern::Shape(_) | Pattern::Equal(..) | Pattern::Typed(..)));
         is_strict
-            && is_plain_constructor(&mut self.runtime.tables, shape.head, env.scope)
+            && is_plain_construction(&mut self.runtime.tables, tree.unbracketed(), env.scope)
             && self.traits(tree, env).all().is_quiet()
     }
 

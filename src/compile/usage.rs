@@ -20,6 +20,13 @@ pub struct Usage {
     pub is_result: bool,
 }
 
+impl Usage {
+    /// Whether the argument is a name or is given names, and so is needed as it is written.
+    pub fn involves_names(&self) -> bool {
+        self.is_name || self.gets_names || !self.own_names.is_empty()
+    }
+}
+
 /// How many rules an argument is followed through.
 const FARTHEST: usize = 8;
 
@@ -33,10 +40,7 @@ impl Analysis {
         groups.iter().flat_map(|group| &group.rules).any(|&id| {
             let rule = tables.rule(id);
             let by_name = |part: &Pattern| if let Pattern::Any(slot) = part { Some(*slot) } else { None };
-            rule.pattern.walk().filter_map(by_name).any(|slot| {
-                let usage = self.usage(tables, &rule, slot);
-                usage.is_name || usage.gets_names || !usage.own_names.is_empty()
-            })
+            rule.pattern.walk().filter_map(by_name).any(|slot| self.usage(tables, &rule, slot).involves_names())
         })
     }
 

@@ -25,7 +25,7 @@ pub use declare::{Mode, Sequence, Statement};
 pub use files::{File, FileId, Progress};
 pub use header::{Header, Item, is_declaration};
 pub use library::{MODULES, PRELUDE};
-pub use pattern::{Guard, Parameter, Pattern, Shape};
+pub use pattern::{Guard, Parameter, Pattern, Shape, fields_of};
 pub use rule::{Body, Control, Declared, Role, Rule};
 pub use scope::{Group, Groups, Home, Scope, ScopeKind, Slot, SlotKind};
 pub use search::{Search, read};

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use crate::compile::is_plain_constructor;
+use crate::compile::is_plain_construction;
 use crate::context::Declarations;
 use crate::runtime::Runtime;
 use crate::stack::guarded;
@@ -47,7 +47,7 @@ impl Parts<'_> {
             (None, Some(head)) if self.shapes.contains(&head) => {
                 let mut parts =
                     tree.operands().into_iter().skip(usize::from(matches!(head, Head::Prefix(_)))).flatten();
-                is_plain_constructor(self.tables, head, env.scope)
+                is_plain_construction(self.tables, tree, env.scope)
                     && parts.all(|part| guarded(|| self.match_as_their_value(part, env)))
             }
             (None, Some(Head::Prefix(_))) => !self.shapes.contains(&Head::Applied),

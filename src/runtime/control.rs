@@ -213,6 +213,6 @@ fn take_apart(names: &Tree, value: Value, slots: &mut SmallVec<[Value; 2]>) -> O
         slots.push(value);
         return Ok(());
     };
-    let (head, tail) = value.sides(Name::COMMA).ok_or_else(|| Runtime::too_few(names, &value))?;
-    guarded(|| take_apart(first, head.clone(), slots).and_then(|()| take_apart(rest, tail.clone(), slots)))
+    let [head, tail] = Runtime::halves(names, &value)?;
+    guarded(|| take_apart(first, head, slots).and_then(|()| take_apart(rest, tail, slots)))
 }

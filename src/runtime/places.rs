@@ -2,13 +2,13 @@
 
 use std::rc::Rc;
 
-use super::{Next, Runtime};
+use super::{Next, Runtime, fields_of};
 use crate::context::{Group, Mode, Pattern, ScopeKind, Slot, SlotKind, Type};
 use crate::source::Diagnostic;
 use crate::stack::guarded;
 use crate::syntax::Name;
 use crate::tree::{Head, Kind, Tree};
-use crate::value::{Env, Frame, Outcome, Place, Selector, Stop, Target, Value, Variable, fail};
+use crate::value::{Env, Frame, Outcome, Place, Selector, Stop, Tag, Target, Value, Variable, fail};
 
 impl Runtime {
     fn declaration(&self, variable: &Variable) -> &Slot {
@@ -258,14 +258,20 @@ impl Runtime {
 
     pub fn assign(&mut self, mut target: &Tree, mut value: Value, env: &Env) -> Outcome<()> {
         while let Some((first, rest)) = target.unbracketed().infix(Name::COMMA) {
-            let Some((head, tail)) = value.sides(Name::COMMA) else { return Err(Self::too_few(target, &value)) };
-            guarded(|| self.assign(first, head.clone(), env))?;
-            (target, value) = (rest, tail.clone());
+            let [head, tail] = Self::halves(target, &value)?;
+            guarded(|| self.assign(first, head, env))?;
+            (target, value) = (rest, tail);
         }
         match self.place(target, env, false)? {
             Some(place) => self.store(&place, value, env),
             None => Err(self.tables.unassignable(target, env.scope).into()),
         }
+    }
+
+    /// The first item and the rest, of a tuple or of a tree that is a comma list.
+    pub(super) fn halves(targets: &Tree, value: &Value) -> Outcome<[Value; 2]> {
+        let mut fields = fields_of(value, Tag::new(Head::Infix(Name::COMMA), 2, false)).into_iter().flatten();
+        fields.next().zip(fields.next()).map(Into::into).ok_or_else(|| Self::too_few(targets, value))
     }
 
     pub fn too_few(targets: &Tree, value: &Value) -> Stop {

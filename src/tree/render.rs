@@ -69,6 +69,15 @@ fn as_written(mut tree: &Tree) -> &Tree {
     tree
 }
 
+/// Whether the tree shows just what the parser read, whatever values stand for its parts.
+fn is_as_read(tree: &Tree) -> bool {
+    let is_own = |part: &Tree| tree.span.contains(part.span) && guarded(|| is_as_read(part));
+    match tree.origin {
+        Origin::Resumed => !matches!(tree.kind, Kind::Held(..)) && tree.children().map(as_written).all(is_own),
+        origin => origin == Origin::Written,
+    }
+}
+
 /// The precedence of a prefix, which for some depends on whether they start a statement.
 fn prefix_precedence(joint: Joint, left: &Tree, statement: bool) -> u16 {
     match (joint, &left.kind) {
@@ -169,7 +178,7 @@ impl Writer {
             Kind::Infix(operator, left, right) => self.infix(*operator, as_written(left), as_written(right), statement),
             Kind::Prefix(joint, left, right) => self.prefix(*joint, as_written(left), as_written(right), statement),
             Kind::Block(brackets, child) => {
-                let outer = std::mem::replace(&mut self.is_as_read, as_written(tree).origin == Origin::Written);
+                let outer = std::mem::replace(&mut self.is_as_read, is_as_read(as_written(tree)));
                 self.block(*brackets, as_written(child));
                 self.is_as_read = outer;
             }
