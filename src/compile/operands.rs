@@ -7,6 +7,7 @@ use super::decide::Choice;
 use super::defaults::Assignment;
 use super::env::{Argument, Binding, Env, Val};
 use super::expression::held;
+use super::usage::Usage;
 use super::variables::Place;
 use super::{Compiler, Undecided};
 use crate::context::{Pattern, Rule};
@@ -249,9 +250,17 @@ impl Compiler<'_> {
         } else {
             argument.tree.unbracketed().head().is_some_and(|head| shapes.contains(&head))
         };
-        is_tested
-            || analysis.of_rule(tables, rule.id).0.has(super::Traits::TAKES_TREES)
-            || analysis.usage(tables, rule, slot as u32).involves_names()
+        is_tested || self.reads_as_written(rule, slot) || self.usage(rule, slot).involves_names()
+    }
+
+    /// Whether the rule may take the argument for that parameter as a tree or as a name.
+    fn reads_as_written(&mut self, rule: &Rule, slot: usize) -> bool {
+        self.units.analysis.of_rule(&mut self.runtime.tables, rule.id).0.has(super::Traits::TAKES_TREES)
+            || self.usage(rule, slot).is_name
+    }
+
+    fn usage(&mut self, rule: &Rule, slot: usize) -> Usage {
+        self.units.analysis.usage(&mut self.runtime.tables, rule, slot as u32)
     }
 
     /// What a parameter that matching did not need to evaluate is bound to.
@@ -261,7 +270,7 @@ impl Compiler<'_> {
         // Its brackets show unless matching has evaluated it, which for a literal is not followed here.
         if operand.tree.is_block()
             && operand.tree.unbracketed().literal().is_some()
-            && self.units.analysis.of_rule(&mut self.runtime.tables, rule.id).0.has(super::Traits::TAKES_TREES)
+            && self.reads_as_written(rule, slot)
         {
             return Err(Undecided);
         }
