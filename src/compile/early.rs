@@ -10,7 +10,7 @@ use super::{Compiler, Traits};
 use crate::context::{Groups, Role, Rule};
 use crate::stack::guarded;
 use crate::syntax::Name;
-use crate::tree::{Head, Tree};
+use crate::tree::{Head, Kind, Tree};
 use crate::value::Types;
 
 /// What evaluating a tree may do.
@@ -235,12 +235,12 @@ impl Compiler<'_> {
     }
 
     fn may_be_read_as_written(&mut self, tree: &Tree, env: &Env, found: Behaviour, callee: Traits) -> bool {
-        let is_tested = |head: Head| {
-            (found.has_other_than_numbers && library_shapes().contains(&head))
-                || (callee.has(Traits::TESTS_SHAPES)
-                    && self.units.analysis.habits(&self.runtime.tables).shapes.contains(&head))
-        };
-        found.has_unknown_names || (tree.head().is_some_and(is_tested) && !self.is_plain_term(tree, env))
+        let shapes = &self.units.analysis.habits(&self.runtime.tables).shapes;
+        let is_own = |head: Head| callee.has(Traits::TESTS_SHAPES) && shapes.contains(&head);
+        let is_tested = |head: Head| is_own(head) || (found.has_other_than_numbers && library_shapes().contains(&head));
+        found.has_unknown_names
+            || (matches!(tree.kind, Kind::Prefix(..)) && is_own(Head::Applied))
+            || (tree.head().is_some_and(is_tested) && !self.is_plain_term(tree, env))
     }
 
     /// Whether the tree only puts values together, so that its shape is the same as written and as a value.

@@ -63,10 +63,15 @@ impl Compiler<'_> {
     pub(super) fn list_items(&mut self, selection: &Selection, id: Id) -> Result<Val, Undecided> {
         let in_brackets = selection.choice.has_in_brackets(&selection.all[id].tree);
         let (items, base) = (selection.all.items(id, in_brackets), self.out.site.top);
-        for &item in &items {
-            let to = self.out.register();
+        let last_failed = items.iter().rposition(|&item| selection.all.may_have_failed(item));
+        for (at, &item) in items.iter().enumerate() {
+            let (to, fallible) = (self.out.register(), self.out.fallible);
             let dest = self.dest(Way::Into(to));
             self.evaluate(&selection.all, item, &dest)?;
+            // The failure that came first is the error, and not this item's.
+            if self.out.fallible > fallible && Some(at) < last_failed && !selection.all.is_touched(item) {
+                return Err(Undecided);
+            }
             self.out.site.top = to.plus(1);
         }
         self.out.site.top = base;

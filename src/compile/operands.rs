@@ -98,6 +98,13 @@ impl Operands {
             || (operand.is_strict && (fails(left) || (left.is_none_or(is_at_hand) && fails(right))))
     }
 
+    /// Whether matching may have met a failure in it or a part of it.
+    pub fn may_have_failed(&self, id: Id) -> bool {
+        let operand = self.written(id);
+        operand.value.as_ref().is_some_and(|value| value.kinds.meets(Types::FAILED))
+            || operand.parts.iter().flatten().any(|&part| guarded(|| self.may_have_failed(part)))
+    }
+
     /// Whether matching has evaluated it or a part of it.
     pub fn is_touched(&self, id: Id) -> bool {
         let operand = self.written(id);

@@ -192,7 +192,8 @@ impl Compiler<'_> {
             .tables
             .candidates(env.scope, Head::Infix(Name::COMMA))
             .iter()
-            .all(|group| self.runtime.tables.scope(group.scope).is_library);
+            .all(|group| self.runtime.tables.scope(group.scope).is_library)
+            && !sources.iter().copied().any(crate::runtime::is_empty_brackets);
         match self.bound(target.unbracketed(), env)? {
             Some(Binding::Place(var, path))
                 if path.is_empty()

@@ -44,13 +44,13 @@ impl Parts<'_> {
                 let thunk = thunk.original();
                 thunk.is_settled || guarded(|| self.match_as_their_value(&thunk.tree, &thunk.env))
             }
+            (None, Some(Head::Prefix(_))) if self.shapes.contains(&Head::Applied) => false,
             (None, Some(head)) if self.shapes.contains(&head) => {
                 let mut parts =
                     tree.operands().into_iter().skip(usize::from(matches!(head, Head::Prefix(_)))).flatten();
                 is_plain_construction(self.tables, tree, env.scope)
                     && parts.all(|part| guarded(|| self.match_as_their_value(part, env)))
             }
-            (None, Some(Head::Prefix(_))) => !self.shapes.contains(&Head::Applied),
             _ => true,
         }
     }
