@@ -175,6 +175,10 @@ impl Analysis {
                     let is_harmless =
                         !has_callables && (right.block(Name::SQUARE).is_some() || left.infix(Name::DOT).is_some());
                     scan.applied.extend((is_value && !is_harmless).then(|| slot_of(left)));
+                    if is_value {
+                        scan.callees
+                            .extend(tables.candidates(scope, Head::Applied).iter().flat_map(|group| &group.rules));
+                    }
                     waiting.extend([left, right].into_iter().skip(usize::from(!is_value)));
                     if !is_value && !heads[..local_rules].contains(&head) {
                         labels.extend(argument_labels(tables, node, &groups));
