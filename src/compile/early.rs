@@ -248,14 +248,10 @@ impl Compiler<'_> {
         let (tree, aliases) = (tree.unbracketed(), self.aliases.len());
         let is_at_hand = self.at_hand(tree, env).is_some();
         self.aliases.truncate(aliases);
-        let skipped = usize::from(matches!(tree.head(), Some(Head::Prefix(_))));
         is_at_hand
             || (is_plain_construction(&mut self.runtime.tables, tree, env.scope)
                 && tree
-                    .operands()
-                    .into_iter()
-                    .skip(skipped)
-                    .flatten()
+                    .parts()
                     .all(|part| guarded(|| self.is_plain_term(part, env)) || self.is_opaque_unless_failing(part, env)))
     }
 

@@ -192,8 +192,9 @@ impl Compiler<'_> {
             .tables
             .candidates(env.scope, Head::Infix(Name::COMMA))
             .iter()
-            .all(|group| self.runtime.tables.scope(group.scope).is_library)
-            && !sources.iter().copied().any(crate::runtime::is_empty_brackets);
+            .all(|group| self.runtime.tables.scope(group.scope).is_library);
+        let has_source_for_each =
+            targets.len() == sources.len() && !sources.iter().copied().any(crate::runtime::is_empty_brackets);
         match self.bound(target.unbracketed(), env)? {
             Some(Binding::Place(var, path))
                 if path.is_empty()
@@ -202,7 +203,7 @@ impl Compiler<'_> {
             {
                 self.replace(&var, source, env);
             }
-            _ if targets.len() > 1 && targets.len() == sources.len() && is_library_tuple => {
+            _ if targets.len() > 1 && has_source_for_each && is_library_tuple => {
                 let values: Vec<Val> = sources.iter().map(|source| self.value(source, env)).collect();
                 targets.iter().zip(&values).try_for_each(|(target, value)| self.assign_value(target, value, env))?;
             }
@@ -253,8 +254,7 @@ impl Compiler<'_> {
 
     /// The two sides of the tuple that `targets` takes apart.
     pub(super) fn halves(&mut self, targets: &Tree, value: &Val) -> [Val; 2] {
-        let (from, tag, other, end) =
-            (self.loaded(value), Tag::new(Head::Infix(Name::COMMA), 2, false), self.unless(), self.out.label());
+        let (from, tag, other, end) = (self.loaded(value), Tag::tuple(), self.unless(), self.out.label());
         self.out.push(Op::HasShape { from, jump: other, tag });
         self.cold(other.to, end, |compiler| compiler.rare(Rare::TooFew { targets: targets.clone(), value: from }));
         self.out.place(end);

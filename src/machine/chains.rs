@@ -46,10 +46,8 @@ impl Parts<'_> {
             }
             (None, Some(Head::Prefix(_))) if self.shapes.contains(&Head::Applied) => false,
             (None, Some(head)) if self.shapes.contains(&head) => {
-                let mut parts =
-                    tree.operands().into_iter().skip(usize::from(matches!(head, Head::Prefix(_)))).flatten();
                 is_plain_construction(self.tables, tree, env.scope)
-                    && parts.all(|part| guarded(|| self.match_as_their_value(part, env)))
+                    && tree.parts().all(|part| guarded(|| self.match_as_their_value(part, env)))
             }
             _ => true,
         }

@@ -202,7 +202,7 @@ impl Runtime {
         match thunk.known() {
             Some(Value::Failed(failure)) => Err(Stop::again(&failure)),
             Some(value) => Ok(value),
-            // A printed context tells which lazy fields have been evaluated.
+            // A field keeps its first value even if that came from a variable, so a trial must not be the first.
             None if thunk.is_field && self.world.is_on_trial => Err(World::end_of_trial()),
             None => {
                 let before = self.world.effects;

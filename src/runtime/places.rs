@@ -270,7 +270,7 @@ impl Runtime {
 
     /// The first item and the rest, of a tuple or of a tree that is a comma list.
     pub(super) fn halves(targets: &Tree, value: &Value) -> Outcome<[Value; 2]> {
-        let mut fields = fields_of(value, Tag::new(Head::Infix(Name::COMMA), 2, false)).into_iter().flatten();
+        let mut fields = fields_of(value, Tag::tuple()).into_iter().flatten();
         fields.next().zip(fields.next()).map(Into::into).ok_or_else(|| Self::too_few(targets, value))
     }
 

@@ -28,6 +28,10 @@ impl Tag {
         Self(u64::from(name) << 32 | (kind.unwrap_or(0) as u64) << 30 | lazy | (arity as u64).min(Self::LAZY - 1))
     }
 
+    pub fn tuple() -> Self {
+        Self::new(Head::Infix(Name::COMMA), 2, false)
+    }
+
     pub fn head(self) -> Head {
         match Name::numbered((self.0 >> 32) as u32) {
             Name::EMPTY => Head::Applied,
@@ -83,8 +87,7 @@ impl Constructor {
     pub fn tuple() -> Rc<Self> {
         thread_local! {
             static TUPLE: Rc<Constructor> = {
-                let head = Head::Infix(Name::COMMA);
-                let tag = Tag::new(head, 2, false);
+                let (head, tag) = (Head::Infix(Name::COMMA), Tag::tuple());
                 Rc::new(Constructor { head, word: Name::COMMA.word(), tag, precedence: 105, fields: Vec::new() })
             };
         }
