@@ -11,6 +11,8 @@ pub fn align(lines: &mut [Line]) {
             for line in run {
                 let padding = " ".repeat(widest - width(line));
                 line.definition.into_iter().for_each(|(at, ..)| line.text.insert_str(at, &padding));
+                // Only a line whose `is` comes before any long comment is lined up.
+                line.long_comments.iter_mut().for_each(|comment| comment.advance(padding.len()));
             }
         }
     }

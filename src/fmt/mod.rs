@@ -3,6 +3,7 @@
 //! In XL the tree depends on spacing, so the caller reads each result back, and keeps it only if the tree is the same.
 
 mod alignment;
+mod comments;
 mod spacing;
 
 use crate::syntax::{Name, Role, SyntaxKind, Token};
@@ -18,12 +19,13 @@ struct Line {
     has_code: bool,
     /// Its first `is`: where it is in `text`, the column where it was, and whether spaces had moved it there.
     definition: Option<(usize, usize, bool)>,
+    long_comments: Vec<comments::Long>,
 }
 
 /// The text laid out anew. Without `spaces`, only its indentation and its blank lines change.
 pub fn layout(text: &str, tokens: &[Token], spaces: bool) -> String {
     let mut lines = lines(text, tokens, spaces);
-    place_comments(&mut lines);
+    comments::place(&mut lines);
     alignment::align(&mut lines);
     let line_end = tokens
         .iter()
@@ -35,7 +37,7 @@ pub fn layout(text: &str, tokens: &[Token], spaces: bool) -> String {
             out.extend([
                 if is_after_blank && !out.is_empty() { line_end } else { "" },
                 &INDENT.repeat(line.depth),
-                &line.text,
+                &comments::with_later_lines(line),
                 line_end,
             ]);
         }
@@ -81,6 +83,10 @@ fn lines(text: &str, tokens: &[Token], spaces: bool) -> Vec<Line> {
                         }
                     }
                 }
+                if token.kind.is_trivia() && written.trim_end().contains(['\n', '\r']) {
+                    let range = line.text.len()..line.text.len() + written.trim_end().len();
+                    line.long_comments.push(comments::Long::new(range, &text[..token.range.start]));
+                }
                 line.text.push_str(if token.kind.is_trivia() { written.trim_end() } else { written });
                 (line.has_code, before) = (line.has_code || token.kind != SyntaxKind::Comment, Some(index));
                 match token.kind {
@@ -93,25 +99,4 @@ fn lines(text: &str, tokens: &[Token], spaces: bool) -> Vec<Line> {
     }
     lines.push(line);
     lines
-}
-
-/// A comment on a line of its own goes with the code after it, unless it was indented as the deeper code before it.
-fn place_comments(lines: &mut [Line]) {
-    let (mut following, mut next) = (vec![(0, 0); lines.len()], (0, 0));
-    for (index, line) in lines.iter().enumerate().rev() {
-        next = if line.has_code { (line.depth, line.margin) } else { next };
-        following[index] = next;
-    }
-    let mut previous = (0, 0);
-    for (line, next) in lines.iter_mut().zip(following) {
-        if line.has_code {
-            previous = (line.depth, line.margin);
-        } else {
-            line.depth = if previous.0 > next.0 && line.margin >= previous.1 && line.margin > next.1 {
-                previous.0
-            } else {
-                next.0
-            };
-        }
-    }
 }
