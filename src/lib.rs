@@ -33,6 +33,7 @@ mod context;
 mod explore;
 mod fmt;
 mod host;
+mod huge;
 mod machine;
 mod primitives;
 mod rewrite;
@@ -45,4 +46,4 @@ mod value;
 
 pub use host::*;
 pub use primitives::Limits;
-pub use source::{Place, Report, Severity, write_atomically};
+pub use source::{Place, Report, Severity, between_writes, write_atomically};

@@ -104,22 +104,34 @@ fn a_closed_pipe_ends_a_run_or_a_trace_quietly() {
     }
 }
 
-#[cfg(unix)]
 #[test]
-fn an_interrupt_keeps_the_output_and_leaves_no_half_written_file() {
-    let program =
-        "use XL.IO\nwrite \"kept\"\nF := create \"out.txt\"\nwrite(F, \"half\")\nprint_error \"ready\"\nloop nil";
-    let folder = Folder::with(&[("main.xl", program), ("out.txt", "whole")]);
-    let mut child = command(&folder.path(""), &["main.xl"]).spawn().unwrap();
-    let mut errors = BufReader::new(child.stderr.take().unwrap()).lines();
-    assert_eq!(errors.next().unwrap().unwrap(), "ready");
-    std::process::Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap();
-    let output = child.wait_with_output().unwrap();
-    assert_eq!(
-        (output.status.code(), &output.stdout[..], folder.read("out.txt").as_str()),
-        (Some(130), &b"kept"[..], "whole")
-    );
-    assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 2);
+fn a_piped_script_goes_on_after_a_failure_and_ends_with_status_1() {
+    for (entries, status) in [("1 / 0\n2", 1), ("print )\n2\n:quit", 1), ("try 1 / 0 catch 2", 0)] {
+        let outcome = Folder::with(&[]).xl(&["repl"], entries);
+        assert_eq!((outcome.status, outcome.stdout.as_str()), (status, "2\n"));
+    }
+}
+
+#[test]
+fn read_line_warns_once_of_windows_1252() {
+    let folder = Folder::with(&[]);
+    folder.write("old.txt", b"plain\ncaf\xE9\n\xE9t\xE9\n");
+    let outcome = folder.xl(&["eval", "use XL.IO; lines(open \"old.txt\")"], "");
+    assert_eq!(outcome.stdout, "list(\"plain\", \"café\", \"été\")\n");
+    assert_eq!(outcome.stderr.matches("\"old.txt\" is neither UTF-8 nor UTF-16").count(), 1);
+}
+
+#[test]
+fn formatting_keeps_comments_in_their_place() {
+    for (text, formatted) in [
+        ("f is {\n// alone\n}\n", "f is {\n    // alone\n}\n"),
+        ("f is\n  g(\n  1\n// last\n  )\n", "f is\n    g(\n        1\n        // last\n    )\n"),
+        ("f is\n  /* a\n\n   * b\nleft */\n  1\n", "f is\n    /* a\n\n     * b\nleft */\n    1\n"),
+        ("f is\r\n\t\t/* a\r\n\t\t   b */\r\n\t\t1\r\n", "f is\r\n    /* a\r\n       b */\r\n    1\r\n"),
+        ("1+2 /* a\n       b */\n", "1 + 2 /* a\n         b */\n"),
+    ] {
+        assert_eq!(xl::Engine::new().format(text).unwrap(), formatted);
+    }
 }
 
 #[cfg(target_os = "linux")]

@@ -6,7 +6,7 @@ use serde_json::json;
 use xl::{Error, Report, Severity};
 
 use crate::arguments::{Check, Format, ReportFormat};
-use crate::terminal::{self, FAULT, Status, emit, read};
+use crate::terminal::{self, FAULT, Status, WRONG_CALL, emit, read};
 
 /// Runs `work` on each file, and on the programs under each folder, and gives the worst status.
 fn each(paths: &[PathBuf], mut work: impl FnMut(&Path) -> Status) -> i32 {
@@ -41,7 +41,11 @@ pub fn check(check: &Check) -> Status {
 }
 
 pub fn format(format: &Format) -> Status {
+    crate::signals::watch();
     Ok(each(&format.files, |file| {
+        if crate::testing::refuses_snapshot("format", file) {
+            return Ok(WRONG_CALL);
+        }
         let (source, mut engine, is_filter) = (read(file)?, terminal::reader(&format.include), file == Path::new("-"));
         let formatted = engine.format(&source);
         terminal::show_warnings(&mut engine);

@@ -5,7 +5,8 @@ use std::path::Path;
 use xl::{Engine, Error, Moment, Program, Source};
 
 use crate::arguments::{Compile, Context, Eval, Explain, Parse, Run, Settings, Trace, TraceFormat, TreeFormat};
-use crate::terminal::{self, Input, Status, emit, read, show_warnings};
+use crate::signals;
+use crate::terminal::{self, Input, Output, Status, emit, read, show_warnings};
 
 /// A run shows only the first warnings; `xl check` has the rest.
 const MOST_WARNINGS: usize = 10;
@@ -14,8 +15,13 @@ fn compile(engine: &mut Engine, source: Source, arguments: &[String]) -> Result<
     let input = Input::of(engine);
     let program = engine.set_arguments(arguments).set_input(input).compile(source);
     show_warnings(engine);
-    terminal::stop_on_signals(engine);
+    signals::stop(engine);
     program
+}
+
+/// Reports a file that the program left open and that cannot be written, which dropping the engine would not.
+fn finish<T>(mut engine: Engine, result: Result<T, Error>) -> Result<T, Error> {
+    result.and_then(|result| engine.close_files().map(|()| result))
 }
 
 pub fn run(run: Run) -> Status {
@@ -24,7 +30,7 @@ pub fn run(run: Run) -> Status {
     if !run.no_warnings {
         program.warnings().iter().take(MOST_WARNINGS).for_each(terminal::complain_apart);
     }
-    program.run_once()
+    finish(engine, program.run_once())
 }
 
 pub fn eval(eval: Eval) -> Status {
@@ -33,7 +39,7 @@ pub fn eval(eval: Eval) -> Status {
         engine.load_context(read(snapshot)?)?;
     }
     let program = compile(&mut engine, Source::new("<eval>", eval.text), &eval.arguments)?;
-    program.run_once()
+    finish(engine, program.run_once())
 }
 
 pub fn parse(parse: &Parse) -> Status {
@@ -54,14 +60,21 @@ pub fn parse(parse: &Parse) -> Status {
     errors.map_or(Ok(0), Err)
 }
 
-/// A program to look inside. Its own output goes to standard error, which keeps it apart from what is shown.
-fn inspected(settings: &Settings, file: &Path, arguments: &[String]) -> Result<Program, Error> {
-    compile(settings.engine().set_output(std::io::LineWriter::new(std::io::stderr())), read(file)?, arguments)
+/// Looks inside a program. Its own output goes to standard error, which keeps it apart from what is shown.
+fn inspect<T>(
+    settings: &Settings,
+    file: &Path,
+    arguments: &[String],
+    look: impl FnOnce(&Program) -> Result<T, Error>,
+) -> Result<T, Error> {
+    let mut engine = settings.engine();
+    let program = compile(engine.set_output(std::io::LineWriter::new(std::io::stderr())), read(file)?, arguments)?;
+    finish(engine, look(&program))
 }
 
 pub fn context(context: &Context) -> Status {
     let moment = context.at.map_or(if context.at_the_end { Moment::Final } else { Moment::Declared }, Moment::Line);
-    emit(inspected(&context.settings, &context.file, &context.arguments)?.context(moment)?).map(|()| 0)
+    emit(inspect(&context.settings, &context.file, &context.arguments, |program| program.context(moment))?).map(|()| 0)
 }
 
 pub fn trace(trace: Trace) -> Status {
@@ -74,15 +87,15 @@ pub fn trace(trace: Trace) -> Status {
     options.contexts = trace.contexts;
     (options.candidates, options.library, options.depth, options.rule) =
         (trace.candidates, trace.library, trace.depth, trace.rule);
-    inspected(&trace.settings, &trace.file, &trace.arguments)?.trace(&options, terminal::output())
+    inspect(&trace.settings, &trace.file, &trace.arguments, |program| program.trace(&options, Output))
 }
 
 pub fn explain(explain: &Explain) -> Status {
     let form = Source::new("<form>", explain.form.as_str());
-    emit(inspected(&explain.settings, &explain.file, &[])?.explain(form)?).map(|()| 0)
+    emit(inspect(&explain.settings, &explain.file, &[], |program| program.explain(form))?).map(|()| 0)
 }
 
 pub fn list(compile: &Compile) -> Status {
-    let listing = inspected(&compile.settings, &compile.file, &[])?.listing()?;
+    let listing = inspect(&compile.settings, &compile.file, &[], Program::listing)?;
     emit(if compile.emit { &listing } else { "" }).map(|()| 0)
 }

@@ -6,6 +6,7 @@ mod commands;
 mod editor;
 mod lsp;
 mod repl;
+mod signals;
 mod terminal;
 mod testing;
 
@@ -30,5 +31,7 @@ fn main() -> ExitCode {
         Command::Lsp(serve) => lsp::serve(serve.include),
         Command::Repl(settings) => repl::repl(&settings),
     };
-    ExitCode::from(status.unwrap_or_else(|error| terminal::report(&error)) as u8)
+    let status = status.unwrap_or_else(|error| terminal::report(&error));
+    signals::end_if_signalled();
+    ExitCode::from(status as u8)
 }

@@ -9,7 +9,8 @@ use xl::{Checkpoint, Engine, Error, ErrorKind, Source, Value};
 
 use crate::arguments::Settings;
 use crate::editor::Editor;
-use crate::terminal::{self, Status, emit};
+use crate::signals;
+use crate::terminal::{self, FAULT, Input, Status, emit};
 
 pub const COMMANDS: [(&str, &str); 7] = [
     (":context", "show the context"),
@@ -28,6 +29,7 @@ struct Session {
     engine: Rc<RefCell<Engine>>,
     checkpoints: Vec<Checkpoint>,
     entries: usize,
+    has_failed: bool,
 }
 
 impl Session {
@@ -75,9 +77,12 @@ impl Session {
             blank if blank.lines().all(|line| line.trim().is_empty() || line.trim().starts_with("//")) => return None,
             _ => {}
         }
-        let error = self.command(entry).err()?;
-        let status = terminal::report(&error);
-        matches!(error.kind(), ErrorKind::Exit(_)).then_some(status)
+        signals::during_entry(|| {
+            let error = self.command(entry).err()?;
+            let (status, is_exit) = (terminal::report(&error), matches!(error.kind(), ErrorKind::Exit(_)));
+            self.has_failed |= !is_exit;
+            is_exit.then_some(status)
+        })
     }
 
     /// An entry is a line with the deeper ones after it, and those that continue it.
@@ -87,6 +92,7 @@ impl Session {
             .read_to_end(&mut bytes)
             .map_err(|error| Error::new(format!("cannot read standard input: {error}")))?;
         let (source, mut entry) = (Source::decode("<stdin>", &bytes)?, String::new());
+        signals::stop(&self.engine.borrow());
         for line in source.text().replace("\r\n", "\n").split(['\n', '\r']) {
             let is_continued = !entry.trim().is_empty() && self.engine.borrow().continues(&entry, line);
             if let Some(status) = (!is_continued).then(|| self.enter(&std::mem::take(&mut entry))).flatten() {
@@ -119,9 +125,18 @@ pub fn repl(settings: &Settings) -> Status {
     let mut engine = settings.engine();
     let is_interactive = io::stdin().is_terminal();
     if is_interactive {
-        let _ = signal_hook::flag::register(signal_hook::consts::SIGINT, engine.interrupter().flag());
-        engine.set_input(io::stdin());
+        signals::stop_entries(&engine);
+        let input = Input::of(&engine);
+        engine.set_input(input);
     }
-    let mut session = Session { engine: Rc::new(engine.into()), checkpoints: Vec::new(), entries: 0 };
-    if is_interactive { session.converse() } else { session.read_piped() }
+    let mut session =
+        Session { engine: Rc::new(engine.into()), checkpoints: Vec::new(), entries: 0, has_failed: false };
+    let status = if is_interactive { session.converse()? } else { session.read_piped()? };
+    let engine = &mut *session.engine.borrow_mut();
+    // A person has seen each error and gone on. A script has not.
+    if session.has_failed && !is_interactive {
+        engine.discard_files();
+        return Ok(if status == 0 { FAULT } else { status });
+    }
+    engine.close_files().map(|()| status)
 }

@@ -1,12 +1,11 @@
-//! Standard input, output and error, colour, and Ctrl-C.
+//! Standard input, output and error, and colour.
 
 use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, Read, Write};
 use std::path::Path;
-use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 
-use signal_hook::consts::{SIGINT, SIGTERM};
 use xl::{Engine, Error, ErrorKind, Source};
 
 use crate::arguments::{EngineKind, Settings};
@@ -58,12 +57,25 @@ pub fn emit(bytes: impl AsRef<[u8]>) -> Result<(), Error> {
     }
 }
 
-/// Standard output: line by line for a person, and in blocks for a pipe or a file.
-pub fn output() -> Box<dyn Write> {
-    if io::stdout().is_terminal() {
-        Box::new(io::stdout())
-    } else {
-        Box::new(BufWriter::with_capacity(1 << 15, io::stdout()))
+/// Standard output: line by line for a person, and in blocks for a pipe or a file. Any thread can flush it.
+pub struct Output;
+
+impl Output {
+    fn buffer() -> MutexGuard<'static, BufWriter<io::Stdout>> {
+        static BUFFER: LazyLock<Mutex<BufWriter<io::Stdout>>> = LazyLock::new(|| {
+            BufWriter::with_capacity(if io::stdout().is_terminal() { 0 } else { 1 << 15 }, io::stdout()).into()
+        });
+        BUFFER.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Write for Output {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        Self::buffer().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Self::buffer().flush()
     }
 }
 
@@ -97,22 +109,12 @@ impl Settings {
             EngineKind::Rewrite => xl::Strategy::Rewrite,
         };
         engine.set_limits(limits).set_strategy(strategy).set_sandbox(self.sandbox);
-        engine.set_output(output()).set_error_output(io::stderr());
+        engine.set_output(Output).set_error_output(io::stderr());
         engine
     }
 }
 
-/// Makes Ctrl-C stop the run in good order, with its output flushed. If the run does not heed it, a second one
-/// ends the process.
-pub fn stop_on_signals(engine: &Engine) {
-    for signal in [SIGINT, SIGTERM] {
-        let flag = engine.interrupter().flag();
-        let _ = signal_hook::flag::register_conditional_shutdown(signal, 128 + signal, flag.clone());
-        let _ = signal_hook::flag::register(signal, flag);
-    }
-}
-
-/// Standard input for a program. While it waits, its output is flushed, so Ctrl-C can end the process at once.
+/// Standard input for a program, which stops waiting when the run is interrupted.
 pub struct Input(Arc<AtomicBool>);
 
 impl Input {
@@ -122,11 +124,22 @@ impl Input {
 }
 
 impl Read for Input {
+    #[cfg(unix)]
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        use std::sync::atomic::Ordering::Relaxed;
-        let was_interrupted = self.0.swap(true, Relaxed);
-        let read = if was_interrupted { Ok(0) } else { io::stdin().read(buffer) };
-        self.0.store(was_interrupted, Relaxed);
-        read
+        use rustix::event::{PollFd, PollFlags, Timespec, poll};
+        const BETWEEN_CHECKS: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
+        while !self.0.load(std::sync::atomic::Ordering::Relaxed) {
+            match poll(&mut [PollFd::new(&io::stdin(), PollFlags::IN)], Some(&BETWEEN_CHECKS)) {
+                Ok(0) | Err(rustix::io::Errno::INTR) => {}
+                // Not through the standard library's buffer, which could hold input that `poll` does not see.
+                _ => return Ok(rustix::io::read(io::stdin(), buffer)?),
+            }
+        }
+        Err(io::Error::other("interrupted"))
+    }
+
+    #[cfg(not(unix))]
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.0.load(std::sync::atomic::Ordering::Relaxed) { Ok(0) } else { io::stdin().read(buffer) }
     }
 }

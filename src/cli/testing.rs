@@ -38,6 +38,18 @@ pub fn programs(path: &Path) -> io::Result<Vec<PathBuf>> {
     Ok(found)
 }
 
+/// Says so if `path` is a snapshot, which would be overwritten if it were taken for a program.
+pub fn refuses_snapshot(action: &str, path: &Path) -> bool {
+    let is_snapshot =
+        path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("snap")) && !path.is_dir();
+    if is_snapshot {
+        let (path, program) = (path.display(), path.with_extension("xl"));
+        let cause = format!("it is a snapshot, and its program is {}", program.display());
+        terminal::complain(&Error::new(format!("cannot {action} {path}: {cause}")));
+    }
+    is_snapshot
+}
+
 /// Undoes what an editor or a checkout may have done to line ends and white space. No snapshot is written with a tab or
 /// a no-break space.
 fn normalised(text: &str) -> String {
@@ -63,6 +75,7 @@ fn compare(test: &Test, program: &Path) -> Result<Verdict, Error> {
     let (mut engine, path) = (test.settings.engine(), program.with_extension("snap"));
     let current = engine.snapshot(Source::read(program)?);
     terminal::show_warnings(&mut engine);
+    engine.close_files()?;
     let (current, kept) = (current?, path.exists().then(|| Source::read(&path)).transpose()?);
     kept.iter().filter_map(Source::warning).for_each(|warning| terminal::complain(&warning));
     let kept = kept.map(|kept| normalised(kept.text()));
@@ -81,6 +94,10 @@ fn compare(test: &Test, program: &Path) -> Result<Verdict, Error> {
 }
 
 pub fn test(test: &Test) -> Status {
+    if refuses_snapshot("test", &test.path) {
+        return Ok(WRONG_CALL);
+    }
+    crate::signals::watch();
     let is_chosen = |path: &PathBuf| test.filter.as_ref().is_none_or(|part| path.to_string_lossy().contains(part));
     let found = programs(&test.path).map(|all| all.into_iter().filter(is_chosen).collect::<Vec<_>>());
     let programs = match found {

@@ -10,7 +10,7 @@ use crate::source::{Diagnostic, SourceId, Span};
 use crate::stack::guarded;
 use crate::syntax::{self, Parse, SyntaxKind, Table, Word};
 use crate::tree::{Tree, lower};
-use crate::value::{Frame, ScopeId, Value};
+use crate::value::{Cause, Failure, Frame, ScopeId, Stop, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct FileId(pub usize);
@@ -18,6 +18,8 @@ pub struct FileId(pub usize);
 pub struct File {
     pub tree: Tree,
     pub progress: Progress,
+    /// How its statements failed, when it was used as a module.
+    pub failure: Option<Rc<Failure>>,
     /// Its variables.
     pub frame: Option<Rc<Frame>>,
     /// The scope whose own groups other files see.
@@ -51,9 +53,17 @@ impl File {
         Some(self.sequence.as_ref()?.scope)
     }
 
+    /// Its statements stopped half way. A limit or an `exit` is no fault of theirs, so the next use starts afresh.
+    pub fn abandon(&mut self, stop: &Stop) {
+        self.forget_variables();
+        if let Cause::Failure(failure) = &*stop.0 {
+            self.failure = Some(failure.clone());
+        }
+    }
+
     /// Makes it as it was before it first ran.
     pub fn forget_variables(&mut self) {
-        self.progress = Progress::Declared;
+        (self.progress, self.failure) = (Progress::Declared, None);
         for slot in self.frame.iter().flat_map(|frame| &frame.slots) {
             if let Value::Variable(variable) = slot {
                 variable.take();
@@ -84,6 +94,7 @@ impl Declarations {
         self.files.push(File {
             tree: tree.clone(),
             progress,
+            failure: None,
             frame: None,
             exports,
             interface: None,

@@ -113,6 +113,7 @@ impl Shared {
     pub fn run<T>(&self, work: impl FnOnce(&mut Runtime) -> Outcome<T>) -> Result<T, Error> {
         let runtime = &mut *self.runtime()?;
         runtime.start_run();
+        runtime.world.drafts.borrow_mut().start_run();
         let effects = runtime.world.effects;
         let mut outcome = work(runtime).or_else(Runtime::stray_exit);
         if runtime.world.effects != effects
@@ -121,6 +122,10 @@ impl Shared {
         {
             outcome = Err(unwritten);
         }
+        let has_succeeded = outcome.as_ref().err().is_none_or(|stop| matches!(*stop.0, Cause::Exit(0)))
+            && !runtime.world.is_cut_short.get()
+            && !self.interrupt.load(Ordering::Relaxed);
+        runtime.world.drafts.borrow_mut().end_run(has_succeeded).map_err(Error::new)?;
         outcome.map_err(|stop| Error::stopped(&stop, &runtime.tables))
     }
 
@@ -226,6 +231,20 @@ impl Engine {
     /// The means to stop this engine from another thread.
     pub fn interrupter(&self) -> Interrupter {
         Interrupter(self.shared.interrupt.clone())
+    }
+
+    /// Closes the files that scripts have created and left open. Each takes its place, unless a run failed while it
+    /// was open. Dropping the engine does the same, but can report no error.
+    ///
+    /// # Errors
+    /// If one cannot be written, or the engine is running.
+    pub fn close_files(&mut self) -> Result<(), Error> {
+        self.shared.runtime()?.world.drafts.borrow_mut().close_all().map_err(Error::new)
+    }
+
+    /// Keeps the files that scripts have created and left open from taking their places, as a run that fails does.
+    pub fn discard_files(&mut self) {
+        self.configure(|runtime| runtime.world.drafts.borrow_mut().discard());
     }
 
     /// The warnings about files that were read since the last call, such as an encoding that was guessed.

@@ -186,6 +186,7 @@ impl Program {
             sequence.modules.iter().try_for_each(|&(module, used_at)| runtime.run_module(module, used_at))?;
             let needs_run = !has_run && !runtime.tables.scope(sequence.scope).slots.is_empty();
             let stop = needs_run.then(|| exit_status(runtime.run_file(self.file, false)).err()).flatten();
+            stop.iter().for_each(|_| runtime.world.drafts.borrow_mut().fail_run());
             Ok((sequence.scope, stop.map(|stop| stop.catch()).transpose()?))
         })?;
         let note = failure.map(|failure| {
@@ -205,6 +206,9 @@ impl Engine {
         self.shared.run(|runtime| {
             let explanation = Explanation::new(&runtime.tables.files[file.0].tree);
             let (explanation, outcome) = observed(runtime, explanation, |runtime| runtime.run_file(file, false));
+            if outcome.is_err() {
+                runtime.world.drafts.borrow_mut().fail_run();
+            }
             Ok(explanation.finish(&outcome))
         })
     }
@@ -220,8 +224,7 @@ impl Engine {
         out: impl Write + 'static,
     ) -> Result<Value, Error> {
         let (settings, file) = (trace.settings()?, self.shared.declare(&source.into(), self.scope)?);
-        self.scope = self.shared.runtime()?.tables.files[file.0].exports;
         let run = |runtime: &mut Runtime| runtime.run_file(file, false);
-        self.shared.run(|runtime| traced(runtime, file, settings, Box::new(out), run)).map(Value)
+        self.enter(file, |runtime| traced(runtime, file, settings, Box::new(out), run))
     }
 }

@@ -5,7 +5,7 @@ use std::rc::{Rc, Weak};
 
 use super::engine::Shared;
 use super::{Engine, Error, ErrorKind, FromValue, Source, Value};
-use crate::context::Extensions;
+use crate::context::{Extensions, FileId, Progress};
 use crate::explore::{restore, show_context};
 use crate::runtime::Runtime;
 use crate::value::{self, Env, Outcome, ScopeId, Variable, cycles};
@@ -44,8 +44,23 @@ impl Engine {
     /// If it cannot be read, it fails, or its result is not a `T`.
     pub fn eval<T: FromValue>(&mut self, source: impl Into<Source>) -> Result<T, Error> {
         let file = self.shared.declare(&source.into(), self.scope)?;
-        self.scope = self.shared.runtime()?.tables.files[file.0].exports;
-        Value(self.shared.run(|runtime| runtime.run_file(file, false))?).get()
+        self.enter(file, |runtime| runtime.run_file(file, false))?.get()
+    }
+
+    /// Runs an entry, whose declarations stay unless they would show a module that is not set up.
+    pub(super) fn enter(
+        &mut self,
+        file: FileId,
+        run: impl FnOnce(&mut Runtime) -> Outcome<value::Value>,
+    ) -> Result<Value, Error> {
+        let result = self.shared.run(run);
+        let files = &self.shared.runtime()?.tables.files;
+        let has_run = |file: FileId| files[file.0].progress == Progress::Run;
+        let is_set_up = |module: FileId| has_run(module) && files[module.0].interface.is_none_or(has_run);
+        if files[file.0].sequence().modules.iter().all(|&(module, _)| is_set_up(module)) {
+            self.scope = files[file.0].exports;
+        }
+        result.map(Value)
     }
 
     /// A value as `xl run` prints a result: in source form with `real_digits` digits, or not at all.

@@ -2,7 +2,7 @@
 
 use super::Nature::{Compares, Costly, Pure, Shows};
 use super::text::{shown, with_shown};
-use super::{Primitive, World, clamped, expected, primitive};
+use super::{Primitive, World, clamped, expected, primitive, scanned, work};
 use crate::syntax::Name;
 use crate::value::{Dictionary, Outcome, Types, Value, fail};
 
@@ -39,6 +39,7 @@ fn entries(value: &Value) -> Outcome<&Dictionary> {
 fn items(world: &World, value: &Value) -> Outcome<Vec<Value>> {
     let sequence = value.sequence()?;
     world.reserve(sequence.length()?.saturating_mul(ITEM))?;
+    world.spend(work::items(sequence.length()?))?;
     Ok((0..sequence.length()?).filter_map(|index| sequence.item(index)).collect())
 }
 
@@ -58,15 +59,18 @@ fn join(world: &mut World, sides: &mut [Value]) -> Outcome<Value> {
     match sides {
         [left @ Value::List(_), Value::List(right)] => {
             world.reserve((left.length()? + right.len()).min(right.len() * 2) * ITEM)?;
+            world.spend(work::items(right.len()))?;
             let Value::List(left) = left.take() else { unreachable!("just matched") };
             Ok(Value::List(left.concatenate(right)))
         }
         [Value::Dictionary(left), Value::Dictionary(right)] => {
+            world.spend(work::entries(right.len()))?;
             right.entries().into_iter().for_each(|(key, value)| left.insert(key, value));
             Ok(sides[0].take())
         }
         [Value::Text(left), right] => with_shown(world, right, false, |world, right| {
             world.reserve(if right.len() > 4096 { 2 * (left.len() + right.len()) } else { 0 })?;
+            world.spend(work::bytes(right.len()))?;
             Ok(Value::Text(left.append(right)))
         }),
         _ => {
@@ -81,11 +85,13 @@ fn repeat(world: &mut World, sides: &mut [Value]) -> Outcome<Value> {
     let times = clamped(times)?.max(0) as usize;
     match what {
         Value::Text(text) => {
-            world.reserve(text.len().saturating_mul(times).saturating_mul(2)).map(|()| Value::text(&text.repeat(times)))
+            world.reserve(text.len().saturating_mul(times).saturating_mul(2))?;
+            world.spend(work::bytes(text.len() * times)).map(|()| Value::text(&text.repeat(times)))
         }
         Value::List(list) => {
             let length = list.len().saturating_mul(times);
             world.reserve(length.saturating_mul(ITEM))?;
+            world.spend(work::items(length))?;
             let mut repeated = Vec::with_capacity(length);
             repeated.extend(list.to_vec().into_iter().take(length));
             while repeated.len() < length {
@@ -113,7 +119,7 @@ fn append(_: &mut World, parts: &mut [Value]) -> Outcome<Value> {
 
 fn reverse(world: &mut World, value: &mut [Value]) -> Outcome<Value> {
     match &value[0] {
-        Value::Text(text) => Ok(Value::text(&text.chars().rev().collect::<String>())),
+        text @ Value::Text(_) => Ok(Value::text(&scanned(world, text)?.chars().rev().collect::<String>())),
         other => Ok(Value::list(items(world, other)?.into_iter().rev().collect())),
     }
 }
@@ -125,6 +131,7 @@ fn order(world: &mut World, keys: &mut [Value]) -> Outcome<Value> {
     if !all_are(Types::NUMBER) && !all_are(Types::TEXT | Types::CHARACTER) {
         return Ok(Value::Nil);
     }
+    world.spend(work::sort(keys.len()))?;
     let mut positions: Vec<usize> = (0..keys.len()).collect();
     positions.sort_by(|&one, &other| match (&keys[one], &keys[other]) {
         (Value::Integer(one), Value::Integer(other)) => one.cmp(other),

@@ -1,45 +1,44 @@
 //! Files and standard input.
 
-use std::cell::Cell;
+use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::Path;
 use std::rc::Rc;
 
 use super::Nature::Effect;
-use super::{Primitive, World, expected, primitive, text_of};
-use crate::source::{AtomicFile, decode, lines};
+use super::drafts::{DraftId, Drafts};
+use super::{Primitive, World, expected, primitive, scanned, text_of, work};
+use crate::source::{AtomicFile, Decoded, decode, decode_line, is_wide, lines};
 use crate::value::{Outcome, Types, Value, fail};
 
 const LINE: Types = Types::TEXT.or(Types::NIL);
+/// How much of a path a message shows.
+const LONGEST_PATH: usize = 400;
 
 pub const ALL: &[Primitive] = &[
     primitive("read_file", 1, Types::TEXT, Effect, read_file),
     primitive("write_file", 2, Types::NIL, Effect, |world, a| {
         let mut file = create(world, &a[0])?;
-        attempt("write", &a[0], file.write_all(text_of(&a[1])?.as_bytes()).and_then(|()| file.commit()))
-            .map(|()| Value::Nil)
+        attempt("write", &a[0], file.write_all(scanned(world, &a[1])?.as_bytes()))?;
+        attempt("write", &a[0], world.drafts.borrow_mut().commit(file)).map(|()| Value::Nil)
     }),
     primitive("open", 1, Types::HOST, Effect, |world, a| {
-        let state = State::Reading(Lines::new(Box::new(open(world, &a[0])?)));
-        Ok(world.file_type.wrap(Box::new(File { path: a[0].clone(), state, is_cut_short: world.is_cut_short.clone() })))
+        let state = State::Reading(Lines::new(Box::new(open(world, &a[0])?), a[0].abridged(LONGEST_PATH)));
+        Ok(world.file_type.wrap(Box::new(File { path: a[0].clone(), state })))
     }),
     primitive("create", 1, Types::HOST, Effect, |world, a| {
-        let state = State::Writing(create(world, &a[0])?);
-        Ok(world.file_type.wrap(Box::new(File { path: a[0].clone(), state, is_cut_short: world.is_cut_short.clone() })))
+        let id = world.drafts.borrow_mut().add(create(world, &a[0])?, a[0].abridged(LONGEST_PATH));
+        let state = State::Writing(world.drafts.clone(), id);
+        Ok(world.file_type.wrap(Box::new(File { path: a[0].clone(), state })))
     }),
-    primitive("close", 1, Types::NIL, Effect, |_, a| with_file(&a[0], File::close)),
-    primitive("write_to", 2, Types::NIL, Effect, |_, a| {
-        with_file(&a[0], |file| match &mut file.state {
-            State::Writing(out) => {
-                attempt("write", &file.path, out.write_all(text_of(&a[1])?.as_bytes())).map(|()| Value::Nil)
-            }
-            _ => fail(format!("{} is not open for writing", file.path.brief())),
-        })
+    primitive("close", 1, Types::NIL, Effect, |world, a| with_file(&a[0], |file| file.close(world))),
+    primitive("write_to", 2, Types::NIL, Effect, |world, a| {
+        with_file(&a[0], |file| file.write(scanned(world, &a[1])?))
     }),
-    primitive("read_line", 1, LINE, Effect, |_, a| {
+    primitive("read_line", 1, LINE, Effect, |world, a| {
         with_file(&a[0], |file| match &mut file.state {
-            State::Reading(lines) => attempt("read", &file.path, lines.next()),
+            State::Reading(lines) => attempt("read", &file.path, lines.next(&mut world.error_output)),
             _ => fail(format!("{} is not open for reading", file.path.brief())),
         })
     }),
@@ -47,14 +46,14 @@ pub const ALL: &[Primitive] = &[
         if world.input.as_ref().is_some_and(Lines::may_wait) {
             world.flush()?;
         }
-        let line = world.input.as_mut().map_or(Ok(Value::Nil), Lines::next);
+        let line = world.input.as_mut().map_or(Ok(Value::Nil), |lines| lines.next(&mut world.error_output));
         world.check_interrupt()?;
         line.or_else(|error| fail(format!("cannot read standard input: {error}")))
     }),
 ];
 
 fn attempt<T>(action: &str, path: &Value, result: io::Result<T>) -> Outcome<T> {
-    result.or_else(|error| fail(format!("cannot {action} {}: {error}", path.abridged(400))))
+    result.or_else(|error| fail(format!("cannot {action} {}: {error}", path.abridged(LONGEST_PATH))))
 }
 
 fn open(world: &World, path: &Value) -> Outcome<std::fs::File> {
@@ -69,43 +68,59 @@ fn create(world: &World, path: &Value) -> Outcome<AtomicFile> {
 
 fn read_file(world: &mut World, path: &mut [Value]) -> Outcome<Value> {
     let (mut file, mut bytes) = (open(world, &path[0])?, Vec::new());
-    while attempt("read", &path[0], Read::take(&mut file, 1 << 22).read_to_end(&mut bytes))? > 0 {
+    while let count @ 1.. = attempt("read", &path[0], Read::take(&mut file, 1 << 22).read_to_end(&mut bytes))? {
+        world.spend(work::scan(count))?;
         world.reserve(bytes.len() * 3)?;
     }
     let decoded = attempt("read", &path[0], decode(&bytes).map_err(io::Error::other))?;
-    if let Some(warning) = decoded.warning(&path[0].abridged(400)) {
-        let _ = writeln!(world.error_output, "warning: {}", warning.message);
-    }
+    warn(&decoded, &path[0].abridged(LONGEST_PATH), &mut world.error_output);
     Ok(Value::text(&decoded.text))
+}
+
+/// Says so if the encoding was only a guess, and tells whether it was.
+fn warn(decoded: &Decoded, name: &str, out: &mut dyn Write) -> bool {
+    decoded.warning(name).map(|warning| writeln!(out, "warning: {}", warning.message)).is_some()
 }
 
 struct File {
     path: Value,
     state: State,
-    is_cut_short: Rc<Cell<bool>>,
 }
 
 enum State {
     Reading(Lines),
-    Writing(AtomicFile),
+    Writing(Rc<RefCell<Drafts>>, DraftId),
     Closed,
 }
 
 impl File {
-    fn close(&mut self) -> Outcome<Value> {
-        match std::mem::replace(&mut self.state, State::Closed) {
-            State::Writing(out) if !self.is_cut_short.get() => {
-                attempt("write", &self.path, out.commit()).map(|()| Value::Nil)
-            }
-            _ => Ok(Value::Nil),
+    fn write(&self, text: &str) -> Outcome<Value> {
+        if let State::Writing(drafts, id) = &self.state
+            && let Some(result) = drafts.borrow_mut().write(*id, text.as_bytes())
+        {
+            return attempt("write", &self.path, result).map(|()| Value::Nil);
         }
+        fail(format!("{} is not open for writing", self.path.brief()))
+    }
+
+    fn close(&mut self, world: &World) -> Outcome<Value> {
+        if let State::Writing(drafts, id) = &self.state {
+            // The signal that interrupts this run may be what ended its input early.
+            world.check_interrupt()?;
+            let drafts = &mut *drafts.borrow_mut();
+            let out = drafts.take(*id).filter(|_| !world.is_cut_short.get());
+            attempt("write", &self.path, out.map_or(Ok(()), |out| drafts.commit(out)))?;
+        }
+        self.state = State::Closed;
+        Ok(Value::Nil)
     }
 }
 
 impl Drop for File {
-    /// What a program wrote and forgot to close is kept, as in any other language.
     fn drop(&mut self) {
-        let _ = self.close();
+        if let State::Writing(drafts, id) = &self.state {
+            drafts.borrow_mut().forget(*id);
+        }
     }
 }
 
@@ -120,31 +135,34 @@ pub struct Lines {
     input: BufReader<Box<dyn Read>>,
     ready: VecDeque<String>,
     has_started: bool,
+    /// What to call the input in a warning, until that is given.
+    name: Option<String>,
 }
 
 impl Lines {
-    pub fn new(input: Box<dyn Read>) -> Self {
-        Self { input: BufReader::new(input), ready: VecDeque::new(), has_started: false }
+    pub fn new(input: Box<dyn Read>, name: String) -> Self {
+        Self { input: BufReader::new(input), ready: VecDeque::new(), has_started: false, name: Some(name) }
     }
 
     fn may_wait(&self) -> bool {
         self.ready.is_empty() && !self.input.buffer().contains(&b'\n')
     }
 
-    fn next(&mut self) -> io::Result<Value> {
+    fn next(&mut self, warnings: &mut dyn Write) -> io::Result<Value> {
         if self.ready.is_empty() {
-            let start = self.input.fill_buf()?;
+            let (start, mut bytes) = (self.input.fill_buf()?, Vec::new());
             // In UTF-16 a line feed's byte ends no line, so that is read whole.
-            let is_wide =
-                !self.has_started && (start.contains(&0) || matches!(start, [0xff, 0xfe, ..] | [0xfe, 0xff, ..]));
-            let mut bytes = Vec::new();
-            if is_wide {
-                self.input.read_to_end(&mut bytes)?
+            let decoded = if !self.has_started && is_wide(start) {
+                self.input.read_to_end(&mut bytes)?;
+                decode(&bytes)
             } else {
-                self.input.read_until(b'\n', &mut bytes)?
+                self.input.read_until(b'\n', &mut bytes)?;
+                decode_line(&bytes)
             };
             self.has_started = true;
-            self.ready.extend(lines(&decode(&bytes).map_err(io::Error::other)?.text).map(str::to_owned));
+            let decoded = decoded.map_err(io::Error::other)?;
+            self.name.take_if(|name| warn(&decoded, name, warnings));
+            self.ready.extend(lines(&decoded.text).map(str::to_owned));
         }
         Ok(self.ready.pop_front().map_or(Value::Nil, |line| Value::text(&line)))
     }

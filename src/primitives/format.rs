@@ -1,6 +1,6 @@
 //! `format`: a text with `$1` and `${2:.3}` in it.
 
-use super::{World, expected};
+use super::{World, expected, work};
 use crate::value::{Outcome, Value, fail};
 
 /// `items` is a list of the template and what goes into it.
@@ -8,6 +8,7 @@ pub fn format(world: &mut World, items: &Value) -> Outcome<String> {
     let (Some(Value::Text(template)), count) = (items.item(0), items.length()?) else {
         return expected("a text to fill in", &items.item(0).unwrap_or_default());
     };
+    world.spend(work::scan(template.len()))?;
     let (mut out, mut rest) = (String::new(), &*template);
     while let Some((before, after)) = rest.split_once('$') {
         out.push_str(before);
@@ -50,6 +51,7 @@ fn lay_out(world: &mut World, item: &Value, layout: &str, out: &mut String) -> O
     }
     let padding = if width.is_empty() { 0 } else { size(width)?.saturating_sub(text.chars().count()) };
     world.reserve(out.len() + text.len())?;
+    world.spend(work::scan(text.len() + padding))?;
     let is_number = crate::value::Types::NUMBER.admits(item);
     if layout.starts_with('<') || !(is_number || layout.starts_with('>')) {
         out.extend([&text, &" ".repeat(padding)].map(String::as_str));

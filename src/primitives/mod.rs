@@ -3,6 +3,7 @@
 //! Any program may declare a builtin under any pattern, so each checks what it is given.
 
 mod collections;
+mod drafts;
 mod files;
 mod format;
 mod math;
@@ -11,6 +12,7 @@ mod patterns;
 mod system;
 mod text;
 mod trees;
+mod work;
 mod world;
 
 use std::sync::LazyLock;
@@ -73,6 +75,12 @@ fn text_of(value: &Value) -> Outcome<&Text> {
     if let Value::Text(text) = value { Ok(text) } else { expected("text", value) }
 }
 
+/// A text that the builtin goes through, which it pays for.
+fn scanned<'a>(world: &World, value: &'a Value) -> Outcome<&'a Text> {
+    let text = text_of(value)?;
+    world.spend(work::scan(text.len())).map(|()| text)
+}
+
 fn real_of(value: &Value) -> Outcome<f64> {
     if let Value::Real(real) = value { Ok(*real) } else { expected("a real", value) }
 }
@@ -87,6 +95,10 @@ fn clamped(value: &Value) -> Outcome<i64> {
 }
 
 fn texts<'a>(parts: impl Iterator<Item = &'a str>, world: &World) -> Outcome<Value> {
-    let item = |part: &str| world.reserve(part.len()).map(|()| Value::text(part));
-    Ok(Value::list(parts.map(item).collect::<Outcome<_>>()?))
+    const AT_ONCE: usize = 1024;
+    let item = |(index, part): (usize, &str)| {
+        world.spend(if index % AT_ONCE == AT_ONCE - 1 { work::entries(AT_ONCE) } else { 0 })?;
+        world.reserve(part.len()).map(|()| Value::text(part))
+    };
+    Ok(Value::list(parts.enumerate().map(item).collect::<Outcome<_>>()?))
 }

@@ -7,9 +7,10 @@ use num_integer::Integer;
 use num_traits::{FromPrimitive, Signed, ToPrimitive, Zero};
 
 use super::Nature::{Compares, Costly, Pure};
-use super::{Primitive, World, clamped, expected, primitive};
+use super::{Primitive, World, clamped, expected, primitive, work};
+use crate::huge::{self, Pieces};
 use crate::syntax::Literal;
-use crate::value::{Outcome, Types, Value, fail};
+use crate::value::{Outcome, Stop, Types, Value, fail};
 
 const NUMBER: Types = Types::NUMBER;
 
@@ -17,30 +18,45 @@ pub const ALL: &[Primitive] = &[
     primitive("true", 0, Types::BOOLEAN, Pure, |_, _| Ok(Value::Boolean(true))),
     primitive("false", 0, Types::BOOLEAN, Pure, |_, _| Ok(Value::Boolean(false))),
     primitive("nil", 0, Types::NIL, Pure, |_, _| Ok(Value::Nil)),
-    primitive("equal", 2, Types::BOOLEAN, Compares, |_, a| Ok(Value::Boolean(a[0].equals(&a[1])))),
-    primitive("less", 2, Types::BOOLEAN, Compares, |_, a| compare(a, Ordering::is_lt)),
-    primitive("at_most", 2, Types::BOOLEAN, Compares, |_, a| compare(a, Ordering::is_le)),
-    primitive("at_least", 2, Types::BOOLEAN, Compares, |_, a| compare(a, Ordering::is_ge)),
-    primitive("add", 2, NUMBER, Pure, |_, a| add(a)),
-    primitive("subtract", 2, NUMBER, Pure, |_, a| arithmetic(a, i64::checked_sub, |x, y| x - y, |x, y| x - y)),
+    primitive("equal", 2, Types::BOOLEAN, Compares, |world, a| {
+        work::pay_to_compare(world, &a[0], &a[1], false).map(|()| Value::Boolean(a[0].equals(&a[1])))
+    }),
+    primitive("unordered", 2, Types::BOOLEAN, Pure, |_, a| Ok(Value::Boolean(a[0].order(&a[1]) == Some(None)))),
+    primitive("less", 2, Types::BOOLEAN, Compares, |world, a| compare(world, a, Ordering::is_lt)),
+    primitive("at_most", 2, Types::BOOLEAN, Compares, |world, a| compare(world, a, Ordering::is_le)),
+    primitive("at_least", 2, Types::BOOLEAN, Compares, |world, a| compare(world, a, Ordering::is_ge)),
+    primitive("add", 2, NUMBER, Pure, |world, a| add(world, a)),
+    primitive("subtract", 2, NUMBER, Pure, |world, a| {
+        arithmetic(a, i64::checked_sub, |x, y| linear(world, x, y, |x, y| x - y), |x, y| x - y)
+    }),
     primitive("multiply", 2, NUMBER, Pure, multiply),
-    primitive("divide", 2, NUMBER, Pure, |_, a| division(a, i64::checked_div, |x, y| x / y, |x, y| x / y)),
-    primitive("modulo", 2, NUMBER, Pure, |_, a| division(a, floor_modulo, Integer::mod_floor, real_modulo)),
-    primitive("remainder", 2, NUMBER, Pure, |_, a| division(a, i64::checked_rem, |x, y| x % y, |x, y| x % y)),
+    primitive("divide", 2, NUMBER, Pure, |world, a| {
+        division(a, i64::checked_div, |x, y| Ok(divide(world, x, y)?.0), |x, y| x / y)
+    }),
+    primitive("modulo", 2, NUMBER, Pure, |world, a| division(a, floor_modulo, |x, y| modulo(world, x, y), real_modulo)),
+    primitive("remainder", 2, NUMBER, Pure, |world, a| {
+        division(a, i64::checked_rem, |x, y| Ok(divide(world, x, y)?.1), |x, y| x % y)
+    }),
     primitive("power", 2, NUMBER, Costly, power),
     primitive("negate", 1, NUMBER, Pure, negate),
     primitive("factorial", 1, Types::INTEGER, Costly, factorial),
-    primitive("bit_and", 2, Types::INTEGER, Pure, |_, a| integers(a, |x, y| Some(x & y), |x, y| x & y)),
-    primitive("bit_or", 2, Types::INTEGER, Pure, |_, a| integers(a, |x, y| Some(x | y), |x, y| x | y)),
-    primitive("bit_xor", 2, Types::INTEGER, Pure, |_, a| integers(a, |x, y| Some(x ^ y), |x, y| x ^ y)),
+    primitive("bit_and", 2, Types::INTEGER, Pure, |world, a| {
+        integers(a, |x, y| Some(x & y), |x, y| linear(world, x, y, |x, y| x & y))
+    }),
+    primitive("bit_or", 2, Types::INTEGER, Pure, |world, a| {
+        integers(a, |x, y| Some(x | y), |x, y| linear(world, x, y, |x, y| x | y))
+    }),
+    primitive("bit_xor", 2, Types::INTEGER, Pure, |world, a| {
+        integers(a, |x, y| Some(x ^ y), |x, y| linear(world, x, y, |x, y| x ^ y))
+    }),
     primitive("shift_left", 2, Types::INTEGER, Costly, |world, a| shift(world, &a[0], clamped(&a[1])?)),
     primitive("shift_right", 2, Types::INTEGER, Costly, |world, a| {
         shift(world, &a[0], clamped(&a[1])?.saturating_neg())
     }),
     primitive("exact_real", 1, Types::REAL.or(Types::NIL), Pure, exact_real),
-    primitive("integer", 1, Types::INTEGER, Pure, |_, a| whole(&a[0], f64::trunc)),
-    primitive("round", 1, Types::INTEGER, Pure, |_, a| whole(&a[0], f64::round)),
-    primitive("real", 1, Types::REAL, Pure, |_, a| real(&a[0])),
+    primitive("integer", 1, Types::INTEGER, Pure, |world, a| whole(world, &a[0], f64::trunc)),
+    primitive("round", 1, Types::INTEGER, Pure, |world, a| whole(world, &a[0], f64::round)),
+    primitive("real", 1, Types::REAL, Pure, |world, a| real(world, &a[0])),
     primitive("range_start", 3, NUMBER.or(Types::CHARACTER), Pure, range_start),
     primitive("advance", 2, NUMBER.or(Types::CHARACTER), Pure, advance),
 ];
@@ -59,7 +75,8 @@ pub fn real_modulo(x: f64, y: f64) -> f64 {
     if rest != 0.0 && (rest < 0.0) != (y < 0.0) { rest + y } else { rest }
 }
 
-fn compare(operands: &[Value], holds: fn(Ordering) -> bool) -> Outcome<Value> {
+fn compare(world: &World, operands: &[Value], holds: fn(Ordering) -> bool) -> Outcome<Value> {
+    work::pay_to_compare(world, &operands[0], &operands[1], true)?;
     let described = |value: &Value| format!("{} ({})", value.brief(), value.described_type());
     match operands[0].order(&operands[1]) {
         Some(order) => Ok(Value::Boolean(order.is_some_and(holds))),
@@ -70,7 +87,7 @@ fn compare(operands: &[Value], holds: fn(Ordering) -> bool) -> Outcome<Value> {
 fn integers(
     operands: &[Value],
     small: fn(i64, i64) -> Option<i64>,
-    big: fn(&BigInt, &BigInt) -> BigInt,
+    big: impl FnOnce(&BigInt, &BigInt) -> Outcome<BigInt>,
 ) -> Outcome<Value> {
     if let [Value::Integer(x), Value::Integer(y)] = operands
         && let Some(result) = small(*x, *y)
@@ -78,7 +95,7 @@ fn integers(
         return Ok(Value::Integer(result));
     }
     match (operands[0].to_big(), operands[1].to_big()) {
-        (Some(x), Some(y)) => Ok(Value::integer(big(&x, &y))),
+        (Some(x), Some(y)) => big(&x, &y).map(Value::integer),
         (x, _) => expected("an integer", &operands[usize::from(x.is_some())]),
     }
 }
@@ -86,7 +103,7 @@ fn integers(
 fn arithmetic(
     operands: &[Value],
     small: fn(i64, i64) -> Option<i64>,
-    big: fn(&BigInt, &BigInt) -> BigInt,
+    big: impl FnOnce(&BigInt, &BigInt) -> Outcome<BigInt>,
     real: fn(f64, f64) -> f64,
 ) -> Outcome<Value> {
     if let [Value::Real(x), Value::Real(y)] = operands {
@@ -96,8 +113,28 @@ fn arithmetic(
     }
 }
 
-fn add(operands: &[Value]) -> Outcome<Value> {
-    arithmetic(operands, i64::checked_add, |x, y| x + y, |x, y| x + y)
+/// An operation that goes through its operands once.
+fn linear(world: &World, x: &BigInt, y: &BigInt, operation: fn(&BigInt, &BigInt) -> BigInt) -> Outcome<BigInt> {
+    world.spend(x.bits().max(y.bits()) / 64).map(|()| operation(x, y))
+}
+
+/// Pays for a longer operation, and lets an interrupt end it.
+fn in_pieces<T>(world: &World, work: u64, operation: impl FnOnce(&Pieces<Stop>) -> Outcome<T>) -> Outcome<T> {
+    world.spend(work)?;
+    operation(&Pieces::new(&|| world.check_interrupt()))
+}
+
+fn add(world: &World, operands: &[Value]) -> Outcome<Value> {
+    arithmetic(operands, i64::checked_add, |x, y| linear(world, x, y, |x, y| x + y), |x, y| x + y)
+}
+
+fn divide(world: &World, x: &BigInt, y: &BigInt) -> Outcome<(BigInt, BigInt)> {
+    in_pieces(world, huge::quotient_work(x.bits(), y.bits()), |pieces| pieces.divide(x, y))
+}
+
+fn modulo(world: &World, x: &BigInt, y: &BigInt) -> Outcome<BigInt> {
+    let (_, rest) = divide(world, x, y)?;
+    Ok(if !rest.is_zero() && rest.sign() != y.sign() { rest + y } else { rest })
 }
 
 fn bytes(value: &Value) -> usize {
@@ -106,13 +143,16 @@ fn bytes(value: &Value) -> usize {
 
 fn multiply(world: &mut World, operands: &mut [Value]) -> Outcome<Value> {
     world.reserve(2 * (bytes(&operands[0]) + bytes(&operands[1])))?;
-    arithmetic(operands, i64::checked_mul, |x, y| x * y, |x, y| x * y)
+    let big = |x: &BigInt, y: &BigInt| {
+        in_pieces(world, huge::product_work(x.bits(), y.bits()), |pieces| pieces.multiply(x, y))
+    };
+    arithmetic(operands, i64::checked_mul, big, |x, y| x * y)
 }
 
 fn division(
     operands: &[Value],
     small: fn(i64, i64) -> Option<i64>,
-    big: fn(&BigInt, &BigInt) -> BigInt,
+    big: impl FnOnce(&BigInt, &BigInt) -> Outcome<BigInt>,
     real: fn(f64, f64) -> f64,
 ) -> Outcome<Value> {
     if operands[1].equals(&Value::Integer(0)) {
@@ -122,10 +162,12 @@ fn division(
     }
 }
 
-fn negate(_: &mut World, operand: &mut [Value]) -> Outcome<Value> {
+fn negate(world: &mut World, operand: &mut [Value]) -> Outcome<Value> {
     match &operand[0] {
         Value::Real(real) => Ok(Value::Real(-real)),
-        other => integers(&[Value::Integer(0), other.clone()], i64::checked_sub, |x, y| x - y),
+        other => {
+            integers(&[Value::Integer(0), other.clone()], i64::checked_sub, |x, y| linear(world, x, y, |x, y| x - y))
+        }
     }
 }
 
@@ -152,24 +194,30 @@ fn power(world: &mut World, operands: &mut [Value]) -> Outcome<Value> {
         return Ok(Value::Integer(0));
     }
     let bits = base.abs().to_f64().filter(|base| base.is_finite()).map_or(base.bits() as f64, f64::log2);
+    let bits = (bits * exponent.to_f64().unwrap_or(f64::INFINITY)) as u64;
     // Squaring needs the result's room several times over.
-    world.reserve((bits * exponent.to_f64().unwrap_or(f64::INFINITY) / 2.0) as usize)?;
-    Ok(Value::integer(num_traits::Pow::pow(&*base, exponent.magnitude())))
+    world.reserve(usize::try_from(bits / 2).unwrap_or(usize::MAX))?;
+    // The factors of two are only a shift.
+    let (twos, exponent) = (base.trailing_zeros().unwrap_or(0), exponent.to_u64().unwrap_or(u64::MAX));
+    let shift = twos.saturating_mul(exponent);
+    let odd_bits = bits.saturating_sub(shift);
+    let work = (huge::product_work(odd_bits, odd_bits) / 2).saturating_add(bits / 64);
+    in_pieces(world, work, |pieces| Ok(Value::integer(pieces.power(&(&*base >> twos), exponent)? << shift)))
 }
 
 fn factorial(world: &mut World, operand: &mut [Value]) -> Outcome<Value> {
-    fn product(world: &World, low: i64, high: i64) -> Outcome<BigInt> {
-        world.check_interrupt()?;
+    fn product(pieces: &Pieces<Stop>, low: i64, high: i64) -> Outcome<BigInt> {
         let middle = low.midpoint(high);
         Ok(if high - low < 16 {
             (low..=high).product()
         } else {
-            product(world, low, middle)? * product(world, middle + 1, high)?
+            pieces.multiply(&product(pieces, low, middle)?, &product(pieces, middle + 1, high)?)?
         })
     }
     let count = clamped(&operand[0])?.max(1);
-    world.reserve((count as f64 * (count as f64).log2() / 2.0) as usize)?;
-    Ok(Value::integer(product(world, 1, count)?))
+    let bits = (count as f64 * (count as f64).log2()) as u64;
+    world.reserve(usize::try_from(bits / 2).unwrap_or(usize::MAX))?;
+    in_pieces(world, huge::product_work(bits, bits), |pieces| product(pieces, 1, count)).map(Value::integer)
 }
 
 fn shift(world: &World, value: &Value, left: i64) -> Outcome<Value> {
@@ -178,24 +226,26 @@ fn shift(world: &World, value: &Value, left: i64) -> Outcome<Value> {
         return Ok(i64::try_from(shifted).map_or_else(|_| Value::integer(shifted.into()), Value::Integer));
     }
     let Some(value) = value.to_big() else { return expected("an integer", value) };
+    world.spend(value.bits().saturating_add_signed(left.min(0)) / 64)?;
     if left < 0 || value.is_zero() {
         return Ok(Value::integer(&*value >> left.unsigned_abs().min(value.bits() + 1)));
     }
     world.reserve(left as usize / 8)?;
+    world.spend(left as u64 / 64)?;
     Ok(Value::integer(&*value << left as u64))
 }
 
 /// `nil` declines the conversion.
-fn exact_real(_: &mut World, operand: &mut [Value]) -> Outcome<Value> {
+fn exact_real(world: &mut World, operand: &mut [Value]) -> Outcome<Value> {
     let nearest = match &operand[0] {
         Value::Integer(small) => Value::Real(*small as f64),
-        other => real(other).unwrap_or_default(),
+        other => real(world, other).unwrap_or_default(),
     };
     Ok(if nearest.equals(&operand[0]) { nearest } else { Value::Nil })
 }
 
 /// The number that a text holds, with an optional sign and white space around it.
-fn read_number(value: &Value) -> Outcome<Value> {
+fn read_number(world: &World, value: &Value) -> Outcome<Value> {
     let mut text = String::new();
     match value {
         Value::Text(_) | Value::Character(_) => value.write_to(&mut text, crate::value::Style::EXACT),
@@ -203,7 +253,13 @@ fn read_number(value: &Value) -> Outcome<Value> {
         other => return expected("a number or a text", other),
     }
     let digits = text.trim().strip_prefix(['+', '-']).unwrap_or(text.trim());
-    let number = Literal::number(digits).map(|literal| Value::of_literal(&literal));
+    world.spend(work::scan(digits.len()))?;
+    let number = if digits.len() > 1000 && digits.bytes().all(|byte| byte.is_ascii_digit()) {
+        let work = huge::digits_work(digits.len() as u64 * 10 / 3);
+        Some(Value::integer(in_pieces(world, work, |pieces| pieces.read(digits.as_bytes()))?))
+    } else {
+        Literal::number(digits).map(|literal| Value::of_literal(&literal))
+    };
     match number.or_else(|| digits.parse().ok().filter(|_| !digits.starts_with(['+', '-'])).map(Value::Real)) {
         Some(Value::Real(real)) if text.trim().starts_with('-') => Ok(Value::Real(-real)),
         Some(number) if text.trim().starts_with('-') => Ok(Value::integer(-&*number.to_big().unwrap_or_default())),
@@ -212,8 +268,8 @@ fn read_number(value: &Value) -> Outcome<Value> {
     }
 }
 
-fn whole(value: &Value, rounding: fn(f64) -> f64) -> Outcome<Value> {
-    match read_number(value)? {
+fn whole(world: &World, value: &Value, rounding: fn(f64) -> f64) -> Outcome<Value> {
+    match read_number(world, value)? {
         Value::Real(real) if real.abs() < 1e18 && NUMBER.admits(value) => Ok(Value::Integer(rounding(real) as i64)),
         Value::Real(real) => match BigInt::from_f64(rounding(real)).filter(|_| NUMBER.admits(value)) {
             Some(whole) => Ok(Value::integer(whole)),
@@ -223,8 +279,8 @@ fn whole(value: &Value, rounding: fn(f64) -> f64) -> Outcome<Value> {
     }
 }
 
-fn real(value: &Value) -> Outcome<Value> {
-    match read_number(value)? {
+fn real(world: &World, value: &Value) -> Outcome<Value> {
+    match read_number(world, value)? {
         Value::Integer(small) => Ok(Value::Real(small as f64)),
         Value::Big(big) => match big.value.to_f64().filter(|real| real.is_finite()) {
             Some(real) => Ok(Value::Real(real)),
@@ -235,7 +291,7 @@ fn real(value: &Value) -> Outcome<Value> {
 }
 
 /// The first item of a loop over a range, once the range is known to end.
-fn range_start(_: &mut World, range: &mut [Value]) -> Outcome<Value> {
+fn range_start(world: &mut World, range: &mut [Value]) -> Outcome<Value> {
     let is_character = |value: &Value| matches!(value, Value::Character(_));
     match range {
         [.., step] if step.equals(&Value::Integer(0)) => fail("the step of a range cannot be zero"),
@@ -244,12 +300,12 @@ fn range_start(_: &mut World, range: &mut [Value]) -> Outcome<Value> {
             fail(format!("a range from {} to {} cannot be counted", low.brief(), high.brief()))
         }
         [.., step] if !NUMBER.admits(step) => expected("a number", step),
-        [low, _, Value::Real(_)] => real(low),
+        [low, _, Value::Real(_)] => real(world, low),
         _ => Ok(range[0].clone()),
     }
 }
 
-fn advance(_: &mut World, operands: &mut [Value]) -> Outcome<Value> {
+fn advance(world: &mut World, operands: &mut [Value]) -> Outcome<Value> {
     match operands {
         [Value::Character(from), Value::Integer(step)] => {
             let code = i64::from(u32::from(*from)).saturating_add(*step);
@@ -259,7 +315,7 @@ fn advance(_: &mut World, operands: &mut [Value]) -> Outcome<Value> {
                 .and_then(char::from_u32)
                 .map_or_else(|| fail("no character is there"), |next| Ok(Value::Character(next)))
         }
-        [from @ Value::Real(_), step] => add(&[from.clone(), real(step)?]),
-        _ => add(operands),
+        [from @ Value::Real(_), step] => add(world, &[from.clone(), real(world, step)?]),
+        _ => add(world, operands),
     }
 }

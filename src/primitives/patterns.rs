@@ -5,20 +5,24 @@ use std::rc::Rc;
 use regex::Regex;
 
 use super::Nature::Pure;
-use super::{Primitive, World, primitive, text_of, texts};
+use super::{Primitive, World, primitive, scanned, text_of, texts, work};
+use crate::source::Diagnostic;
 use crate::value::{Outcome, Types, Value, fail};
 
 const MOST_CACHED: usize = 256;
 
 pub const ALL: &[Primitive] = &[
     primitive("regex_is_match", 2, Types::BOOLEAN, Pure, |world, a| {
-        Ok(Value::Boolean(compiled(world, &a[1])?.is_match(text_of(&a[0])?)))
+        let (regex, text) = (compiled(world, &a[1])?, text_of(&a[0])?);
+        let end = regex.shortest_match(text);
+        // Only the search tells how far it goes.
+        world.spend(work::scan(end.unwrap_or(text.len()))).map(|()| Value::Boolean(end.is_some()))
     }),
     primitive("regex_find_all", 2, Types::LIST, Pure, |world, a| {
-        texts(compiled(world, &a[1])?.find_iter(text_of(&a[0])?).map(|found| found.as_str()), world)
+        texts(compiled(world, &a[1])?.find_iter(scanned(world, &a[0])?).map(|found| found.as_str()), world)
     }),
     primitive("regex_split", 2, Types::LIST, Pure, |world, a| {
-        texts(compiled(world, &a[1])?.split(text_of(&a[0])?), world)
+        texts(compiled(world, &a[1])?.split(scanned(world, &a[0])?), world)
     }),
     primitive("regex_captures", 2, Types::LIST.or(Types::NIL), Pure, captures),
     primitive("regex_replace_all", 3, Types::TEXT, Pure, replace_all),
@@ -42,23 +46,60 @@ fn compiled(world: &mut World, pattern: &Value) -> Outcome<Rc<Regex>> {
 }
 
 fn captures(world: &mut World, parts: &mut [Value]) -> Outcome<Value> {
-    let Some(groups) = compiled(world, &parts[1])?.captures(text_of(&parts[0])?) else { return Ok(Value::Nil) };
+    let (regex, text) = (compiled(world, &parts[1])?, text_of(&parts[0])?);
+    let groups = regex.captures(text);
+    world.spend(work::scan(groups.as_ref().map_or(text.len(), |groups| groups.get_match().end())))?;
+    let Some(groups) = groups else { return Ok(Value::Nil) };
     Ok(Value::list(
         groups.iter().skip(1).map(|group| group.map_or(Value::Nil, |group| Value::text(group.as_str()))).collect(),
     ))
 }
 
 fn replace_all(world: &mut World, parts: &mut [Value]) -> Outcome<Value> {
-    let (text, regex, new) = (text_of(&parts[0])?, compiled(world, &parts[1])?, braced(text_of(&parts[2])?));
+    let (text, regex, new) = (scanned(world, &parts[0])?, compiled(world, &parts[1])?, braced(text_of(&parts[2])?));
+    if let Some(group) = groups_in(&new).find(|group| !has_group(&regex, group)) {
+        let message = format!("{} has no group `{group}` for the replacement; `$$` is a dollar sign", parts[1].brief());
+        return Err(Diagnostic::unplaced(message)
+            .help("`${name}text` sets a group apart from the text after it")
+            .into());
+    }
     let (mut out, mut end) = (String::new(), 0);
     for groups in regex.captures_iter(text) {
         let whole = groups.get_match();
         world.reserve((out.len() + new.len().saturating_mul(whole.len() + 1).min(1 << 20)) * 2)?;
+        world.check_interrupt()?;
         out.push_str(&text[end..whole.start()]);
         groups.expand(&new, &mut out);
         end = whole.end();
     }
     Ok(Value::text(&(out + &text[end..])))
+}
+
+/// The groups that a replacement names, read as the crate reads them.
+fn groups_in(mut rest: &str) -> impl Iterator<Item = &str> {
+    std::iter::from_fn(move || {
+        loop {
+            rest = rest.split_once('$')?.1;
+            let bare = rest.find(|c: char| !c.is_ascii_alphanumeric() && c != '_').unwrap_or(rest.len());
+            let (group, after) = match rest.strip_prefix('{').and_then(|inside| inside.split_once('}')) {
+                Some(parts) => parts,
+                None if bare > 0 => rest.split_at(bare),
+                None => {
+                    rest = rest.strip_prefix('$').unwrap_or(rest);
+                    continue;
+                }
+            };
+            rest = after;
+            return Some(group);
+        }
+    })
+}
+
+fn has_group(regex: &Regex, group: &str) -> bool {
+    match group.parse::<usize>() {
+        Ok(number) => number < regex.captures_len(),
+        Err(_) => regex.capture_names().any(|name| name == Some(group)),
+    }
 }
 
 /// Writes `$1st` as `${1}st`, which the crate would take for a group named `1st`, and silently leave out.

@@ -5,27 +5,35 @@ use std::time::{Duration, Instant, SystemTime};
 
 use super::Nature::{Effect, Pure, Shows};
 use super::text::with_shown;
-use super::{Primitive, World, expected, format, primitive, real_of, text_of, texts};
+use super::{Primitive, World, expected, format, primitive, real_of, scanned, text_of, texts, work};
 use crate::value::{Cause, Outcome, Stop, Types, Value, fail};
 
 pub const ALL: &[Primitive] = &[
     primitive("write", 1, Types::NIL, Effect, |world, a| {
         with_shown(world, &a[0], false, |world, text| {
+            world.spend(work::scan(text.len()))?;
             World::written(world.output.write_all(text.as_bytes())).map_err(|stop| world.cut_short(stop))
         })?;
         Ok(Value::Nil)
     }),
     primitive("write_error", 1, Types::NIL, Effect, |world, a| {
         world.flush()?;
-        World::written(world.error_output.write_all(text_of(&a[0])?.as_bytes())).map(|()| Value::Nil)
+        let text = scanned(world, &a[0])?;
+        World::written(world.error_output.write_all(text.as_bytes())).map_err(|stop| world.cut_short(stop))?;
+        Ok(Value::Nil)
     }),
     primitive("error", 1, Types::NONE, Shows, error),
     primitive("message", 1, Types::TEXT, Pure, |_, a| match &a[0] {
         Value::Error(failure) => Ok(Value::text(&failure.diagnostic.message)),
         other => expected("an error", other),
     }),
-    primitive("exit", 1, Types::NONE, Effect, |_, a| match a[0] {
-        Value::Integer(status @ -255..=255) => Err(Stop::new(Cause::Exit(status as i32))),
+    primitive("exit", 1, Types::NONE, Effect, |world, a| match a[0] {
+        Value::Integer(status @ -255..=255) => {
+            if status != 0 {
+                world.drafts.borrow_mut().fail_run();
+            }
+            Err(Stop::new(Cause::Exit(status as i32)))
+        }
         _ => fail(format!("an exit status is from 0 to 255, not {}", a[0].brief())),
     }),
     primitive("arguments", 0, Types::LIST, Effect, |world, _| texts(world.arguments.iter().map(String::as_str), world)),

@@ -1,7 +1,7 @@
 //! Texts.
 
 use super::Nature::{Pure, Shows};
-use super::{Primitive, World, clamped, expected, format, primitive, text_of, texts};
+use super::{Primitive, World, clamped, expected, format, primitive, scanned, text_of, texts, work};
 use crate::value::{Outcome, Types, Value, fail};
 
 pub const ALL: &[Primitive] = &[
@@ -12,15 +12,15 @@ pub const ALL: &[Primitive] = &[
     primitive("format", 1, Types::TEXT, Shows, |world, a| Ok(Value::text(&format::format(world, &a[0])?))),
     primitive("replace", 3, Types::TEXT, Pure, replace),
     primitive("find", 3, Types::INTEGER, Pure, find),
-    primitive("upper", 1, Types::TEXT, Pure, |_, a| Ok(Value::text(&text_of(&a[0])?.to_uppercase()))),
-    primitive("lower", 1, Types::TEXT, Pure, |_, a| Ok(Value::text(&text_of(&a[0])?.to_lowercase()))),
-    primitive("trim", 1, Types::TEXT, Pure, |_, a| Ok(Value::text(text_of(&a[0])?.trim()))),
-    primitive("words", 1, Types::LIST, Pure, |world, a| texts(text_of(&a[0])?.split_whitespace(), world)),
-    primitive("lines", 1, Types::LIST, Pure, |world, a| texts(crate::source::lines(text_of(&a[0])?), world)),
+    primitive("upper", 1, Types::TEXT, Pure, |world, a| Ok(Value::text(&scanned(world, &a[0])?.to_uppercase()))),
+    primitive("lower", 1, Types::TEXT, Pure, |world, a| Ok(Value::text(&scanned(world, &a[0])?.to_lowercase()))),
+    primitive("trim", 1, Types::TEXT, Pure, |world, a| Ok(Value::text(scanned(world, &a[0])?.trim()))),
+    primitive("words", 1, Types::LIST, Pure, |world, a| texts(scanned(world, &a[0])?.split_whitespace(), world)),
+    primitive("lines", 1, Types::LIST, Pure, |world, a| texts(crate::source::lines(scanned(world, &a[0])?), world)),
     primitive("split", 2, Types::LIST, Pure, split),
-    primitive("is_digit", 1, Types::BOOLEAN, Pure, |_, a| all(&a[0], |c| c.is_ascii_digit())),
-    primitive("is_letter", 1, Types::BOOLEAN, Pure, |_, a| all(&a[0], char::is_alphabetic)),
-    primitive("is_space", 1, Types::BOOLEAN, Pure, |_, a| all(&a[0], char::is_whitespace)),
+    primitive("is_digit", 1, Types::BOOLEAN, Pure, |world, a| all(world, &a[0], |c| c.is_ascii_digit())),
+    primitive("is_letter", 1, Types::BOOLEAN, Pure, |world, a| all(world, &a[0], char::is_alphabetic)),
+    primitive("is_space", 1, Types::BOOLEAN, Pure, |world, a| all(world, &a[0], char::is_whitespace)),
     primitive("code", 1, Types::INTEGER, Pure, code),
     primitive("character", 1, Types::CHARACTER, Pure, character),
 ];
@@ -53,32 +53,36 @@ pub fn with_shown<T>(
 }
 
 fn replace(world: &mut World, parts: &mut [Value]) -> Outcome<Value> {
-    let (text, old, new) = (text_of(&parts[0])?, &**text_of(&parts[1])?, text_of(&parts[2])?);
+    let (text, old, new) = (scanned(world, &parts[0])?, &**text_of(&parts[1])?, text_of(&parts[2])?);
     if old.is_empty() {
         return Ok(parts[0].clone());
     }
-    world.reserve(text.matches(old).count().saturating_mul(new.len() * 2))?;
+    let added = text.matches(old).count().saturating_mul(new.len());
+    world.reserve(added.saturating_mul(2))?;
+    world.spend(work::bytes(added))?;
     Ok(Value::text(&text.replace(old, new)))
 }
 
-fn find(_: &mut World, parts: &mut [Value]) -> Outcome<Value> {
+fn find(world: &mut World, parts: &mut [Value]) -> Outcome<Value> {
     let (part, text, start) = (text_of(&parts[0])?, text_of(&parts[1])?, clamped(&parts[2])?.max(0) as usize);
     let rest = &text[text.offset(start)..];
     let found = rest.find(&**part).filter(|_| start <= text.length());
+    // Only the search tells how far it goes.
+    world.spend(work::bytes(found.unwrap_or(rest.len())))?;
     Ok(found.map_or(Value::Integer(-1), |at| Value::count(start + rest[..at].chars().count())))
 }
 
 fn split(world: &mut World, parts: &mut [Value]) -> Outcome<Value> {
-    match (text_of(&parts[0])?, &**text_of(&parts[1])?) {
+    match (scanned(world, &parts[0])?, &**text_of(&parts[1])?) {
         (text, "") => texts(text.split_inclusive(|_| true), world),
         (text, between) => texts(text.split(between), world),
     }
 }
 
-fn all(value: &Value, belongs: fn(char) -> bool) -> Outcome<Value> {
+fn all(world: &World, value: &Value, belongs: fn(char) -> bool) -> Outcome<Value> {
     Ok(Value::Boolean(match value {
         Value::Character(only) => belongs(*only),
-        _ => !text_of(value)?.is_empty() && text_of(value)?.chars().all(belongs),
+        _ => !text_of(value)?.is_empty() && scanned(world, value)?.chars().all(belongs),
     }))
 }
 

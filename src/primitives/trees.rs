@@ -1,7 +1,7 @@
 //! Trees as values.
 
 use super::Nature::Pure;
-use super::{Primitive, World, expected, primitive, text_of};
+use super::{Primitive, World, expected, primitive, text_of, work};
 use crate::source::{SourceId, Span};
 use crate::syntax::{self, Table};
 use crate::tree::{Head, Kind, Origin, Tree, lower};
@@ -22,6 +22,7 @@ fn parse(world: &mut World, text: &mut [Value]) -> Outcome<Value> {
     }
     let text = text_of(&text[0])?;
     world.reserve(text.len().saturating_mul(256))?;
+    world.spend(work::entries(text.len()))?;
     let parse = TABLE.with(|table| syntax::parse(text, SourceId::PRELUDE, table, &mut |_| None));
     match parse.errors.first() {
         Some(error) => fail(format!("cannot parse {}: {}", Value::Text(text.clone()).brief(), error.message)),

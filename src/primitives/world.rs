@@ -1,5 +1,6 @@
 //! What a running program can reach, and how far it may go.
 
+use std::cell::{Cell, RefCell};
 use std::io::{self, Write};
 use std::rc::Rc;
 use std::sync::Arc;
@@ -7,7 +8,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use rustc_hash::FxHashMap;
 
+use super::drafts::Drafts;
 use super::files::Lines;
+use super::work;
 use crate::value::{Cause, HostType, Outcome, Stop, Style, Value, Variable, cycles, fail, memory};
 
 /// How far a program may go. Past a limit it stops, and no `try` catches that.
@@ -16,7 +19,7 @@ use crate::value::{Cause, HostType, Outcome, Stop, Style, Value, Variable, cycle
 pub struct Limits {
     /// The most rule bodies and arguments in progress at once.
     pub depth: usize,
-    /// The most rules applied in one run, if there is a most.
+    /// The most rules applied in one run, if there is a most. A builtin counts as more for large values.
     pub steps: Option<u64>,
     /// The most bytes that values may hold.
     pub memory: usize,
@@ -38,7 +41,12 @@ pub struct World {
     pub input: Option<Lines>,
     pub interrupt: Arc<AtomicBool>,
     /// Whether the run is ending against its will, which keeps the files that it was writing from taking their places.
-    pub is_cut_short: Rc<std::cell::Cell<bool>>,
+    pub is_cut_short: Cell<bool>,
+    pub drafts: Rc<RefCell<Drafts>>,
+    /// The steps that the run had taken at the last look at the limits.
+    pub steps_counted: u64,
+    /// The steps that builtins have spent since.
+    pub steps_spent: Cell<u64>,
     /// Counts effects, and uses of variables. An evaluation that leaves it as it was can be shared.
     pub effects: u64,
     /// Whether what runs may turn out to be unwanted, and so must change nothing.
@@ -62,7 +70,10 @@ impl World {
             error_output: Box::new(io::sink()),
             input: None,
             interrupt: Arc::default(),
-            is_cut_short: Rc::default(),
+            is_cut_short: Cell::default(),
+            drafts: Rc::default(),
+            steps_counted: 0,
+            steps_spent: Cell::default(),
             effects: 0,
             is_on_trial: false,
             real_digits: None,
@@ -74,7 +85,7 @@ impl World {
     }
 
     pub fn set_input(&mut self, input: Box<dyn io::Read>) {
-        self.input = Some(Lines::new(input));
+        self.input = Some(Lines::new(input, "standard input".into()));
     }
 
     /// Comes before any change that another evaluation could see. It counts it, or else ends the trial.
@@ -128,6 +139,28 @@ impl World {
         Err(self.cut_short(Stop::limit(format!(
             "the program needs more memory than its limit of {limit}; --max-memory raises it"
         ))))
+    }
+
+    /// Counts work that a builtin is about to do as steps, and refuses it if the limit leaves too few.
+    #[inline]
+    pub fn spend(&self, work: u64) -> Outcome<()> {
+        if work < work::PER_STEP { Ok(()) } else { self.spend_steps(work / work::PER_STEP) }
+    }
+
+    #[cold]
+    fn spend_steps(&self, steps: u64) -> Outcome<()> {
+        let spent = self.steps_spent.get().saturating_add(steps);
+        if self.limits.steps.is_some_and(|most| self.steps_counted.saturating_add(spent) > most) {
+            return Err(self.too_many_steps());
+        }
+        self.steps_spent.set(spent);
+        self.check_interrupt()
+    }
+
+    #[cold]
+    pub fn too_many_steps(&self) -> Stop {
+        let most = self.limits.steps.unwrap_or(u64::MAX);
+        self.cut_short(Stop::limit(format!("the program takes more than {most} steps; --max-steps raises the limit")))
     }
 
     pub fn cut_short(&self, stop: Stop) -> Stop {

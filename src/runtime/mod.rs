@@ -136,7 +136,8 @@ impl Runtime {
         self.world.is_cut_short.set(false);
         // What is left of the fuel carries over, so that many short runs still look at the limits now and then.
         self.fuel = self.world.limits.steps.map_or(self.fuel, |_| 1);
-        (self.steps, self.depth) = (0, 0);
+        (self.steps, self.depth, self.world.steps_counted) = (0, 0, 0);
+        self.world.steps_spent.set(0);
     }
 
     /// Counts a step.
@@ -149,10 +150,11 @@ impl Runtime {
     #[cold]
     pub fn check_limits(&mut self) -> Outcome<()> {
         self.fuel = 1;
+        self.steps = self.steps.saturating_add(self.world.steps_spent.take());
+        self.world.steps_counted = self.steps;
         let left = self.world.limits.steps.map_or(u64::MAX, |most| most.saturating_sub(self.steps));
         if left == 0 {
-            let message = format!("the program takes more than {} steps; --max-steps raises the limit", self.steps);
-            return Err(self.world.cut_short(Stop::limit(message)));
+            return Err(self.world.too_many_steps());
         }
         self.world.check_interrupt()?;
         cycles::collect_if_due();
@@ -320,13 +322,18 @@ impl Runtime {
         self.exits
     }
 
-    /// Runs a module's statements, unless they have run.
+    /// Runs a module's statements, unless they have run. If they failed, each later use fails in the same way.
     pub fn run_module(&mut self, file: FileId, used_at: Span) -> Outcome<()> {
         for file in [Some(file), self.tables.files[file.0].interface].into_iter().flatten() {
-            if self.tables.files[file.0].progress != Progress::Run {
+            if let Some(failure) = &self.tables.files[file.0].failure {
+                return Err(Stop::again(failure).called_from(used_at));
+            } else if self.tables.files[file.0].progress != Progress::Run {
                 self.world.act()?;
                 self.tables.files[file.0].progress = Progress::Run;
-                crate::stack::guarded(|| self.run_file(file, false)).map_err(|stop| stop.called_from(used_at))?;
+                if let Err(stop) = crate::stack::guarded(|| self.run_file(file, false)) {
+                    self.tables.files[file.0].abandon(&stop);
+                    return Err(stop.called_from(used_at));
+                }
             }
         }
         Ok(())

@@ -38,6 +38,7 @@ pub trait Observer: std::any::Any {
 impl Runtime {
     #[inline]
     pub fn report(&mut self, event: Event) -> Outcome<()> {
-        self.observer.as_mut().map_or(Ok(()), |observer| observer.see(&self.tables, event))
+        let Some(observer) = &mut self.observer else { return Ok(()) };
+        observer.see(&self.tables, event).map_err(|stop| self.world.cut_short(stop))
     }
 }

@@ -18,8 +18,9 @@ impl Runtime {
     pub fn on_trial(&mut self, thunk: &Rc<Thunk>) -> Option<Value> {
         let (world, progress) = (&mut self.world, (self.steps, self.fuel));
         let (limits, effects, was_cut_short) = (world.limits, world.effects, world.is_cut_short.get());
+        let paid = (world.steps_counted, world.steps_spent.get());
         let is_nested = std::mem::replace(&mut world.is_on_trial, true);
-        let steps = self.steps + STEPS_PER_LINK * u64::from(thunk.chain.get().links);
+        let steps = self.steps + paid.1 + STEPS_PER_LINK * u64::from(thunk.chain.get().links);
         world.limits.steps = Some(limits.steps.map_or(steps, |most| most.min(steps)));
         world.limits.memory = limits.memory.min(world.used_memory() + MOST_BYTES);
 
@@ -31,6 +32,7 @@ impl Runtime {
         // The program did not ask for these steps. But a trial around this one pays for them, so that it ends.
         if value.is_none() && !is_nested {
             (self.steps, self.fuel) = progress;
+            (self.world.steps_counted, self.world.steps_spent) = (paid.0, paid.1.into());
         }
         value
     }

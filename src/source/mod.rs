@@ -1,6 +1,7 @@
 //! Files as text: decoding, spans, line numbers and diagnostics. Knows nothing of XL.
 
 mod atomic;
+mod attributes;
 mod decode;
 mod diagnostic;
 mod render;
@@ -9,8 +10,8 @@ use std::cell::OnceCell;
 use std::ops::Range;
 use std::rc::Rc;
 
-pub use atomic::{AtomicFile, write_atomically};
-pub use decode::{Decoded, decode};
+pub use atomic::{AtomicFile, between_writes, write_atomically};
+pub use decode::{Decoded, decode, decode_line, is_wide};
 pub use diagnostic::{Diagnostic, Place, Severity};
 pub use render::Report;
 

@@ -1,6 +1,7 @@
 """`xl repl` in a pseudo-terminal."""
 
 import os
+import signal
 
 import pexpect
 import pytest
@@ -46,3 +47,22 @@ def test_history_outlasts_the_session(repl, tmp_path):
     repl.expect(pexpect.EOF)
     with start(tmp_path) as later:
         enter(later, "\x1b[A", "42\r\n")
+
+
+@pytest.mark.parametrize("work", ["read_line", "N := (1 shl 400_000_000) - 1; N * N"])
+def test_ctrl_c_stops_a_builtin(repl, work):
+    repl.send(f'use XL.IO; print "a" * 3; {work}\r')
+    repl.expect_exact("aaa")
+    repl.sendintr()
+    repl.expect_exact("interrupted")
+    repl.expect_exact("xl> ")
+    enter(repl, "6 * 7", "42\r\n")
+
+
+def test_sigterm_ends_the_session(repl):
+    repl.send('print "a" * 3; loop nil\r')
+    repl.expect_exact("aaa")
+    repl.kill(signal.SIGTERM)
+    repl.expect(pexpect.EOF)
+    repl.wait()
+    assert repl.signalstatus == signal.SIGTERM

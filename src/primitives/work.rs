@@ -1,0 +1,77 @@
+//! What builtins pay [`World::spend`] for their work. A unit is roughly a nanosecond, and the same on every machine.
+
+use super::World;
+use crate::stack::guarded;
+use crate::syntax::Name;
+use crate::value::{Outcome, Value};
+
+/// Less than this is free, so that a builtin on small values takes only the step of its rule.
+pub const PER_STEP: u64 = 4096;
+
+/// Copying or comparing that many bytes.
+pub fn bytes(count: usize) -> u64 {
+    count as u64 / 8
+}
+
+/// Looking at each character of a text with that many bytes.
+pub fn scan(count: usize) -> u64 {
+    count as u64
+}
+
+/// Copying or visiting that many values.
+pub fn items(count: usize) -> u64 {
+    (count as u64).saturating_mul(4)
+}
+
+/// Making that many texts, or entries of a dictionary.
+pub fn entries(count: usize) -> u64 {
+    (count as u64).saturating_mul(32)
+}
+
+pub fn sort(count: usize) -> u64 {
+    items(count).saturating_mul(count.checked_ilog2().unwrap_or(0).into())
+}
+
+/// Pays for comparing two values up to their first difference. Values share their parts, so only a walk can tell
+/// how much that is, and it is taken only if steps are counted.
+#[inline]
+pub fn pay_to_compare(world: &World, one: &Value, other: &Value, for_order: bool) -> Outcome<()> {
+    match one {
+        Value::Integer(_) | Value::Real(_) => Ok(()),
+        _ if world.limits.steps.is_none() => Ok(()),
+        _ => are_alike(world, one, other, for_order, &mut 0).map(drop),
+    }
+}
+
+fn are_alike(world: &World, one: &Value, other: &Value, for_order: bool, owed: &mut u64) -> Outcome<bool> {
+    *owed += match (one, other) {
+        (Value::Text(one), Value::Text(other)) => bytes(one.len().min(other.len())),
+        (Value::Big(one), Value::Big(other)) => one.value.bits().min(other.value.bits()) / 64,
+        (Value::Dictionary(one), Value::Dictionary(other)) if one.len() == other.len() => sort(one.len()),
+        _ => 0,
+    } + items(2);
+    world.spend(*owed)?;
+    *owed %= PER_STEP;
+    let mut all = |pairs: &mut dyn Iterator<Item = (Value, Value)>| {
+        let mut verdicts = pairs.map(|(one, other)| are_alike(world, &one, &other, for_order, owed));
+        guarded(|| verdicts.find(|verdict| !matches!(verdict, Ok(true)))).unwrap_or(Ok(true))
+    };
+    match (one, other) {
+        // Equality has two short cuts that order lacks: unequal lengths, and a tuple beside itself.
+        (Value::List(one), Value::List(other)) if for_order || one.len() == other.len() => {
+            Ok(all(&mut one.iter().zip(other.iter()))? && one.len() == other.len())
+        }
+        (Value::Dictionary(one), Value::Dictionary(other)) if one.len() == other.len() => {
+            all(&mut one.entries().into_iter().map(|(key, value)| (value, other.get(&key).unwrap_or_default())))
+        }
+        (Value::Term(one), Value::Term(other))
+            if one.address() == other.address() && !(for_order && one.constructor().word.name == Name::COMMA) =>
+        {
+            Ok(true)
+        }
+        (Value::Term(one), Value::Term(other)) if one.tag().shares_shape(other.tag()) => {
+            all(&mut one.fields().iter().cloned().zip(other.fields().iter().cloned()))
+        }
+        _ => Ok(one.equals(other)),
+    }
+}
