@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use crate::context::{Declarations, Item, Scope, ScopeKind, Slot, SlotKind};
 use crate::runtime::Runtime;
 use crate::source::lines;
-use crate::syntax::Name;
+use crate::syntax::{Literal, Name};
 use crate::tree::{Origin, Tree};
 use crate::value::{Env, Frame, Style, Value};
 
@@ -57,9 +57,7 @@ fn section(tables: &Declarations, frame: &Frame) -> String {
         ScopeKind::File(_) | ScopeKind::Sequence => {
             declarations(tables, scope, frame).into_iter().map(|item| item + "\n").collect()
         }
-        _ => bindings(tables, frame, |value| value.show(Style::SNAPSHOT))
-            .map(|(name, held)| format!("{name} {held}\n"))
-            .collect(),
+        _ => bindings(tables, frame, Value::show_saved).map(|(name, held)| format!("{name} {held}\n")).collect(),
     }
 }
 
@@ -95,7 +93,7 @@ fn shown_binding(binding: &Value, show: fn(&Value) -> String) -> String {
 }
 
 fn argument(tree: &Tree) -> String {
-    let written = tree.to_statement();
+    let written = tree.to_saved_statement();
     if tree.block(Name::INDENT).is_some() || tree.is_sequence() {
         lines(&written).map(|line| format!("\n{INDENT}{line}")).collect()
     } else if tree.definition().is_some() {
@@ -122,7 +120,7 @@ fn declarations(tables: &Declarations, scope: &Scope, frame: &Frame) -> Vec<Stri
 
 fn variable(item: &Tree, slot: &Slot, held: &Value) -> Option<String> {
     let Value::Variable(variable) = held else { return None };
-    let value = Some(variable.get()).filter(|value| !value.is_unset())?.show(Style::SNAPSHOT);
+    let value = Some(variable.get()).filter(|value| !value.is_unset())?.show_saved();
     Some(match (slot.declared_type(), Item::of(item)) {
         (Some(typed), _) => format!("{} : {} := {value}", slot.word, typed.written),
         (_, Item::Rule { .. }) => format!("{} is {value}", slot.word),
@@ -133,11 +131,21 @@ fn variable(item: &Tree, slot: &Slot, held: &Value) -> Option<String> {
 /// The item's own text, moved to the left margin.
 fn as_written(tables: &Declarations, item: &Tree) -> String {
     if item.origin != Origin::Written {
-        return item.to_statement();
+        return item.to_saved_statement();
     }
     let (source, text) = (tables.sources.get(item.span.source), tables.sources.text(item.span).trim_end());
     let first = &source.text[source.line_range(source.line_of(item.span.start as usize))];
-    let (margin, mut rest) = (&first[..first.len() - first.trim_start().len()], lines(text));
+    let margin = &first[..first.len() - first.trim_start().len()];
+    // Moving the lines of a long text may change its value.
+    let is_changed = |literal: &Literal| match literal {
+        Literal::Text(text) => text.written.as_ref().is_some_and(|written| !text.survives(&moved(written, margin))),
+        _ => false,
+    };
+    if item.nodes().filter_map(Tree::literal).any(is_changed) { item.to_saved_statement() } else { moved(text, margin) }
+}
+
+fn moved(text: &str, margin: &str) -> String {
+    let mut rest = lines(text);
     let mut shown = rest.next().unwrap_or("").trim_end().to_owned();
     for line in rest {
         let line = line.strip_prefix(margin).unwrap_or(line.trim_start());

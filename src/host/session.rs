@@ -33,8 +33,8 @@ pub(super) fn shown_result(runtime: &mut Runtime, result: value::Value) -> Outco
     if matches!(result, value::Value::Nil | value::Value::Callable(_)) {
         return Ok(None);
     }
-    let source = crate::primitives::named("source").expect("a builtin");
-    Ok(Value(runtime.call_primitive(source, &mut [result])?).get().ok())
+    let show = crate::primitives::named("result").expect("a builtin");
+    Ok(Value(runtime.call_primitive(show, &mut [result])?).get().ok())
 }
 
 impl Engine {

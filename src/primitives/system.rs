@@ -6,7 +6,7 @@ use std::time::{Duration, Instant, SystemTime};
 use super::Nature::{Effect, Pure, Shows};
 use super::text::with_shown;
 use super::{Primitive, World, expected, format, primitive, real_of, scanned, text_of, texts, work};
-use crate::value::{Cause, Outcome, Stop, Types, Value, fail};
+use crate::value::{Cause, Outcome, Reader, Stop, Types, Value, fail};
 
 pub const ALL: &[Primitive] = &[
     primitive("write", 1, Types::NIL, Effect, |world, a| {
@@ -22,6 +22,7 @@ pub const ALL: &[Primitive] = &[
         World::written(world.error_output.write_all(text.as_bytes())).map_err(|stop| world.cut_short(stop))?;
         Ok(Value::Nil)
     }),
+    primitive("result", 1, Types::TEXT, Shows, |world, a| Ok(Value::text(&world.source_form(&a[0], Reader::Person)?))),
     primitive("error", 1, Types::NONE, Shows, error),
     primitive("message", 1, Types::TEXT, Pure, |_, a| match &a[0] {
         Value::Error(failure) => Ok(Value::text(&failure.diagnostic.message)),

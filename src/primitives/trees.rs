@@ -17,13 +17,10 @@ pub const ALL: &[Primitive] = &[
 
 /// The tree takes a place in the library, so that a failure in it points at the `evaluate` that runs it.
 fn parse(world: &mut World, text: &mut [Value]) -> Outcome<Value> {
-    thread_local! {
-        static TABLE: Table = Table::standard();
-    }
     let text = text_of(&text[0])?;
     world.reserve(text.len().saturating_mul(256))?;
     world.spend(work::entries(text.len()))?;
-    let parse = TABLE.with(|table| syntax::parse(text, SourceId::PRELUDE, table, &mut |_| None));
+    let parse = Table::with_standard(|table| syntax::parse(text, SourceId::PRELUDE, table, &mut |_| None));
     match parse.errors.first() {
         Some(error) => fail(format!("cannot parse {}: {}", Value::Text(text.clone()).brief(), error.message)),
         None => Ok(Value::of_tree(&lower(&parse, SourceId::PRELUDE, Some(Span::new(SourceId::PRELUDE, 0..0))))),

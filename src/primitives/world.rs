@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use super::drafts::Drafts;
 use super::files::Lines;
 use super::work;
-use crate::value::{Cause, HostType, Outcome, Stop, Style, Value, Variable, cycles, fail, memory};
+use crate::value::{Cause, HostType, Outcome, Reader, Stop, Style, Value, Variable, cycles, fail, memory};
 
 /// How far a program may go. Past a limit it stops, and no `try` catches that.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -179,23 +179,29 @@ impl World {
             Some(Value::Big(_)) => usize::MAX,
             _ => 6,
         };
-        Style { digits, reads_back: false, limit: self.room() / 2, lazy_fields: Style::LAZY_FIELDS_WRITTEN }
+        Style { digits, reader: Reader::Person, limit: self.room() / 2, lazy_fields: Style::LAZY_FIELDS_WRITTEN }
     }
 
-    /// Appends `value` to `out`, as `write` shows it or in source form.
+    /// Appends `value` to `out`, as `write` or as `source` shows it.
     pub fn show(&mut self, value: &Value, out: &mut String, source_form: bool) -> Outcome<()> {
         if !source_form && matches!(value, Value::Text(_) | Value::Integer(_) | Value::Character(_)) {
             value.write_to(out, Style::EXACT);
             return Ok(());
         }
-        self.effects += 1;
-        let (style, start) = (self.style(), out.len());
-        if source_form {
-            out.push_str(&value.show(style))
+        if !source_form && matches!(value, Value::Real(_) | Value::Error(_)) {
+            self.effects += 1;
+            value.write_to(out, self.style());
         } else {
-            value.write_to(out, style)
+            out.push_str(&self.source_form(value, if source_form { Reader::Parser } else { Reader::Person })?);
         }
-        if out.len() - start > style.limit { self.reserve(usize::MAX) } else { Ok(()) }
+        Ok(())
+    }
+
+    pub fn source_form(&mut self, value: &Value, reader: Reader) -> Outcome<String> {
+        self.effects += 1;
+        let style = Style { reader, ..self.style() };
+        let shown = value.show_paying(style, &|work| self.spend(work).and_then(|()| self.check_interrupt()))?;
+        self.reserve(if shown.len() > style.limit { usize::MAX } else { 0 }).map(|()| shown)
     }
 
     /// A closed pipe ends the program quietly.

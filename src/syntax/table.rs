@@ -81,6 +81,13 @@ impl Table {
         table
     }
 
+    pub fn with_standard<T>(work: impl FnOnce(&Self) -> T) -> T {
+        thread_local! {
+            static TABLE: Table = Table::standard();
+        }
+        TABLE.with(work)
+    }
+
     pub fn get(&self, name: Name) -> Entry {
         self.entries.get(&name).copied().unwrap_or_default()
     }

@@ -20,8 +20,8 @@ pub fn quoted(text: &str, quote: char) -> Scanned {
             let mut characters = value.chars();
             let literal = match (quote, characters.next(), characters.next()) {
                 ('\'', Some(only), None) => Literal::Character(only),
-                ('\'', ..) => Literal::Text(Rc::new(Quoted { value, opening: "'", written: None })),
-                _ => Literal::Text(Rc::new(Quoted { value, opening: "\"", written: None })),
+                ('\'', ..) => Literal::Text(Rc::new(Quoted { value, opening: "'", closing: "'", written: None })),
+                _ => Literal::Text(Rc::new(Quoted { value, opening: "\"", closing: "\"", written: None })),
             };
             return (at + 1, Ok(literal));
         }
@@ -40,7 +40,15 @@ pub fn long(text: &str, opening: Word, closing: Word) -> Scanned {
     let end = start + length + closing.spelling.len();
     let value = without_indentation(&text[start..start + length]);
     let written = Some(text[..end].to_owned());
-    (end, Ok(Literal::Text(Rc::new(Quoted { value, opening: opening.spelling, written }))))
+    (end, Ok(Literal::Text(Rc::new(Quoted { value, opening: opening.spelling, closing: closing.spelling, written }))))
+}
+
+impl Quoted {
+    /// Whether this long text has the same value when it is written as `other`, which has only its white space changed.
+    pub fn survives(&self, other: &str) -> bool {
+        let body = other.get(self.opening.len()..other.len().saturating_sub(self.closing.len()));
+        body.is_some_and(|body| without_indentation(body) == self.value)
+    }
 }
 
 fn without_indentation(body: &str) -> String {

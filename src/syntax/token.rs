@@ -21,13 +21,14 @@ pub enum Literal {
 pub struct Quoted {
     pub value: String,
     pub opening: &'static str,
+    pub closing: &'static str,
     /// A long text as it was written, since its value may hold what quotes cannot.
     pub written: Option<String>,
 }
 
 impl Literal {
     pub fn text(value: &str) -> Self {
-        Self::Text(Rc::new(Quoted { value: value.to_owned(), opening: "\"", written: None }))
+        Self::Text(Rc::new(Quoted { value: value.to_owned(), opening: "\"", closing: "\"", written: None }))
     }
 
     pub fn integer(value: BigInt) -> Self {

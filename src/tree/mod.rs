@@ -1,5 +1,6 @@
 //! The compact tree that evaluation uses: interned names, and spans back to the source. Knows nothing of contexts.
 
+mod grouping;
 mod lower;
 mod real;
 mod render;
@@ -11,7 +12,7 @@ use std::rc::Rc;
 
 pub use lower::lower;
 pub use real::show_real;
-pub use render::{show_binary, show_quoted};
+pub use render::{Manner, Position, show_binary, show_quoted};
 pub use view::Head;
 
 use crate::source::Span;
@@ -75,6 +76,11 @@ pub struct Brackets {
 
 pub trait Held: Any {
     fn source_form(&self) -> String;
+
+    /// Whether that is an infix or a postfix.
+    fn has_operator(&self) -> bool {
+        false
+    }
 }
 
 /// Identifies a node for as long as it lives.
@@ -95,7 +101,12 @@ impl Tree {
         let kind = guarded(|| {
             Ok(match &self.kind {
                 Kind::Infix(operator, left, right) => Kind::Infix(*operator, replace(left)?, replace(right)?),
-                Kind::Prefix(joint, left, right) => Kind::Prefix(*joint, replace(left)?, replace(right)?),
+                Kind::Prefix(joint, left, right) => {
+                    let (left, right) = (replace(left)?, replace(right)?);
+                    // In `f[[X]]`, the brackets that touched are gone.
+                    let is_apart = *joint == Joint::Touching && origin == Origin::Made && !right.is_bracketed();
+                    Kind::Prefix(if is_apart { Joint::Spaced } else { *joint }, left, right)
+                }
                 Kind::Postfix(operator, left) => Kind::Postfix(*operator, replace(left)?),
                 Kind::Block(brackets, child) => Kind::Block(*brackets, replace(child)?),
                 leaf => leaf.clone(),

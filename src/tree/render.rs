@@ -1,15 +1,14 @@
-//! A tree as source. Written brackets stay, and others are added only where precedence needs them.
+//! A tree as source. Written brackets stay, and others are added only where the text would read as another tree.
 
 use std::fmt;
 
-use super::{Brackets, Joint, Kind, Operator, Origin, Tree, show_real};
+use super::grouping::{
+    After, Before, as_written, first_word, fixities, fuse, head_is_loose, is_as_read, is_call, loses_its_end,
+    loses_its_start, operand_precedence, passes_for_operator, starts_lambda,
+};
+use super::{Brackets, Joint, Kind, Operator, Tree, show_real};
 use crate::stack::guarded;
 use crate::syntax::{Literal, Name, Table};
-
-const ATOMIC: u16 = u16::MAX;
-const NEGATION: u16 = 370;
-const DEFAULT: u16 = 200;
-const TOUCHING: u16 = 479;
 
 pub fn show_quoted(text: &str, quote: &str) -> String {
     format!("{quote}{}{quote}", text.replace(quote, &quote.repeat(2)))
@@ -19,40 +18,63 @@ pub fn show_binary(bytes: &[u8]) -> String {
     bytes.iter().fold("bits 16#".to_owned(), |text, byte| text + &format!("{byte:02X}"))
 }
 
+/// Where a text will be read. `f X + 1` is `f (X + 1)` as a statement, and `(f X) + 1` as an expression.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Position {
+    Statement,
+    Expression,
+    /// It must mean the same as both.
+    Any,
+    /// It is only for a person, who sees what was written: whichever of the two needs no brackets.
+    Message,
+}
+
+/// Gives the text for a part that its own spelling would not bring back, and is told whether that starts a statement.
+pub type Respell<'a> = &'a dyn Fn(&Tree, bool) -> Option<String>;
+
+#[derive(Clone, Copy)]
+pub struct Manner<'a> {
+    pub position: Position,
+    /// Significant digits of a real; 0 for the fewest that read back exactly.
+    pub digits: usize,
+    /// Writing stops soon after this many bytes.
+    pub limit: usize,
+    pub respell: Respell<'a>,
+}
+
+impl Manner<'_> {
+    pub fn at(position: Position) -> Self {
+        Self { position, digits: 0, limit: usize::MAX, respell: &|_, _| None }
+    }
+}
+
 impl Tree {
-    /// The tree as it must be written at the start of a statement to read back as itself.
-    pub fn to_statement(&self) -> String {
-        self.rendered(true, 0)
+    pub fn render(&self, manner: Manner) -> String {
+        Writer::write(self.block(Name::INDENT).unwrap_or(self), manner, false)
     }
 
-    /// The tree with its reals shown to that many digits.
-    pub fn to_source(&self, digits: usize) -> String {
-        self.rendered(false, digits)
+    /// The same in round brackets.
+    pub fn render_bracketed(&self, manner: Manner) -> String {
+        Writer::write(self.block(Name::INDENT).unwrap_or(self), manner, true)
+    }
+
+    /// The tree as it must be written at the start of a statement to read back as itself.
+    pub fn to_statement(&self) -> String {
+        self.render(Manner::at(Position::Statement))
     }
 
     /// The start of the tree on one line, for a message.
     pub fn brief(&self) -> String {
         const LONGEST: usize = 72;
-        let mut writer =
-            Writer { out: String::new(), level: 0, exact: false, is_as_read: false, digits: 0, limit: LONGEST * 4 };
-        writer.tree(self, true);
-        let line: String = writer.out.lines().next().unwrap_or("").chars().take(LONGEST).collect();
-        if line.len() < writer.out.len() { format!("{} …", line.trim_end()) } else { line }
-    }
-
-    fn rendered(&self, exact: bool, digits: usize) -> String {
-        let mut writer = Writer { out: String::new(), level: 0, exact, is_as_read: false, digits, limit: usize::MAX };
-        match self.block(Name::INDENT) {
-            Some(content) => writer.tree(content, true),
-            None => writer.tree(self, true),
-        }
-        writer.out
+        let out = Writer::write(self, Manner { limit: LONGEST * 4, ..Manner::at(Position::Message) }, false);
+        let line: String = out.lines().next().unwrap_or("").chars().take(LONGEST).collect();
+        if line.len() < out.len() { format!("{} …", line.trim_end()) } else { line }
     }
 }
 
 impl fmt::Display for Tree {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.write_str(&self.to_source(0))
+        out.write_str(&self.render(Manner::at(Position::Message)))
     }
 }
 
@@ -62,233 +84,243 @@ impl fmt::Debug for Tree {
     }
 }
 
-fn as_written(mut tree: &Tree) -> &Tree {
-    while let Kind::Held(_, Some(written)) = &tree.kind {
-        tree = written;
+impl Position {
+    fn after(precedence: u16) -> Self {
+        if precedence < Table::STATEMENT { Self::Statement } else { Self::Expression }
     }
-    tree
-}
 
-/// Whether the tree shows just what the parser read, whatever values stand for its parts.
-fn is_as_read(tree: &Tree) -> bool {
-    let is_own = |part: &Tree| tree.span.contains(part.span) && guarded(|| is_as_read(part));
-    match tree.origin {
-        Origin::Resumed => !matches!(tree.kind, Kind::Held(..)) && tree.children().map(as_written).all(is_own),
-        origin => origin == Origin::Written,
+    /// That of the left side of an operator.
+    fn before(self, precedence: u16) -> Self {
+        if self == Self::Message && precedence > Table::STATEMENT { Self::Expression } else { self }
     }
-}
 
-/// The precedence of a prefix, which for some depends on whether they start a statement.
-fn prefix_precedence(joint: Joint, left: &Tree, statement: bool) -> u16 {
-    match (joint, &left.kind) {
-        (Joint::Touching, _) => ATOMIC,
-        (Joint::Listed(Table::STATEMENT..=DEFAULT), _) if statement => Table::STATEMENT,
-        (Joint::Listed(precedence), _) => precedence,
-        (_, Kind::Block(brackets, _)) => match brackets.opening.name {
-            Name::PARENTHESIS | Name::SQUARE => 500,
-            Name::INDENT => 5,
-            _ => 25,
-        },
-        _ if statement => Table::STATEMENT,
-        _ => Table::FUNCTION,
+    fn is_read_as_statement(self) -> bool {
+        matches!(self, Self::Statement | Self::Any)
     }
 }
 
-fn binds_before(one: u16, other: u16) -> bool {
-    one > other || (one == other && one.is_multiple_of(2))
-}
-
-/// Whether an operator of that precedence, written after the tree, would take only a part of it.
-fn loses_its_end(tree: &Tree, mut statement: bool, precedence: u16) -> bool {
-    let mut tree = as_written(tree);
-    loop {
-        let (own, right) = match &tree.kind {
-            Kind::Infix(operator, _, right) => (operator.precedence, right),
-            Kind::Prefix(Joint::Touching, ..) => return false,
-            Kind::Prefix(joint, left, right) => (prefix_precedence(*joint, left, statement), right),
-            Kind::Literal(_) | Kind::Held(..) => return !binds_before(leaf_precedence(tree), precedence),
-            _ => return false,
-        };
-        if !binds_before(own, precedence) {
-            return true;
-        }
-        (tree, statement) = (as_written(right), own < Table::STATEMENT);
-    }
-}
-
-/// Whether an operator of that precedence, written before the tree, would take only a part of it.
-fn loses_its_start(tree: &Tree, precedence: u16) -> bool {
-    let mut tree = as_written(tree);
-    while let Kind::Infix(operator, left, _) | Kind::Postfix(operator, left) = &tree.kind {
-        if binds_before(precedence, operator.precedence) {
-            return true;
-        }
-        tree = as_written(left);
-    }
-    matches!(tree.kind, Kind::Held(..)) && binds_before(precedence, leaf_precedence(tree))
-}
-
-fn leaf_precedence(tree: &Tree) -> u16 {
-    match &tree.kind {
-        Kind::Literal(Literal::Integer(..0)) => NEGATION,
-        Kind::Literal(Literal::Big(value)) if value.sign() == num_bigint::Sign::Minus => NEGATION,
-        Kind::Literal(Literal::Real(value)) if value.is_sign_negative() => NEGATION,
-        Kind::Held(value, _) if !value.source_form().ends_with(')') && value.source_form().contains([' ', '.']) => 1,
-        _ => ATOMIC,
-    }
-}
-
-struct Writer {
+struct Writer<'a> {
     out: String,
+    manner: Manner<'a>,
     level: usize,
-    /// Whether the text will be read as a statement, and not as whichever of the two it is.
-    exact: bool,
+    before: Before,
+    /// Whether an indented block has just ended, so that an operator has to start a line.
+    is_after_lines: bool,
+    /// Whether the nearest brackets are round or square.
+    in_expression: bool,
     /// Whether it is inside brackets that the parser read, where all that is needed is written already.
     is_as_read: bool,
-    digits: usize,
-    limit: usize,
 }
 
-impl Writer {
+impl<'a> Writer<'a> {
+    fn write(tree: &Tree, manner: Manner<'a>, bracket: bool) -> String {
+        let (out, level, is_after_lines, is_as_read) = Default::default();
+        let in_expression = matches!(manner.position, Position::Expression | Position::Any);
+        let mut writer = Self { out, manner, level, before: Before::Line, is_after_lines, in_expression, is_as_read };
+        writer.operand(tree, manner.position, After::Closing, bracket);
+        writer.out
+    }
+
+    fn push(&mut self, text: &str, now: Before) {
+        self.out.push_str(text);
+        (self.before, self.is_after_lines) = (now, false);
+    }
+
     fn line_break(&mut self) {
-        self.out.push('\n');
+        self.out.truncate(self.out.trim_end_matches(' ').len());
+        self.push("\n", Before::Line);
         self.out.extend(std::iter::repeat_n("    ", self.level));
     }
 
-    fn operand(&mut self, tree: &Tree, statement: bool, bracket: bool) {
-        let bracket = bracket && !self.is_as_read;
-        self.out.extend(bracket.then_some('('));
-        self.tree(tree, statement && !bracket);
-        self.out.extend(bracket.then_some(')'));
-    }
-
-    fn left(&mut self, left: &Tree, statement: bool, precedence: u16) {
-        let statement = statement && (self.exact || precedence <= Table::STATEMENT);
-        self.operand(left, statement, loses_its_end(left, statement, precedence));
-    }
-
-    fn tree(&mut self, tree: &Tree, statement: bool) {
-        if self.out.len() > self.limit {
-            return;
+    fn operand(&mut self, tree: &Tree, position: Position, after: After, bracket: bool) {
+        let tree = as_written(tree);
+        let is_misread = || match &tree.kind {
+            _ if self.manner.position == Position::Message => false,
+            Kind::Name(_) if self.out.is_empty() && matches!(after, After::Closing) => false,
+            Kind::Name(word) if word.name == Name::EMPTY => true,
+            Kind::Name(word) => passes_for_operator(*word, self.before, after, self.in_expression),
+            // An infix is a postfix only with nothing after it.
+            Kind::Postfix(operator, _) if !matches!(after, After::Closing) && !tree.is_sequence() => {
+                let own = fixities(operator.word);
+                own.postfix == 0 && own.infix == operator.precedence
+            }
+            _ => false,
+        };
+        if !self.is_as_read && (bracket || is_misread()) {
+            // In brackets the first new line sets the level, so that must not be an indented one.
+            let has_own_lines = first_break(tree).is_some_and(Tree::is_block);
+            self.enclosed(["(", ")"], tree, false, has_own_lines);
+        } else {
+            self.tree(tree, position, after);
         }
-        guarded(|| match &as_written(tree).kind {
+    }
+
+    fn tree(&mut self, tree: &Tree, position: Position, after: After) {
+        if self.out.len() > self.manner.limit {
+            return;
+        } else if let Some(text) = (self.manner.respell)(tree, position.is_read_as_statement()) {
+            return self.push(&text, Before::Operand);
+        }
+        guarded(|| match &tree.kind {
             Kind::Literal(literal) => self.literal(literal),
-            Kind::Name(word) => self.out.push_str(word.spelling),
-            Kind::Held(value, _) => self.out.push_str(&value.source_form()),
-            Kind::Infix(operator, left, right) => self.infix(*operator, as_written(left), as_written(right), statement),
-            Kind::Prefix(joint, left, right) => self.prefix(*joint, as_written(left), as_written(right), statement),
+            Kind::Name(word) => self.push(word.spelling, Before::Operand),
+            Kind::Held(value, _) => self.push(&value.source_form(), Before::Operand),
+            Kind::Infix(operator, left, right) => {
+                self.left(*operator, as_written(left), position);
+                self.infix(*operator, as_written(right), after);
+            }
+            Kind::Prefix(joint, left, right) => {
+                self.prefix(*joint, as_written(left), as_written(right), position, after)
+            }
             Kind::Block(brackets, child) => {
-                let outer = std::mem::replace(&mut self.is_as_read, is_as_read(as_written(tree)));
-                self.block(*brackets, as_written(child));
+                let outer = std::mem::replace(&mut self.is_as_read, is_as_read(tree));
+                self.block(*brackets, as_written(child), after);
                 self.is_as_read = outer;
             }
+            // A final `;` means nothing, and another cannot follow it.
+            Kind::Postfix(_, left) if tree.is_sequence() && matches!(after, After::Operator(_)) => {
+                self.operand(left, position, after, false)
+            }
             Kind::Postfix(operator, left) => {
-                self.left(left, statement, operator.precedence);
-                self.out.extend(operator.word.is_alphabetic().then_some(' '));
-                self.out.push_str(operator.word.spelling);
+                self.left(*operator, as_written(left), position);
+                self.out.extend((operator.word.is_alphabetic() && self.before != Before::Line).then_some(' '));
+                self.push(operator.word.spelling, Before::Operand);
             }
         })
     }
 
     fn literal(&mut self, literal: &Literal) {
-        self.out.push_str(&match literal {
+        let text = match literal {
             Literal::Integer(value) => value.to_string(),
             Literal::Big(value) => value.to_string(),
-            Literal::Real(value) => show_real(*value, self.digits, true),
+            Literal::Real(value) => show_real(*value, self.manner.digits, true),
             Literal::Character(value) => show_quoted(&value.to_string(), "'"),
             Literal::Text(text) => text.written.clone().unwrap_or_else(|| show_quoted(&text.value, text.opening)),
             Literal::Binary(bytes) => show_binary(bytes),
-        });
+        };
+        self.push(&text, Before::Operand);
     }
 
-    fn infix(&mut self, operator: Operator, left: &Tree, right: &Tree, statement: bool) {
-        let Operator { word, precedence } = operator;
-        self.left(left, statement, precedence);
-        let after_lines = ends_with_indentation(left);
-        let is_tight = matches!(word.name, Name::DOT | Name::COLON | Name::RANGE);
-        // `1 . 2` is no real, and `- ..` no longer symbol.
+    /// The left side of an infix or postfix.
+    fn left(&mut self, operator: Operator, left: &Tree, position: Position) {
+        let position = position.before(operator.precedence);
+        let bracket = match operator.word.name {
+            // Brackets would make its declarations local.
+            Name::NEWLINE | Name::SEMICOLON if left.is_sequence() => false,
+            Name::COMMA if position.is_read_as_statement() && is_call(left) => true,
+            _ => loses_its_end(left, position != Position::Expression, operator.precedence),
+        };
+        self.operand(left, position, After::operator(operator), bracket);
+        if self.is_after_lines || operator.word.name == Name::NEWLINE {
+            self.line_break();
+        }
+    }
+
+    /// An infix operator and its right side.
+    fn infix(&mut self, Operator { word, precedence }: Operator, right: &Tree, after: After) {
+        // `1 . 2` is no real.
         let starts_plainly =
             || !matches!(right.nodes().find_map(Tree::literal), Some(Literal::Integer(_) | Literal::Real(_)));
-        let is_tight = is_tight
+        let is_tight = matches!(word.name, Name::DOT | Name::COLON | Name::RANGE)
             && (word.name != Name::DOT || !self.out.ends_with(|c: char| c.is_ascii_digit()) || starts_plainly());
-        match word.name {
-            Name::NEWLINE => self.line_break(),
-            _ if after_lines => self.line_break(),
-            Name::COMMA | Name::SEMICOLON => {}
-            _ => self.out.extend((!is_tight).then_some(' ')),
-        }
+        let is_member = matches!(word.name, Name::DOT | Name::COLON);
         if word.name != Name::NEWLINE {
-            self.out.push_str(word.spelling);
-            self.out.extend((!is_tight && !starts_with_indentation(right)).then_some(' '));
+            let touches = is_tight || self.before == Before::Line || matches!(word.name, Name::COMMA | Name::SEMICOLON);
+            self.out.extend((!touches).then_some(' '));
+            let other = if word.name == Name::COMMA { Before::Comma } else { Before::Infix };
+            self.push(word.spelling, if is_member { Before::Member } else { other });
+            self.out.extend((!is_tight).then_some(' '));
         }
-        let is_lambda = word.name == Name::COMMA && right.infix(Name::IS).is_some_and(|(head, _)| starts_lambda(head));
-        self.operand(right, precedence < Table::STATEMENT, !is_lambda && loses_its_start(right, precedence));
+        let is_lambda = word.name == Name::COMMA && right.infix(Name::IS).is_some() && starts_lambda(right);
+        // After `.` or `:`, a word is never an operator.
+        let loses_its_operator =
+            is_member && first_word(right).is_some_and(|(word, is_prefix)| is_prefix && word.is_alphabetic());
+        let is_flat = matches!(word.name, Name::NEWLINE | Name::SEMICOLON) && right.is_sequence();
+        let bracket = !is_lambda && !is_flat && (loses_its_operator || loses_its_start(right, precedence));
+        self.operand(right, Position::after(precedence), after, bracket);
     }
 
-    fn prefix(&mut self, joint: Joint, left: &Tree, right: &Tree, statement: bool) {
-        let precedence = prefix_precedence(joint, left, statement);
-        let after = match (joint, &left.kind) {
-            (Joint::Touching, _) => TOUCHING,
-            _ => Table::FUNCTION,
+    fn prefix(&mut self, joint: Joint, left: &Tree, right: &Tree, position: Position, after: After) {
+        let (is_juxtaposed, head_position) = (self.before == Before::Operand, position.before(Table::FUNCTION));
+        let is_loose = head_is_loose(joint, left)
+            || (joint != Joint::Touching && loses_its_end(left, head_position.is_read_as_statement(), Table::FUNCTION));
+        if left.word().is_some() {
+            self.tree(left, head_position, After::Operand);
+        } else {
+            self.operand(left, head_position, After::Operand, is_loose);
+        }
+        if joint == Joint::Touching {
+            return self.operand(right, Position::Expression, after, false);
+        }
+        let precedence = operand_precedence(joint, left, matches!(position, Position::Statement | Position::Message));
+        let symbol = left.word().filter(|word| joint != Joint::Spaced && !word.is_alphabetic());
+        let first = first_word(right);
+        let fuses = symbol.zip(first).is_some_and(|(symbol, (first, _))| fuse(symbol, first));
+        // `while` and `to` are infixes too, and a word such as `type` before one is a plain name.
+        let passes_for_infix = matches!(joint, Joint::Spaced | Joint::Listed(..40))
+            && first.is_some_and(|(word, is_prefix)| is_prefix && word.is_alphabetic() && fixities(word).infix != 0);
+        self.out.extend((symbol.is_none() || (fuses && self.is_as_read)).then_some(' '));
+        self.before = match (joint, left.word()) {
+            (Joint::Listed(_), Some(word)) if fixities(word).infix != 0 => Before::Sign,
+            (Joint::Listed(_), _) => Before::Prefix,
+            _ => Before::Operand,
         };
-        self.operand(left, false, loses_its_end(left, false, after));
-        let bracket = joint != Joint::Touching && loses_its_start(right, precedence);
-        let is_symbol = matches!(joint, Joint::Listed(_)) && left.word().is_some_and(|word| !word.is_alphabetic());
-        let touches = joint == Joint::Touching || is_symbol || starts_with_indentation(right);
-        self.out.extend((!touches).then_some(' '));
-        self.operand(right, precedence < Table::STATEMENT, bracket);
+        // In `f -X`, the symbol is a prefix only while it touches its operand.
+        let is_parted = is_juxtaposed && symbol.is_some() && starts_with_indentation(right);
+        let bracket = fuses || passes_for_infix || is_parted || loses_its_start(right, precedence);
+        self.operand(right, Position::after(precedence), after, bracket);
     }
 
-    fn block(&mut self, brackets: Brackets, child: &Tree) {
-        let is_indentation = brackets.opening.name == Name::INDENT;
-        let holds_statements = !matches!(brackets.opening.name, Name::PARENTHESIS | Name::SQUARE);
-        let exact = std::mem::replace(&mut self.exact, true);
-        if is_indentation || has_lines(child) {
-            self.out.extend((!is_indentation).then_some(brackets.opening.spelling));
+    fn block(&mut self, brackets: Brackets, child: &Tree, after: After) {
+        let has_lines = first_break(child).is_some();
+        if brackets.opening.name != Name::INDENT {
+            let holds_statements = !matches!(brackets.opening.name, Name::PARENTHESIS | Name::SQUARE);
+            self.enclosed([brackets.opening.spelling, brackets.closing], child, holds_statements, has_lines);
+        } else if matches!(self.before, Before::Opening | Before::Line) || !after.can_start_a_line() {
+            self.enclosed(["{", "}"], child, true, has_lines);
+        } else {
             self.level += 1;
             self.line_break();
-            self.tree(child, holds_statements);
+            let after = if matches!(after, After::Closing) { after } else { After::Line };
+            self.operand(child, Position::Statement, after, false);
             self.level -= 1;
-            if !is_indentation {
-                self.line_break();
-            }
-        } else {
-            let padding = if holds_statements && !child.is_name(Name::EMPTY) { " " } else { "" };
-            self.out.extend([brackets.opening.spelling, padding]);
-            self.tree(child, holds_statements);
-            self.out.push_str(padding);
+            self.is_after_lines = true;
         }
-        self.out.push_str(brackets.closing);
-        self.exact = exact;
+    }
+
+    fn enclosed(&mut self, [opening, closing]: [&str; 2], child: &Tree, holds_statements: bool, has_own_lines: bool) {
+        let outer = std::mem::replace(&mut self.in_expression, !holds_statements);
+        let padding = if holds_statements && !child.is_name(Name::EMPTY) { " " } else { "" };
+        let gap = |writer: &mut Self| if has_own_lines { writer.line_break() } else { writer.out.push_str(padding) };
+        self.push(opening, Before::Opening);
+        self.level += usize::from(has_own_lines);
+        gap(self);
+        self.tree(child, if holds_statements { Position::Statement } else { Position::Expression }, After::Closing);
+        self.level -= usize::from(has_own_lines);
+        gap(self);
+        self.push(closing, Before::Operand);
+        self.in_expression = outer;
     }
 }
 
-fn starts_lambda(pattern: &Tree) -> bool {
-    pattern.nodes().find(|node| node.children().next().is_none()).is_some_and(|first| first.is_name(Name::LAMBDA))
-}
-
-/// Whether a line break belongs to the tree itself, and not to brackets inside it.
-fn has_lines(tree: &Tree) -> bool {
-    let mut waiting = vec![tree];
+/// The first line break or indented block that belongs to the tree itself, and not to brackets inside it.
+fn first_break(tree: &Tree) -> Option<&Tree> {
+    let (mut waiting, mut line_break) = (vec![tree], None);
     while let Some(tree) = waiting.pop().map(as_written) {
-        if tree.infix(Name::NEWLINE).is_some() || tree.block(Name::INDENT).is_some() {
-            return true;
+        if tree.block(Name::INDENT).is_some() {
+            return Some(tree);
+        } else if let Some((first, _)) = tree.infix(Name::NEWLINE) {
+            (waiting, line_break) = (vec![first], Some(tree));
+        } else {
+            waiting.extend(tree.children().rev().filter(|_| !tree.is_block()));
         }
-        waiting.extend(tree.children().filter(|_| !tree.is_block()));
     }
-    false
+    line_break
 }
 
 fn starts_with_indentation(mut tree: &Tree) -> bool {
     while let Kind::Infix(_, left, _) | Kind::Prefix(_, left, _) | Kind::Postfix(_, left) = &tree.kind {
         tree = as_written(left);
-    }
-    tree.block(Name::INDENT).is_some()
-}
-
-fn ends_with_indentation(mut tree: &Tree) -> bool {
-    while let Kind::Infix(_, _, right) | Kind::Prefix(_, _, right) = &tree.kind {
-        tree = as_written(right);
     }
     tree.block(Name::INDENT).is_some()
 }

@@ -74,6 +74,11 @@ impl Tree {
         matches!(self.kind, Kind::Block(..))
     }
 
+    /// Whether it is a block in round or square brackets.
+    pub fn is_bracketed(&self) -> bool {
+        self.block(Name::PARENTHESIS).or(self.block(Name::SQUARE)).is_some()
+    }
+
     /// The `E` of `[[E]]`.
     pub fn metabox(&self) -> Option<&Tree> {
         self.block(Name::SQUARE)?.block(Name::SQUARE)

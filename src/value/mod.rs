@@ -29,14 +29,14 @@ pub use failure::{Cause, Failure, Outcome, Stop, fail};
 pub use host::{Abilities, HostType, HostValue};
 pub use list::List;
 pub use moving::Moving;
-pub use show::Style;
+pub use show::{Reader, Style};
 pub use term::{Constructor, Field, Tag, Term};
 pub use text::Text;
 pub use types::Types;
 
 use crate::source::Span;
 use crate::syntax::{Literal, Name};
-use crate::tree::{Held, Kind, Origin, Tree};
+use crate::tree::{Kind, Origin, Tree};
 use memory::Charge;
 
 /// The order of the variants is that of the bits in [`Types`]. Those before `Term` own nothing.
@@ -258,12 +258,6 @@ impl Clone for Value {
             Self::Term(term) => Self::Term(term.clone()),
             owner => owner.clone_owner(),
         }
-    }
-}
-
-impl Held for Value {
-    fn source_form(&self) -> String {
-        self.show(Style::EXACT)
     }
 }
 
