@@ -88,4 +88,4 @@ macro_rules! suites {
     )*};
 }
 
-suites!(check compiler contexts control explore files functions limits matching modules phases prelude syntax values);
+suites!(check collections compiler contexts control explore files functions limits matching modules phases prelude syntax values);

@@ -4,7 +4,7 @@ use super::Nature::{Compares, Costly, Pure, Shows};
 use super::text::{shown, with_shown};
 use super::{Primitive, World, clamped, expected, primitive, scanned, work};
 use crate::syntax::Name;
-use crate::value::{Dictionary, Outcome, Types, Value, fail};
+use crate::value::{Dictionary, Outcome, Part, Types, Value, fail};
 
 const ITEM: usize = size_of::<Value>();
 const SEQUENCE: Types = Types::LIST.or(Types::TEXT);
@@ -23,13 +23,16 @@ pub const ALL: &[Primitive] = &[
     primitive("append", 2, Types::LIST, Pure, append),
     primitive("reverse", 1, SEQUENCE, Costly, reverse),
     primitive("order", 1, Types::LIST.or(Types::NIL), Pure, order),
-    primitive("has_key", 2, Types::BOOLEAN, Compares, |_, a| Ok(Value::Boolean(entries(&a[0])?.get(&a[1]).is_some()))),
+    primitive("has_key", 2, Types::BOOLEAN, Compares, |_, a| Ok(Value::Boolean(entries(&a[0])?.contains(&a[1])))),
     primitive("get", 3, Types::ANY, Compares, |_, a| Ok(entries(&a[0])?.get(&a[1]).unwrap_or_else(|| a[2].clone()))),
+    primitive("values", 1, Types::LIST, Costly, |world, a| parts(world, entries(&a[0])?, Part::Value)),
+    primitive("pairs", 1, Types::LIST, Costly, |world, a| parts(world, entries(&a[0])?, Part::Pair)),
     primitive("remove", 2, Types::DICTIONARY, Compares, remove),
 ];
 
 fn item(_: &mut World, parts: &mut [Value]) -> Outcome<Value> {
-    parts[0].item(clamped(&parts[1])? as usize).map_or_else(|| parts[0].index(&parts[1]), Ok)
+    let [items, index] = parts else { unreachable!("its arity is two") };
+    items.item(clamped(index)? as usize).map_or_else(|| items.index_owned(index), Ok)
 }
 
 fn entries(value: &Value) -> Outcome<&Dictionary> {
@@ -40,11 +43,29 @@ fn items(world: &World, value: &Value) -> Outcome<Vec<Value>> {
     let sequence = value.sequence()?;
     world.reserve(sequence.length()?.saturating_mul(ITEM))?;
     world.spend(work::items(sequence.length()?))?;
-    Ok((0..sequence.length()?).filter_map(|index| sequence.item(index)).collect())
+    if let Value::List(list) = &sequence {
+        return Ok(list.to_vec());
+    }
+    let mut items = Vec::with_capacity(sequence.length()?);
+    match &sequence {
+        Value::Text(text) => items.extend(text.chars().map(Value::Character)),
+        _ => items.extend((0..sequence.length()?).filter_map(|index| sequence.item(index))),
+    }
+    Ok(items)
+}
+
+fn parts(world: &World, dictionary: &Dictionary, part: Part) -> Outcome<Value> {
+    let tuple = if part == Part::Pair { 3 * ITEM } else { 0 };
+    world.reserve(dictionary.len() * (ITEM + tuple))?;
+    Ok(Value::List(dictionary.list(part)))
 }
 
 fn collect(world: &mut World, value: &mut [Value]) -> Outcome<Value> {
-    if matches!(value[0], Value::List(_)) { Ok(value[0].take()) } else { items(world, &value[0]).map(Value::list) }
+    match &value[0] {
+        Value::List(_) => Ok(value[0].take()),
+        Value::Dictionary(dictionary) => parts(world, dictionary, Part::Key),
+        other => items(world, other).map(Value::list),
+    }
 }
 
 fn dictionary(world: &mut World, pairs: &mut [Value]) -> Outcome<Value> {
@@ -57,22 +78,28 @@ fn dictionary(world: &mut World, pairs: &mut [Value]) -> Outcome<Value> {
 
 fn join(world: &mut World, sides: &mut [Value]) -> Outcome<Value> {
     match sides {
-        [left @ Value::List(_), Value::List(right)] => {
-            world.reserve((left.length()? + right.len()).min(right.len() * 2) * ITEM)?;
+        [Value::List(left), Value::List(right)] => {
+            world.reserve((left.len() + right.len()).min(right.len() * 2) * ITEM)?;
             world.spend(work::items(right.len()))?;
-            let Value::List(left) = left.take() else { unreachable!("just matched") };
+            let (Value::List(left), Value::List(right)) = (sides[0].take(), sides[1].take()) else {
+                unreachable!("just matched")
+            };
             Ok(Value::List(left.concatenate(right)))
         }
         [Value::Dictionary(left), Value::Dictionary(right)] => {
             world.spend(work::entries(right.len()))?;
-            right.entries().into_iter().for_each(|(key, value)| left.insert(key, value));
+            right.unsorted().into_iter().for_each(|(key, value)| left.insert(key, value));
             Ok(sides[0].take())
         }
-        [Value::Text(left), right] => with_shown(world, right, false, |world, right| {
-            world.reserve(if right.len() > 4096 { 2 * (left.len() + right.len()) } else { 0 })?;
-            world.spend(work::bytes(right.len()))?;
-            Ok(Value::Text(left.append(right)))
-        }),
+        [Value::Text(left), right] => {
+            with_shown(world, right, false, |world, right| {
+                world.reserve(if right.len() > 4096 { 2 * (left.len() + right.len()) } else { 0 })?;
+                world.spend(work::bytes(right.len()))?;
+                left.push(right);
+                Ok(())
+            })?;
+            Ok(sides[0].take())
+        }
         _ => {
             let left = shown(world, &sides[0], false)?;
             join(world, &mut [left, sides[1].clone()])
@@ -118,6 +145,12 @@ fn append(_: &mut World, parts: &mut [Value]) -> Outcome<Value> {
 }
 
 fn reverse(world: &mut World, value: &mut [Value]) -> Outcome<Value> {
+    if let Value::List(list) = &mut value[0]
+        && let Some(items) = list.unshared()
+    {
+        items.reverse();
+        return Ok(value[0].take());
+    }
     match &value[0] {
         text @ Value::Text(_) => Ok(Value::text(&scanned(world, text)?.chars().rev().collect::<String>())),
         other => Ok(Value::list(items(world, other)?.into_iter().rev().collect())),
@@ -132,11 +165,14 @@ fn order(world: &mut World, keys: &mut [Value]) -> Outcome<Value> {
         return Ok(Value::Nil);
     }
     world.spend(work::sort(keys.len()))?;
+    let small =
+        |(position, key): (usize, &Value)| if let Value::Integer(key) = key { Some((*key, position)) } else { None };
+    if let Some(mut pairs) = keys.iter().enumerate().map(small).collect::<Option<Vec<_>>>() {
+        pairs.sort_by_key(|&(key, _)| key);
+        return Ok(Value::list(pairs.into_iter().map(|(_, position)| Value::count(position)).collect()));
+    }
     let mut positions: Vec<usize> = (0..keys.len()).collect();
-    positions.sort_by(|&one, &other| match (&keys[one], &keys[other]) {
-        (Value::Integer(one), Value::Integer(other)) => one.cmp(other),
-        (one, other) => one.total_order(other),
-    });
+    positions.sort_by(|&one, &other| keys[one].total_order(&keys[other]));
     Ok(Value::list(positions.into_iter().map(Value::count).collect()))
 }
 

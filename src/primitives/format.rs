@@ -1,5 +1,6 @@
 //! `format`: a text with `$1` and `${2:.3}` in it.
 
+use super::text::with_shown;
 use super::{World, expected, work};
 use crate::value::{Outcome, Value, fail};
 
@@ -9,7 +10,7 @@ pub fn format(world: &mut World, items: &Value) -> Outcome<String> {
         return expected("a text to fill in", &items.item(0).unwrap_or_default());
     };
     world.spend(work::scan(template.len()))?;
-    let (mut out, mut rest) = (String::new(), &*template);
+    let (mut out, mut rest) = (String::with_capacity(template.len() + 8 * count), &*template);
     while let Some((before, after)) = rest.split_once('$') {
         out.push_str(before);
         let digits = after.find(|c: char| !c.is_ascii_digit()).unwrap_or(after.len());
@@ -35,6 +36,11 @@ pub fn format(world: &mut World, items: &Value) -> Outcome<String> {
 
 /// `layout` is an alignment, a width and `.decimals`, each optional.
 fn lay_out(world: &mut World, item: &Value, layout: &str, out: &mut String) -> Outcome<()> {
+    if layout.is_empty() {
+        return with_shown(world, item, false, |world, text| {
+            world.reserve(out.len() + text.len()).map(|()| out.push_str(text))
+        });
+    }
     let sizes = layout.trim_start_matches(['<', '>']);
     let (width, decimals) = sizes.split_once('.').map_or((sizes, None), |(width, decimals)| (width, Some(decimals)));
     let size = |digits: &str| {

@@ -2,7 +2,7 @@
 
 use super::Nature::{Pure, Shows};
 use super::{Primitive, World, clamped, expected, format, primitive, scanned, text_of, texts, work};
-use crate::value::{Outcome, Types, Value, fail};
+use crate::value::{Outcome, Text, Types, Value, fail};
 
 pub const ALL: &[Primitive] = &[
     primitive("newline", 0, Types::TEXT, Pure, |_, _| Ok(Value::text("\n"))),
@@ -39,8 +39,11 @@ pub fn with_shown<T>(
     source_form: bool,
     work: impl FnOnce(&mut World, &str) -> Outcome<T>,
 ) -> Outcome<T> {
-    if let (Value::Text(text), false) = (value, source_form) {
-        return work(world, text);
+    match (value, source_form) {
+        (Value::Text(text), false) => return work(world, text),
+        (Value::Character(only), false) => return work(world, only.encode_utf8(&mut [0; 4])),
+        (Value::Integer(number), false) => return work(world, itoa::Buffer::new().format(*number)),
+        _ => {}
     }
     let mut text = std::mem::take(&mut world.scratch);
     text.clear();
@@ -66,17 +69,34 @@ fn replace(world: &mut World, parts: &mut [Value]) -> Outcome<Value> {
 fn find(world: &mut World, parts: &mut [Value]) -> Outcome<Value> {
     let (part, text, start) = (text_of(&parts[0])?, text_of(&parts[1])?, clamped(&parts[2])?.max(0) as usize);
     let rest = &text[text.offset(start)..];
-    let found = rest.find(&**part).filter(|_| start <= text.length());
+    let found = if let &[byte] = part.as_bytes() { rest.find(char::from(byte)) } else { rest.find(&**part) };
     // Only the search tells how far it goes.
     world.spend(work::bytes(found.unwrap_or(rest.len())))?;
-    Ok(found.map_or(Value::Integer(-1), |at| Value::count(start + rest[..at].chars().count())))
+    let characters = |bytes: usize| if text.is_ascii() { bytes } else { rest[..bytes].chars().count() };
+    Ok(found.filter(|_| start <= text.length()).map_or(Value::Integer(-1), |at| Value::count(start + characters(at))))
 }
 
 fn split(world: &mut World, parts: &mut [Value]) -> Outcome<Value> {
-    match (scanned(world, &parts[0])?, &**text_of(&parts[1])?) {
-        (text, "") => texts(text.split_inclusive(|_| true), world),
-        (text, between) => texts(text.split(between), world),
+    let (text, between) = (text_of(&parts[0])?, &**text_of(&parts[1])?);
+    scanned(world, &parts[0])?;
+    match between.as_bytes() {
+        [] => texts(text.split_inclusive(|_| true), world),
+        &[byte] => split_at_byte(world, text, byte),
+        _ => texts(text.split(between), world),
     }
+}
+
+/// The usual case, where setting up a search for each part would cost more than the search.
+fn split_at_byte(world: &World, text: &Text, between: u8) -> Outcome<Value> {
+    let count = 1 + text.bytes().filter(|&byte| byte == between).count();
+    world.reserve(count * size_of::<Value>())?;
+    let (mut parts, mut start) = (Vec::with_capacity(count), 0);
+    for part in text.as_bytes().split(|&byte| byte == between) {
+        world.reserve(part.len())?;
+        parts.push(Value::Text(text.part(&text[start..start + part.len()])));
+        start += part.len() + 1;
+    }
+    Ok(Value::list(parts))
 }
 
 fn all(world: &World, value: &Value, belongs: fn(char) -> bool) -> Outcome<Value> {

@@ -1,8 +1,9 @@
 //! Indexing, iterating, and the fields of terms.
 
 use num_integer::Integer;
+use smallvec::SmallVec;
 
-use super::{List, Outcome, Selector, Value, fail};
+use super::{List, Outcome, Part, Selector, Value, fail};
 use crate::source::Diagnostic;
 use crate::syntax::{Name, Word};
 
@@ -67,6 +68,7 @@ impl Value {
         self.range().is_some()
     }
 
+    #[inline]
     pub fn length(&self) -> Outcome<usize> {
         Ok(match self {
             Self::List(list) => list.len(),
@@ -87,7 +89,7 @@ impl Value {
             Self::List(_) | Self::Text(_) | Self::Binary(_) => return Ok(self.clone()),
             _ if self.is_range() => return Ok(self.clone()),
             Self::Character(_) => Some(vec![self.clone()]),
-            Self::Dictionary(dictionary) => Some(dictionary.entries().into_iter().map(|(key, _)| key).collect()),
+            Self::Dictionary(dictionary) => return Ok(Self::List(dictionary.list(Part::Key))),
             Self::Host(host) => {
                 host.with(|can, content| can.items.as_ref().map(|items| items(content)))?.transpose()?
             }
@@ -106,6 +108,7 @@ impl Value {
     }
 
     /// The item at a position of a sequence, which the caller knows to be that long.
+    #[inline]
     pub fn item(&self, index: usize) -> Option<Value> {
         match self {
             Self::List(list) => list.get(index),
@@ -131,7 +134,41 @@ impl Value {
     }
 
     /// `self[index]`
+    #[inline]
     pub fn index(&self, index: &Value) -> Outcome<Value> {
+        let item = match (self, index) {
+            (Self::List(list), &Self::Integer(at)) => usize::try_from(at).ok().and_then(|at| list.get(at)),
+            (Self::Text(text), &Self::Integer(at)) => {
+                usize::try_from(at).ok().and_then(|at| text.character(at)).map(Self::Character)
+            }
+            _ => None,
+        };
+        item.map_or_else(|| self.index_any(index), Ok)
+    }
+
+    /// `self[index]`, for a caller that has no more use for `self`: a list with one holder is sliced in place. `self` may
+    /// be `nil` afterwards, but is as it was if this fails.
+    #[inline]
+    pub fn index_owned(&mut self, index: &Value) -> Outcome<Value> {
+        if let (Self::List(_), Self::Term(_)) = (&*self, index)
+            && let Some(Range { low: &Self::Integer(low), high, step: Self::Integer(1) }) = index.range()
+        {
+            return self.slice_owned(low, clamped(high)?);
+        }
+        self.index(index)
+    }
+
+    /// The same for `self[low..high]`, where `self` is a list or a text.
+    pub fn slice_owned(&mut self, low: i64, high: i64) -> Outcome<Value> {
+        match self {
+            Self::List(list) => list.keep(clipped(low, high, list.len())),
+            Self::Text(text) => *text = text.slice(clipped(low, high, text.length())),
+            _ => return self.lacks("slices"),
+        }
+        Ok(self.take())
+    }
+
+    fn index_any(&self, index: &Value) -> Outcome<Value> {
         match self {
             Self::Dictionary(dictionary) => dictionary.get(index).map_or_else(|| missing_key(index), Ok),
             Self::Host(host) => {
@@ -139,26 +176,17 @@ impl Value {
                 item.unwrap_or_else(|| self.lacks("index"))
             }
             _ if !self.is_indexable() => self.lacks("index"),
-            _ => {
-                let items = self.sequence()?;
-                match index.range() {
-                    Some(range) => items.slice(&range),
-                    None => Ok(items.item(position(index, items.length()?)?).unwrap_or_default()),
-                }
-            }
+            _ => match index.range() {
+                Some(range) => self.slice(&range),
+                None => Ok(self.item(position(index, self.length()?)?).unwrap_or_default()),
+            },
         }
     }
 
     fn slice(&self, range: &Range) -> Outcome<Value> {
-        let clamped = |end: &Value| match end {
-            Self::Integer(end) => Ok(*end),
-            Self::Big(big) => Ok(if big.value < 0.into() { i64::MIN } else { i64::MAX }),
-            other => fail(format!("an index is an integer, and {} is {}", other.brief(), other.described_type())),
-        };
         let (low, high, step) = (clamped(range.low)?, clamped(range.high)?, clamped(range.step)?);
         let length = self.length()?.min(i64::MAX as usize) as i64;
-        let start = low.clamp(0, length) as usize;
-        let kept = start..start.max(high.saturating_add(1).clamp(0, length) as usize);
+        let kept = clipped(low, high, length as usize);
         match (self, step) {
             (_, 0) => fail("the step of a range cannot be zero"),
             (Self::List(list), 1) => Ok(Self::List(list.slice(kept))),
@@ -218,13 +246,15 @@ impl Value {
     pub fn store(&mut self, path: &[Selector], value: Value) -> Outcome<()> {
         let mut part = self;
         for (at, selector) in path.iter().enumerate() {
-            if let (Self::Dictionary(dictionary), Selector::Index(key), true) =
-                (&mut *part, selector, at + 1 == path.len())
-            {
-                dictionary.insert(key.clone(), value);
-                return Ok(());
+            match (&mut *part, selector, at + 1 == path.len()) {
+                (Self::Dictionary(dictionary), Selector::Index(key), true) => dictionary.put(key, value),
+                (Self::List(list), Selector::Index(index), true) => list.set(position(index, list.len())?, value),
+                _ => {
+                    part = part.part_mut(selector)?;
+                    continue;
+                }
             }
-            part = part.part_mut(selector)?;
+            return Ok(());
         }
         part.set(value);
         Ok(())
@@ -232,9 +262,9 @@ impl Value {
 
     pub fn part_mut(&mut self, selector: &Selector) -> Outcome<&mut Value> {
         let path = match (&*self, selector) {
-            (Self::List(_) | Self::Dictionary(_), Selector::Index(_)) => Vec::new(),
+            (Self::List(_) | Self::Dictionary(_), Selector::Index(_)) => SmallVec::<[usize; 4]>::new(),
             (Self::Term(term), Selector::Field(word)) => match term.constructor().field(word.name) {
-                Some(field) => field.path.clone(),
+                Some(field) => SmallVec::from_slice(&field.path),
                 None => return self.lacks_field(*word),
             },
             (_, Selector::Field(_)) => return self.lacks("fields that can be assigned"),
@@ -256,6 +286,21 @@ impl Value {
             }),
         }
     }
+}
+
+/// An end of a range as an index, or the nearest one that fits a machine word.
+fn clamped(end: &Value) -> Outcome<i64> {
+    match end {
+        Value::Integer(end) => Ok(*end),
+        Value::Big(big) => Ok(if big.value < 0.into() { i64::MIN } else { i64::MAX }),
+        other => fail(format!("an index is an integer, and {} is {}", other.brief(), other.described_type())),
+    }
+}
+
+/// The positions of `low..high` that a sequence of that length has.
+fn clipped(low: i64, high: i64, length: usize) -> std::ops::Range<usize> {
+    let start = low.clamp(0, length as i64) as usize;
+    start..start.max(high.saturating_add(1).clamp(0, length as i64) as usize)
 }
 
 fn missing_key<T>(key: &Value) -> Outcome<T> {

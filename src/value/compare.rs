@@ -30,7 +30,7 @@ impl PartialEq for Key {
     fn eq(&self, other: &Self) -> bool {
         match (&self.0, &other.0) {
             (Value::Integer(one), Value::Integer(other)) => one == other,
-            (Value::Text(one), Value::Text(other)) => **one == **other,
+            (Value::Text(one), Value::Text(other)) => one == other,
             (one, other) => equal(one, other, true),
         }
     }
@@ -84,6 +84,7 @@ impl Value {
     pub fn equals(&self, other: &Value) -> bool {
         match (self, other) {
             (Self::Integer(one), Self::Integer(other)) => one == other,
+            (Self::Text(one), Self::Text(other)) => one == other,
             (Self::Term(one), Self::Term(other)) if !one.tag().shares_head(other.tag()) => false,
             (Self::Term(one), Self::Term(other)) if one.fields().is_empty() => other.fields().is_empty(),
             _ => equal(self, other, false),
@@ -114,21 +115,23 @@ impl Value {
 
     /// The order of a dictionary's keys, which any two values have.
     pub fn total_order(&self, other: &Value) -> Ordering {
-        let all = |one: Vec<Value>, other: Vec<Value>| {
-            let first = one.iter().zip(&other).map(|(a, b)| guarded(|| a.total_order(b))).find(|order| order.is_ne());
+        let all = |one: &[Value], other: &[Value]| {
+            let first = one.iter().zip(other).map(|(a, b)| guarded(|| a.total_order(b))).find(|order| order.is_ne());
             first.unwrap_or(one.len().cmp(&other.len()))
         };
-        let flat = |entries: Vec<(Value, Value)>| entries.into_iter().flat_map(<[Value; 2]>::from).collect();
+        let flat = |entries: Vec<(Value, Value)>| entries.into_iter().flat_map(<[Value; 2]>::from).collect::<Vec<_>>();
         let is_nan = |value: &Value| matches!(value, Self::Real(real) if real.is_nan());
         match (self, other) {
+            (Self::Integer(one), Self::Integer(other)) => one.cmp(other),
+            (Self::Text(one), Self::Text(other)) => (**one).cmp(other),
             (Self::Thunk(field), _) => field.known().unwrap_or_default().total_order(other),
             (_, Self::Thunk(field)) => self.total_order(&field.known().unwrap_or_default()),
-            (Self::List(one), Self::List(other)) => all(one.to_vec(), other.to_vec()),
-            (Self::Dictionary(one), Self::Dictionary(other)) => all(flat(one.entries()), flat(other.entries())),
+            (Self::List(one), Self::List(other)) => all(&one.to_vec(), &other.to_vec()),
+            (Self::Dictionary(one), Self::Dictionary(other)) => all(&flat(one.entries()), &flat(other.entries())),
             (Self::Term(one), Self::Term(other)) => {
                 let name = |term: &Term| (Name::canonical(term.constructor().word.spelling), term.constructor().head);
                 let heads = if one.tag() == other.tag() { Ordering::Equal } else { name(one).cmp(&name(other)) };
-                heads.then_with(|| all(one.fields().to_vec(), other.fields().to_vec()))
+                heads.then_with(|| all(one.fields(), other.fields()))
             }
             _ => rank(self).cmp(&rank(other)).then_with(|| match self.order(other) {
                 Some(order) => order.unwrap_or_else(|| is_nan(self).cmp(&is_nan(other))),
@@ -187,7 +190,7 @@ fn equal(one: &Value, other: &Value, as_keys: bool) -> bool {
         }
         (Value::Dictionary(one), Value::Dictionary(other)) => {
             let is_in_other = |(key, one): &(Value, Value)| other.get(key).is_some_and(|other| inner(one, &other));
-            one.len() == other.len() && one.entries().iter().all(is_in_other)
+            one.len() == other.len() && one.unsorted().iter().all(is_in_other)
         }
         (Value::Thunk(one), Value::Thunk(other)) if Rc::ptr_eq(one, other) => true,
         (Value::Thunk(field), other) | (other, Value::Thunk(field)) => {

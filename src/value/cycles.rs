@@ -9,6 +9,7 @@ use std::rc::{Rc, Weak};
 
 use rustc_hash::FxHashMap;
 
+use super::ledger::Page;
 use super::{Selector, Target, Thunk, Types, Value, Variable, memory};
 
 enum Watched {
@@ -127,40 +128,85 @@ pub fn variables_within(roots: impl Iterator<Item = Value>) -> Vec<Rc<Variable>>
     let (mut graph, mut next) = (Graph::default(), 0);
     roots.for_each(|root| _ = graph.add(&root));
     while let Some(object) = graph.objects.get(next).cloned() {
-        visit_references(&object, &mut |target| _ = graph.add(target));
+        graph.add_targets(&object, &mut |_| ());
         next += 1;
     }
     graph
         .objects
         .iter()
-        .filter_map(|object| if let Value::Variable(one) = object { Some(one.clone()) } else { None })
+        .filter_map(|object| if let Object::Value(Value::Variable(one)) = object { Some(one.clone()) } else { None })
         .collect()
+}
+
+#[derive(Clone)]
+enum Object {
+    Value(Value),
+    /// These two stand for the nodes of persistent collections; the module `ledger` says how.
+    Page(Rc<Page>),
+    Box(Rc<Value>),
+}
+
+impl Object {
+    fn has_more_holders_than(&self, explained: usize) -> bool {
+        match self {
+            Self::Value(value) => identity(value).is_some_and(|(_, count)| count > explained),
+            Self::Page(page) => Rc::strong_count(page) > explained,
+            // Whatever holds a box also holds a page that lists it.
+            Self::Box(_) => false,
+        }
+    }
 }
 
 #[derive(Default)]
 struct Graph {
-    objects: Vec<Value>,
+    objects: Vec<Object>,
     positions: FxHashMap<usize, usize>,
 }
 
 impl Graph {
     fn add(&mut self, value: &Value) -> Option<usize> {
-        Some(*self.positions.entry(identity(value)?.0).or_insert_with(|| {
-            self.objects.push(value.clone());
+        Some(self.position(identity(value)?.0, || Object::Value(value.clone())))
+    }
+
+    fn position(&mut self, address: usize, object: impl FnOnce() -> Object) -> usize {
+        *self.positions.entry(address).or_insert_with(|| {
+            self.objects.push(object());
             self.objects.len() - 1
-        }))
+        })
+    }
+
+    /// Adds what an object refers to, and reports the position of each.
+    fn add_targets(&mut self, object: &Object, report: &mut dyn FnMut(usize)) {
+        match object {
+            Object::Value(value) => {
+                visit_references(value, &mut |target| self.add(target).into_iter().for_each(&mut *report))
+            }
+            Object::Box(value) => self.add(value).into_iter().for_each(&mut *report),
+            Object::Page(page) => {
+                page.boxes().for_each(|boxed| report(self.position(Rc::as_ptr(&boxed).addr(), || Object::Box(boxed))));
+            }
+        }
+        let page = match object {
+            Object::Value(Value::List(list)) => list.last_page(),
+            Object::Value(Value::Dictionary(dictionary)) => dictionary.last_page(),
+            Object::Page(page) => page.earlier.clone(),
+            _ => None,
+        };
+        if let Some(page) = page {
+            report(self.position(Rc::as_ptr(&page).addr(), || Object::Page(page)));
+        }
     }
 
     fn free_garbage(&mut self) {
         let (mut edges, mut first_edge) = (Vec::new(), vec![0]);
         while let Some(object) = self.objects.get(first_edge.len() - 1).cloned() {
-            visit_references(&object, &mut |target| edges.extend(self.add(target)));
+            self.add_targets(&object, &mut |target| edges.push(target));
             first_edge.push(edges.len());
         }
         // `objects` itself holds one reference to each.
         let mut explained = vec![1; self.objects.len()];
         edges.iter().for_each(|&target| explained[target] += 1);
-        let is_held_outside = |(object, explained)| identity(object).is_some_and(|(_, count)| count > explained);
+        let is_held_outside = |(object, explained)| Object::has_more_holders_than(object, explained);
         let mut is_live: Vec<bool> = self.objects.iter().zip(explained).map(is_held_outside).collect();
         let mut waiting: Vec<usize> = (0..is_live.len()).filter(|&at| is_live[at]).collect();
         while let Some(at) = waiting.pop() {
@@ -169,8 +215,8 @@ impl Graph {
         }
         for (object, _) in self.objects.iter().zip(is_live).filter(|(_, is_live)| !is_live) {
             match object {
-                Value::Variable(variable) => drop(variable.take()),
-                Value::Thunk(thunk) => drop(thunk.memo().replace(Value::Unset)),
+                Object::Value(Value::Variable(variable)) => drop(variable.take()),
+                Object::Value(Value::Thunk(thunk)) => drop(thunk.memo().replace(Value::Unset)),
                 _ => {}
             }
         }

@@ -2,177 +2,332 @@
 //! and goes back once enough use has paid for the copy.
 
 use std::cell::{Cell, RefCell};
+use std::mem::offset_of;
 use std::ops::Range;
 use std::rc::Rc;
 
+use super::key_order::Listing;
+use super::ledger::Page;
 use super::memory::Charge;
-use super::persistent::{CHEAP_TO_COPY, Counted, Vector};
+use super::persistent::{CHEAP_TO_COPY, Vector};
 use super::{Moving, Value};
 use crate::stack::guarded;
 
 #[derive(Clone)]
-pub struct List(Rc<RefCell<Items>>);
+#[repr(transparent)]
+pub struct List(Rc<Data>);
 
-enum Items {
-    Flat(Vec<Value>, Charge),
-    /// With the number of uses that a flat vector would have served better.
-    Persistent(Box<Vector>, Cell<usize>),
+/// The first three words let an item or the length be read without a look at the representation.
+///
+/// Invariant: `first` points to `flat_length` values that `items` owns. `describe` follows each change of `items`.
+#[repr(C)]
+struct Data {
+    first: Cell<*mut Value>,
+    /// The length if the list is flat, and otherwise 0.
+    flat_length: Cell<usize>,
+    length: Cell<usize>,
+    items: RefCell<Items>,
 }
 
-fn weight(items: &Vec<Value>) -> usize {
-    96 + items.capacity() * size_of::<Value>()
+const _: () = {
+    let word = size_of::<usize>();
+    assert!(offset_of!(Data, flat_length) == word && offset_of!(Data, length) == 2 * word);
+};
+
+enum Items {
+    Flat(Flat),
+    /// With the number of uses that a flat vector would have served better.
+    Persistent(Box<Vector>, usize),
+    Listing(Box<Listing>),
+}
+
+struct Flat {
+    values: Vec<Value>,
+    /// How many places at the start hold `nil` and are not items, so that dropping the first moves no other.
+    vacant: usize,
+    charge: Charge,
+}
+
+fn weight(values: &Vec<Value>) -> usize {
+    96 + values.capacity() * size_of::<Value>()
+}
+
+impl Flat {
+    fn keep(&mut self, range: Range<usize>) {
+        let start = self.vacant + range.start;
+        self.values.truncate(self.vacant + range.end);
+        self.values[self.vacant..start].fill_with(Value::default);
+        self.vacant = start;
+        if self.vacant > range.len() {
+            self.values.drain(..std::mem::take(&mut self.vacant));
+        }
+        if self.values.capacity() > CHEAP_TO_COPY + self.values.len() * 4 {
+            self.values.shrink_to(self.values.len() * 2);
+            self.charge.change(weight(&self.values));
+        }
+    }
 }
 
 impl Items {
-    fn flat(items: Vec<Value>) -> Self {
-        let charge = Charge::new(weight(&items));
-        Self::Flat(items, charge)
+    #[inline]
+    fn flat(values: Vec<Value>) -> Self {
+        Self::Flat(Flat { charge: Charge::new(weight(&values)), values, vacant: 0 })
     }
 
     fn to_vec(&self) -> Vec<Value> {
         match self {
-            Self::Flat(items, _) => items.clone(),
-            Self::Persistent(items, _) => items.iter().map(|item| item.0.clone()).collect(),
+            Self::Flat(flat) => flat.values[flat.vacant..].to_vec(),
+            Self::Persistent(items, _) => items.iter().cloned().collect(),
+            Self::Listing(listing) => listing.to_vec(),
         }
     }
 
-    fn is_worth_flattening(&self) -> bool {
-        matches!(self, Self::Persistent(items, uses) if uses.replace(uses.get() + 1) > CHEAP_TO_COPY + items.len())
+    /// Counts a use, and makes the items flat if that has come to pay.
+    #[inline]
+    fn count_use(&mut self) {
+        match self {
+            Self::Flat(_) => {}
+            Self::Persistent(items, uses) if *uses <= CHEAP_TO_COPY + items.len() => *uses += 1,
+            _ => self.flatten(),
+        }
+    }
+
+    #[cold]
+    fn flatten(&mut self) {
+        *self = Self::flat(self.to_vec());
     }
 }
 
 impl Drop for Items {
     fn drop(&mut self) {
         match self {
-            Self::Flat(items, _) => guarded(|| items.clear()),
-            Self::Persistent(items, _) => guarded(|| items.clear()),
+            Self::Flat(flat) => guarded(|| flat.values.clear()),
+            Self::Persistent(items, _) => guarded(|| **items = Vector::default()),
+            Self::Listing(listing) => guarded(|| listing.source = Value::Nil),
         }
     }
 }
 
-impl List {
-    pub fn new(items: Vec<Value>) -> Self {
-        Self(Rc::new(RefCell::new(Items::flat(items))))
+impl Data {
+    #[inline(always)]
+    fn describe(&self, items: &mut Items) {
+        let (first, flat_length, length) = match items {
+            Items::Flat(Flat { values, vacant, .. }) => {
+                (values.as_mut_ptr().wrapping_add(*vacant), values.len() - *vacant, values.len() - *vacant)
+            }
+            Items::Persistent(items, _) => (std::ptr::dangling_mut(), 0, items.len()),
+            Items::Listing(listing) => (std::ptr::dangling_mut(), 0, listing.len()),
+        };
+        self.first.set(first);
+        self.flat_length.set(flat_length);
+        self.length.set(length);
     }
 
-    fn persistent(items: Vector) -> Self {
-        Self(Rc::new(RefCell::new(Items::Persistent(Box::new(items), Cell::new(0)))))
+    #[inline(always)]
+    fn change<T>(&self, change: impl FnOnce(&mut Items) -> T) -> T {
+        let mut items = self.items.borrow_mut();
+        // Dropping an item may run a host's code, and that may panic before the items are described again.
+        self.flat_length.set(0);
+        let result = change(&mut items);
+        self.describe(&mut items);
+        result
+    }
+}
+
+impl List {
+    #[inline]
+    pub fn new(items: Vec<Value>) -> Self {
+        Self::of(Items::flat(items))
+    }
+
+    pub(super) fn of_listing(listing: Listing) -> Self {
+        Self::of(Items::Listing(Box::new(listing)))
     }
 
     #[inline]
+    fn of(items: Items) -> Self {
+        let (first, flat_length, length) = Default::default();
+        let data = Rc::new(Data { first, flat_length, length, items: RefCell::new(items) });
+        data.change(|_| ());
+        Self(data)
+    }
+
+    #[inline(always)]
     pub fn len(&self) -> usize {
-        match &*self.0.borrow() {
-            Items::Flat(items, _) => items.len(),
-            Items::Persistent(items, _) => items.len(),
-        }
+        self.0.length.get()
     }
 
     #[inline(always)]
     pub fn get(&self, index: usize) -> Option<Value> {
-        if let Items::Flat(items, _) = &*self.0.borrow() {
-            return items.get(index).cloned();
+        match self.get_flat(index) {
+            Some(item) => Some(item.into_value()),
+            None => self.get_slowly(index),
         }
-        self.get_persistent(index)
     }
 
     /// The same, if the list is flat.
     #[inline(always)]
     pub fn get_flat(&self, index: usize) -> Option<Moving> {
-        if let Items::Flat(items, _) = &*self.0.borrow() { items.get(index).map(Moving::copy_of) } else { None }
+        // SAFETY: by the invariant of `Data`; copying a value changes no list.
+        (index < self.0.flat_length.get()).then(|| Moving::copy_of(unsafe { &*self.0.first.get().add(index) }))
     }
 
-    fn get_persistent(&self, index: usize) -> Option<Value> {
-        if self.0.borrow().is_worth_flattening() {
-            self.0.replace(Items::flat(self.to_vec()));
+    #[inline(never)]
+    fn get_slowly(&self, index: usize) -> Option<Value> {
+        if index >= self.len() {
+            return None;
         }
-        match &*self.0.borrow() {
-            Items::Flat(items, _) => items.get(index).cloned(),
-            Items::Persistent(items, _) => items.get(index).map(|item| item.0.clone()),
-        }
+        self.0.change(|items| {
+            if let Items::Listing(listing) = items
+                && let Some(end) = listing.end(index)
+            {
+                return Some(end);
+            }
+            items.count_use();
+            match items {
+                Items::Flat(flat) => flat.values.get(flat.vacant + index).cloned(),
+                Items::Persistent(items, _) => items.get(index).cloned(),
+                Items::Listing(_) => unreachable!("a use builds it"),
+            }
+        })
     }
 
     pub fn to_vec(&self) -> Vec<Value> {
-        self.0.borrow().to_vec()
+        self.0.items.borrow().to_vec()
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = Value> {
         (0..self.len()).filter_map(|index| self.get(index))
     }
 
-    /// A persistent copy. The list itself becomes persistent too, so that the next copy is free.
-    fn share(&self) -> Vector {
-        let mut items = self.0.borrow_mut();
-        let shared = match &mut *items {
-            Items::Persistent(items, uses) => {
-                uses.set(0);
-                return Vector::clone(items);
+    /// Makes the list persistent, so that a copy of it is free.
+    fn with_vector<T>(&self, work: impl FnOnce(&mut Vector) -> T) -> T {
+        self.0.change(|items| {
+            let built = match items {
+                Items::Flat(flat) => Some(Vector::new(flat.values.drain(flat.vacant..))),
+                Items::Listing(listing) => Some(Vector::new(listing.to_vec().into_iter())),
+                Items::Persistent(..) => None,
+            };
+            if let Some(vector) = built {
+                *items = Items::Persistent(Box::new(vector), 0);
             }
-            Items::Flat(items, _) => items.drain(..).map(Counted::new).collect::<Vector>(),
-        };
-        *items = Items::Persistent(Box::new(shared.clone()), Cell::new(0));
-        shared
+            let Items::Persistent(vector, uses) = items else { unreachable!("just made so") };
+            *uses = 0;
+            work(vector)
+        })
+    }
+
+    fn fork(&self) -> Self {
+        Self::of(Items::Persistent(Box::new(self.with_vector(Vector::fork)), 0))
     }
 
     /// The items, if they are flat and this is their only holder.
     #[inline(always)]
     pub fn unshared(&mut self) -> Option<&mut [Value]> {
-        match Rc::get_mut(&mut self.0)?.get_mut() {
-            Items::Flat(items, _) => Some(items),
-            Items::Persistent(..) => None,
-        }
+        let (first, length) = (self.0.first.get(), self.0.flat_length.get());
+        // SAFETY: by the invariant of `Data`, and the only holder is borrowed for as long as the slice.
+        (self.holders() == 1 && length == self.len()).then(|| unsafe { std::slice::from_raw_parts_mut(first, length) })
     }
 
-    fn edit(&mut self) -> &mut Items {
+    #[cold]
+    fn unshare(&mut self) {
+        *self = if self.len() <= CHEAP_TO_COPY { Self::new(self.to_vec()) } else { self.fork() };
+    }
+
+    /// Changes items that nothing else holds, with the function for their representation.
+    #[inline(always)]
+    fn edit<T>(&mut self, argument: T, flat: impl FnOnce(&mut Flat, T), persistent: impl FnOnce(&mut Vector, T)) {
         if self.holders() > 1 {
-            *self = if self.len() <= CHEAP_TO_COPY { Self::new(self.to_vec()) } else { Self::persistent(self.share()) };
+            self.unshare();
         }
-        let items = Rc::get_mut(&mut self.0).expect("just made unique").get_mut();
-        if items.is_worth_flattening() {
-            *items = Items::flat(items.to_vec());
-        }
-        items
-    }
-
-    pub fn get_mut(&mut self, index: usize) -> Option<&mut Value> {
-        match self.edit() {
-            Items::Flat(items, _) => items.get_mut(index),
-            Items::Persistent(items, _) => items.get_mut(index).map(|item| &mut item.0),
-        }
-    }
-
-    pub fn push(&mut self, value: Value) {
-        match self.edit() {
-            Items::Flat(items, charge) => {
-                items.push(value);
-                charge.change(weight(items));
+        self.0.change(|items| {
+            items.count_use();
+            match items {
+                Items::Flat(items) => flat(items, argument),
+                Items::Persistent(items, _) => persistent(items, argument),
+                Items::Listing(_) => unreachable!("a use builds it"),
             }
-            Items::Persistent(items, _) => items.push_back(Counted::new(value)),
+        });
+    }
+
+    #[inline]
+    pub fn get_mut(&mut self, index: usize) -> Option<&mut Value> {
+        if self.unshared().is_some() {
+            return self.unshared()?.get_mut(index);
         }
+        self.edit((), |_, ()| (), |_, ()| ());
+        if self.unshared().is_some() {
+            return self.unshared()?.get_mut(index);
+        }
+        match Rc::get_mut(&mut self.0)?.items.get_mut() {
+            Items::Persistent(items, _) => items.get_mut(index),
+            _ => None,
+        }
+    }
+
+    /// `index` is within the list.
+    #[inline]
+    pub fn set(&mut self, index: usize, value: Value) {
+        match self.unshared() {
+            Some(items) => items[index].set(value),
+            None => self.edit(
+                value,
+                |flat, value| flat.values[flat.vacant + index] = value,
+                |items, value| items.set(index, value),
+            ),
+        }
+    }
+
+    #[inline]
+    pub fn push(&mut self, value: Value) {
+        let flat = |flat: &mut Flat, value| {
+            let is_full = flat.values.len() == flat.values.capacity();
+            flat.values.push(value);
+            if is_full {
+                flat.charge.change(weight(&flat.values));
+            }
+        };
+        self.edit(value, flat, Vector::push_back);
     }
 
     /// Takes time for the shorter of the two.
-    pub fn concatenate(mut self, other: &List) -> List {
-        if other.len() <= CHEAP_TO_COPY.max(self.len() * 4) {
-            other.to_vec().into_iter().for_each(|item| self.push(item));
+    pub fn concatenate(mut self, other: List) -> List {
+        if self.len() == 0 {
+            return other;
+        } else if other.len() <= CHEAP_TO_COPY.max(self.len() * 4) {
+            other.iter().for_each(|item| self.push(item));
             return self;
         }
-        let mut items = other.share();
-        self.iter().rev().for_each(|item| items.push_front(Counted::new(item)));
-        Self::persistent(items)
+        let joined = if other.holders() > 1 { other.fork() } else { other };
+        joined.with_vector(|items| self.iter().rev().for_each(|item| items.push_front(item)));
+        joined
     }
 
-    /// Takes time for the shorter of what is kept and what is left out.
+    /// Takes time for the shorter of what is kept and what is left out. `range` is within the list.
     pub fn slice(&self, range: Range<usize>) -> List {
         let length = self.len();
-        if range.len() <= CHEAP_TO_COPY.max(length - length / 8) {
-            return Self::new(range.filter_map(|index| self.get(index)).collect());
+        if range.len() == length {
+            return self.clone();
+        } else if range.len() <= CHEAP_TO_COPY.max(length - length / 8) {
+            let mut kept = Vec::with_capacity(range.len());
+            kept.extend(range.filter_map(|index| self.get(index)));
+            return Self::new(kept);
         }
-        let mut items = self.share();
-        (range.end..length).for_each(|_| drop(items.pop_back()));
-        (0..range.start).for_each(|_| drop(items.pop_front()));
-        Self::persistent(items)
+        let mut copy = self.fork();
+        copy.edit(range, Flat::keep, Vector::keep);
+        copy
     }
 
+    /// Becomes that slice of itself, in place if this is its only holder.
+    pub fn keep(&mut self, range: Range<usize>) {
+        if self.unshared().is_some() || (self.holders() == 1 && range.len() > self.len() / 2) {
+            self.edit(range, Flat::keep, Vector::keep);
+        } else {
+            *self = self.slice(range);
+        }
+    }
+
+    #[inline(always)]
     pub fn holders(&self) -> usize {
         Rc::strong_count(&self.0)
     }
@@ -181,10 +336,17 @@ impl List {
         Rc::as_ptr(&self.0) as usize
     }
 
-    /// Visits the items that this list alone holds a reference to.
+    /// Visits the values that this list alone holds a reference to.
     pub fn visit_owned(&self, visit: &mut dyn FnMut(&Value)) {
-        if let Items::Flat(items, _) = &*self.0.borrow() {
-            items.iter().for_each(visit);
+        match &*self.0.items.borrow() {
+            Items::Flat(flat) => flat.values.iter().for_each(visit),
+            Items::Listing(listing) => visit(&listing.source),
+            Items::Persistent(..) => {}
         }
+    }
+
+    /// Where those are listed that it may share with other lists.
+    pub(super) fn last_page(&self) -> Option<Rc<Page>> {
+        if let Items::Persistent(items, _) = &*self.0.items.borrow() { items.last_page() } else { None }
     }
 }

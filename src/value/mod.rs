@@ -8,12 +8,16 @@ mod dictionary;
 mod env;
 mod failure;
 mod host;
+mod key_order;
+mod ledger;
 mod list;
 pub mod memory;
 mod moving;
 mod persistent;
 mod show;
 mod term;
+#[cfg(test)]
+mod tests;
 mod text;
 mod types;
 
@@ -27,6 +31,7 @@ pub use dictionary::Dictionary;
 pub use env::{Callable, Env, Frame, Place, RuleId, ScopeId, Selector, Target, Thunk, Variable};
 pub use failure::{Cause, Failure, Outcome, Stop, fail};
 pub use host::{Abilities, HostType, HostValue};
+pub use key_order::Part;
 pub use list::List;
 pub use moving::Moving;
 pub use show::{Reader, Style};

@@ -1,44 +1,73 @@
 //! Texts. Appending is linear overall because a text and those made by appending to it share one buffer.
 
-use std::cell::{Cell, UnsafeCell};
+use std::cell::{Cell, RefCell, UnsafeCell};
 use std::hash::BuildHasher;
+use std::mem::offset_of;
 use std::ops::{Deref, Range};
 use std::rc::Rc;
 
 use super::memory::{self, Charge};
 
 const INLINE: usize = 23;
+/// A buffer notes where one character in this many starts, so that finding any other is a short walk.
+const MARK_EVERY: usize = 16;
 
 #[derive(Clone)]
+#[repr(transparent)]
 pub struct Text(Rc<Data>);
 
+/// The first three words let the contents be read without a look at the storage.
+///
+/// Invariant: `start` points to `bytes` bytes of UTF-8 in `storage`, which stay as they are while the text is borrowed.
+#[repr(C)]
 struct Data {
-    storage: Storage,
+    start: Cell<*const u8>,
     bytes: usize,
+    /// Equal to `bytes` just if the text is ASCII.
     characters: usize,
     /// 0 until it is asked for.
     hash: Cell<u64>,
+    storage: Storage,
 }
 
-/// Invariant: the first `Data::bytes` bytes of either are UTF-8.
+const _: () = {
+    let word = size_of::<usize>();
+    assert!(offset_of!(Data, bytes) == word && offset_of!(Data, characters) == 2 * word);
+};
+
 enum Storage {
     Inline([u8; INLINE]),
-    /// With the last character that was located, and its offset, so that walking a text is linear.
-    Shared {
-        buffer: Rc<Buffer>,
-        start: usize,
-        cursor: Cell<(usize, usize)>,
-    },
+    /// With the number of characters that the buffer has before this text.
+    Shared(Rc<Buffer>, usize),
 }
 
-/// Invariant: the vector never reallocates, and bytes once in it never change. So a `&str` into it stays good
-/// while more is appended.
+/// Invariant: while it is shared, the vector never reallocates, and bytes once in it never change. So a `&str` into it
+/// stays good while more is appended.
 struct Buffer {
     bytes: UnsafeCell<Vec<u8>>,
-    _charge: Charge,
+    /// The offsets of the characters `MARK_EVERY`, `2 * MARK_EVERY` and so on, as far as any was asked for.
+    marks: RefCell<Vec<usize>>,
+    charge: RefCell<Charge>,
 }
 
 impl Buffer {
+    fn contents(&self) -> &[u8] {
+        // SAFETY: by the invariant. No reference to the vector itself outlives a call.
+        unsafe {
+            let bytes = &*self.bytes.get();
+            std::slice::from_raw_parts(bytes.as_ptr(), bytes.len())
+        }
+    }
+
+    fn address(&self, offset: usize) -> *const u8 {
+        // SAFETY: no reference to the vector itself outlives a call.
+        unsafe { (*self.bytes.get()).as_ptr().wrapping_add(offset) }
+    }
+
+    fn offset_of(&self, address: *const u8) -> usize {
+        address.addr() - self.address(0).addr()
+    }
+
     /// Appends, if `end` is where the contents end and there is room.
     fn extend(&self, end: usize, more: &str) -> bool {
         // SAFETY: no other reference to the vector itself outlives a call, and only spare capacity is written.
@@ -49,6 +78,32 @@ impl Buffer {
         }
         fits
     }
+
+    /// Forgets what is past that many bytes and characters.
+    fn truncate(&mut self, bytes: usize, characters: usize) {
+        self.bytes.get_mut().truncate(bytes);
+        self.marks.get_mut().truncate(characters / MARK_EVERY);
+    }
+
+    /// The byte at which one of its characters starts.
+    fn locate(&self, character: usize) -> usize {
+        let (contents, mut marks, wanted) = (self.contents(), self.marks.borrow_mut(), character / MARK_EVERY);
+        if marks.len() < wanted {
+            let room = marks.capacity();
+            while marks.len() < wanted {
+                let next = skip(contents, marks.last().copied().unwrap_or(0), MARK_EVERY);
+                marks.push(next);
+            }
+            self.charge.borrow_mut().add((marks.capacity() - room) * size_of::<usize>());
+        }
+        skip(contents, wanted.checked_sub(1).map_or(0, |mark| marks[mark]), character % MARK_EVERY)
+    }
+}
+
+/// The offset of the character that is `characters` further than the one at `offset`.
+#[inline]
+fn skip(utf8: &[u8], offset: usize, characters: usize) -> usize {
+    (0..characters).fold(offset, |at, _| at + utf8[at].leading_ones().max(1) as usize)
 }
 
 impl Text {
@@ -56,61 +111,101 @@ impl Text {
         Self::joined(text, "", count(text), 0)
     }
 
+    /// A copy of `part`, which is a part of this text.
+    #[inline]
+    pub fn part(&self, part: &str) -> Self {
+        Self::joined(part, "", if self.is_ascii() { part.len() } else { count(part) }, 0)
+    }
+
+    #[inline]
     fn joined(first: &str, second: &str, characters: usize, spare: usize) -> Self {
         let bytes = first.len() + second.len();
         if bytes <= INLINE {
-            let mut inline = [0; INLINE];
+            let mut text = Self::of(Storage::Inline([0; INLINE]), std::ptr::null(), bytes, characters);
+            let data = Rc::get_mut(&mut text.0).expect("it is new");
+            let Storage::Inline(inline) = &mut data.storage else { unreachable!("just made so") };
             inline[..first.len()].copy_from_slice(first.as_bytes());
-            inline[first.len()..bytes].copy_from_slice(second.as_bytes());
-            return Self::of(Storage::Inline(inline), bytes, characters);
+            if !second.is_empty() {
+                inline[first.len()..bytes].copy_from_slice(second.as_bytes());
+            }
+            data.start.set(inline.as_ptr());
+            return text;
         }
         let mut contents = Vec::with_capacity(bytes + spare);
         contents.extend_from_slice(first.as_bytes());
         contents.extend_from_slice(second.as_bytes());
-        let buffer = Rc::new(Buffer { _charge: Charge::new(64 + contents.capacity()), bytes: contents.into() });
-        Self::of(Storage::Shared { buffer, start: 0, cursor: Cell::default() }, bytes, characters)
+        let charge = Charge::new(96 + contents.capacity()).into();
+        let buffer = Rc::new(Buffer { bytes: contents.into(), marks: RefCell::default(), charge });
+        let start = buffer.address(0);
+        Self::of(Storage::Shared(buffer, 0), start, bytes, characters)
     }
 
-    fn of(storage: Storage, bytes: usize, characters: usize) -> Self {
+    #[inline]
+    fn of(storage: Storage, start: *const u8, bytes: usize, characters: usize) -> Self {
         memory::charge(size_of::<Data>() + 16);
-        Self(Rc::new(Data { storage, bytes, characters, hash: Cell::new(0) }))
+        Self(Rc::new(Data { start: Cell::new(start), bytes, characters, hash: Cell::new(0), storage }))
     }
 
+    #[inline]
     pub fn length(&self) -> usize {
         self.0.characters
     }
 
-    pub fn append(&self, more: &str) -> Self {
-        let characters = self.length() + count(more);
-        match &self.0.storage {
-            Storage::Shared { buffer, start, .. } if buffer.extend(start + self.len(), more) => {
-                let storage = Storage::Shared { buffer: buffer.clone(), start: *start, cursor: Cell::default() };
-                Self::of(storage, self.len() + more.len(), characters)
+    #[inline]
+    pub fn is_ascii(&self) -> bool {
+        self.0.characters == self.0.bytes
+    }
+
+    /// Appends, in place if this is the only holder and there is room.
+    pub fn push(&mut self, more: &str) {
+        let (old, start) = (self.len(), self.0.start.get());
+        let (bytes, characters) = (old + more.len(), self.length() + count(more));
+        if let Some(data) = Rc::get_mut(&mut self.0) {
+            let has_fitted = match &mut data.storage {
+                Storage::Inline(inline) => {
+                    let room = inline.get_mut(old..bytes).map(|room| room.copy_from_slice(more.as_bytes()));
+                    data.start.set(inline.as_ptr());
+                    room.is_some()
+                }
+                Storage::Shared(buffer, before) => {
+                    let end = buffer.offset_of(start) + old;
+                    if let Some(own) = Rc::get_mut(buffer) {
+                        own.truncate(end, *before + data.characters);
+                    }
+                    buffer.extend(end, more)
+                }
+            };
+            if has_fitted {
+                (data.bytes, data.characters, data.hash) = (bytes, characters, Cell::new(0));
+                return;
             }
-            _ => Self::joined(self, more, characters, self.len() / 2),
         }
+        *self = match &self.0.storage {
+            Storage::Shared(buffer, before) if buffer.extend(buffer.offset_of(start) + old, more) => {
+                Self::of(Storage::Shared(buffer.clone(), *before), start, bytes, characters)
+            }
+            _ => Self::joined(self, more, characters, old / 2 + INLINE),
+        };
     }
 
     /// The byte at which a character starts; the end if there is no such character.
+    #[inline]
     pub fn offset(&self, character: usize) -> usize {
-        let forward =
-            |from: usize, by: usize| self[from..].char_indices().nth(by).map_or(self.len(), |(at, _)| from + at);
         match &self.0.storage {
             _ if character >= self.length() => self.len(),
-            _ if self.length() == self.len() => character,
-            Storage::Inline(_) => forward(0, character),
-            Storage::Shared { cursor, .. } => {
-                let offset = match cursor.get() {
-                    (known, at) if known <= character => forward(at, character - known),
-                    (known, at) => self[..at].char_indices().nth_back(known - character - 1).map_or(0, |(at, _)| at),
-                };
-                cursor.set((character, offset));
-                offset
+            _ if self.is_ascii() => character,
+            Storage::Shared(buffer, before) if character >= MARK_EVERY => {
+                buffer.locate(before + character) - buffer.offset_of(self.0.start.get())
             }
+            _ => skip(self.as_bytes(), 0, character),
         }
     }
 
+    #[inline]
     pub fn character(&self, index: usize) -> Option<char> {
+        if self.is_ascii() {
+            return self.as_bytes().get(index).map(|&byte| byte.into());
+        }
         self[self.offset(index)..].chars().next()
     }
 
@@ -118,9 +213,9 @@ impl Text {
     pub fn slice(&self, range: Range<usize>) -> Self {
         let bytes = self.offset(range.start)..self.offset(range.end);
         match &self.0.storage {
-            Storage::Shared { buffer, start, .. } if bytes.len() > INLINE.max(self.len() / 2) => {
-                let (buffer, start) = (buffer.clone(), start + bytes.start);
-                Self::of(Storage::Shared { buffer, start, cursor: Cell::default() }, bytes.len(), range.len())
+            Storage::Shared(buffer, before) if bytes.len() > INLINE.max(self.len() / 2) => {
+                let start = self.0.start.get().wrapping_add(bytes.start);
+                Self::of(Storage::Shared(buffer.clone(), before + range.start), start, bytes.len(), range.len())
             }
             _ => Self::joined(&self[bytes], "", range.len(), 0),
         }
@@ -139,23 +234,25 @@ impl Text {
     }
 }
 
+#[inline]
 fn count(text: &str) -> usize {
     if text.is_ascii() { text.len() } else { text.chars().count() }
+}
+
+impl PartialEq for Text {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        self.len() == other.len() && (self.0.start == other.0.start || **self == **other)
+    }
 }
 
 impl Deref for Text {
     type Target = str;
 
-    #[inline]
+    #[inline(always)]
     fn deref(&self) -> &str {
-        // SAFETY: by the invariants of `Storage` and `Buffer`, these bytes are UTF-8 and stay as they are.
-        unsafe {
-            let start = match &self.0.storage {
-                Storage::Inline(bytes) => bytes.as_ptr(),
-                Storage::Shared { buffer, start, .. } => (*buffer.bytes.get()).as_ptr().add(*start),
-            };
-            std::str::from_utf8_unchecked(std::slice::from_raw_parts(start, self.0.bytes))
-        }
+        // SAFETY: by the invariant of `Data`.
+        unsafe { std::str::from_utf8_unchecked(std::slice::from_raw_parts(self.0.start.get(), self.0.bytes)) }
     }
 }
 
