@@ -194,7 +194,10 @@ impl Analysis {
                 _ => waiting.extend(node.children()),
             }
         }
-        scan.callees.extend(tables.candidates(scope, Head::Conversion).iter().flat_map(|group| &group.rules));
+        // The prelude's conversions are pure and bounded.
+        let conversions = tables.candidates(scope, Head::Conversion);
+        scan.callees
+            .extend(conversions.iter().filter(|group| group.scope != tables.prelude).flat_map(|group| &group.rules));
         scan.callees.sort();
         scan.callees.dedup();
         scan

@@ -202,7 +202,8 @@ impl Declarations {
         for id in named {
             let declared = self.declared(id).clone();
             match &declared.body {
-                Body::Tree(body) | Body::Type(body) if !open.contains(&id) && !body.span.is_library() => {
+                Body::Tree(body) if body.span.is_library() => {}
+                Body::Tree(body) | Body::Type(body) if !open.contains(&id) => {
                     open.push(id);
                     let found = guarded(|| self.type_of(body, declared.scope, open));
                     open.pop();

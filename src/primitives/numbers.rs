@@ -23,6 +23,7 @@ pub const ALL: &[Primitive] = &[
     }),
     primitive("unordered", 2, Types::BOOLEAN, Pure, |_, a| Ok(Value::Boolean(a[0].order(&a[1]) == Some(None)))),
     primitive("less", 2, Types::BOOLEAN, Compares, |world, a| compare(world, a, Ordering::is_lt)),
+    primitive("comparable", 2, Types::BOOLEAN, Compares, |_, a| Ok(Value::Boolean(a[0].order(&a[1]).is_some()))),
     primitive("at_most", 2, Types::BOOLEAN, Compares, |world, a| compare(world, a, Ordering::is_le)),
     primitive("at_least", 2, Types::BOOLEAN, Compares, |world, a| compare(world, a, Ordering::is_ge)),
     primitive("add", 2, NUMBER, Pure, |world, a| add(world, a)),

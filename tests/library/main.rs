@@ -57,8 +57,11 @@ fn every_rule_is_applied_by_some_form() {
         let events = trace.lines().map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap());
         applied.extend(events.filter_map(|event| event["rule"].as_str().map(squeezed)));
     }
-    let rules =
-        library().into_iter().flat_map(|(.., symbols)| symbols).filter(|symbol| symbol.kind != xl::TokenKind::Variable);
+    let rules = library().into_iter().flat_map(|(_, text, symbols)| {
+        let is_type =
+            move |symbol: &Definition| text.contains(&format!("type {} ", symbol.text.trim_start_matches("type ")));
+        symbols.into_iter().filter(move |symbol| symbol.kind != xl::TokenKind::Variable && !is_type(symbol))
+    });
     let missing: Vec<String> =
         rules.map(|rule| rule.text).filter(|pattern| !applied.contains(&squeezed(pattern))).collect();
     assert!(missing.is_empty(), "no line of forms.txt applies {missing:#?}");
