@@ -27,14 +27,17 @@
 #[doc = include_str!("../docs/snapshots.md")]
 struct Manual;
 
+mod budgets;
 mod check;
-mod compile;
 mod context;
 mod explore;
 mod fmt;
 mod host;
 mod huge;
+mod ir;
+mod lower;
 mod machine;
+mod optimise;
 mod primitives;
 mod rewrite;
 mod runtime;
@@ -45,5 +48,7 @@ mod tree;
 mod value;
 
 pub use host::*;
+pub use machine::NativeCode;
+pub use optimise::PASSES;
 pub use primitives::Limits;
 pub use source::{Place, Report, Severity, between_writes, write_atomically};

@@ -69,7 +69,11 @@ fn faults(case: &str) -> Vec<String> {
         .flat_map(|(at, part)| if at % 2 == 1 { vec![part] } else { part.split_whitespace().collect() });
     let arguments: Vec<&str> = words.collect();
     let has_engines = ["run", "eval"].contains(&arguments[0]) && !arguments.contains(&"--engine");
-    let engines: &[&[&str]] = if has_engines { &[&["--engine", "compiled"], &["--engine", "rewrite"]] } else { &[&[]] };
+    let engines: &[&[&str]] = if has_engines {
+        &[&["--native", "never"], &["--native", "always"], &["--native", "hasty"], &["--engine", "rewrite"]]
+    } else {
+        &[&[]]
+    };
     let run = |engine: &&[&str]| {
         let outcome = folder.xl(&[&arguments[..1], engine, &arguments[1..]].concat(), input);
         fault(&sections, &outcome).map(|fault| format!("{} {engine:?}: {fault}", case.lines().next().unwrap()))
@@ -88,4 +92,4 @@ macro_rules! suites {
     )*};
 }
 
-suites!(check collections compiler contexts control explore files functions limits matching modules phases prelude syntax values);
+suites!(check collections compiler contexts control engines explore files functions limits matching modules phases prelude syntax values);

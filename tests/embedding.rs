@@ -217,3 +217,41 @@ fn an_error_can_go_to_another_thread() {
     let error: Box<dyn std::error::Error + Send + Sync> = Engine::new().eval::<()>("1 / 0").unwrap_err().into();
     assert!(std::thread::spawn(move || error.to_string()).join().unwrap().contains("<text>:1:1"));
 }
+
+#[test]
+fn data_crosses_between_engines_and_code_is_refused() {
+    with_bank(|engine| {
+        let mut other = Engine::new();
+        other.eval::<Value>("data point(X, Y:real); data stream(Head, Tail:lazy); double X is 2 * X")?;
+        let show = engine.compile("show V:value is source V")?.function::<(Value,), String>("show")?;
+        let data = other.eval("list(point(1, 2), quote(A + B), dictionary(1 => 2^70))")?;
+        assert_eq!(show.call((data,))?, "list(point(1, 2.0), quote(A + B), dictionary(1 => 1180591620717411303424))");
+        for code in ["double", "list(1, (lambda X is X))", "stream(1, double(2))"] {
+            assert!(show.call((other.eval(code)?,)).unwrap_err().message().contains("another engine's"), "{code}");
+        }
+        let foreign: Value = other.eval("double")?;
+        engine.register_fn("foreign", move || foreign.clone())?;
+        assert!(failure(engine, "foreign(2)").contains("another engine's"));
+        Ok(())
+    });
+}
+
+#[test]
+fn an_engine_answers_for_its_own_memory_alone() {
+    let (mut large, mut small, mut limits) = (Engine::new(), Engine::new(), Limits::default());
+    limits.memory = 4 << 20;
+    small.set_limits(limits).eval::<()>("Kept := \"x\" * 1_000_000").unwrap();
+    large.eval::<()>("Kept := \"x\" * 50_000_000").unwrap();
+    assert_eq!(small.eval::<usize>("length(\"y\" * 1_000_000)").unwrap(), 1_000_000);
+    assert!(failure(&mut small, "length(\"y\" * 1_800_000)").contains("--max-memory"));
+}
+
+#[test]
+fn a_host_function_that_panics_unwinds_to_the_host() {
+    let mut engine = Engine::new();
+    engine.set_native_code(xl::NativeCode::Always);
+    engine.register_fn("check N", |n: i64| assert!(n < 3, "too large")).unwrap();
+    let run = std::panic::AssertUnwindSafe(|| engine.eval::<()>("for I in 1..5 loop check I"));
+    assert_eq!(std::panic::catch_unwind(run).unwrap_err().downcast_ref::<&str>(), Some(&"too large"));
+    assert_eq!(engine.eval::<i64>("sum(1..4)").unwrap(), 10);
+}

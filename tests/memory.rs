@@ -1,10 +1,12 @@
 //! A loop's memory does not grow with its turns. This counts the whole heap, so compiled code too.
 
-use xl::{Engine, Strategy};
+use xl::{Engine, NativeCode, Strategy};
 
 fn peak_bytes(program: &str, turns: usize) -> u64 {
     let run = || {
         let mut engine = Engine::new();
+        // Otherwise only the longer run would have native code.
+        engine.set_native_code(NativeCode::Never);
         let result = engine.set_strategy(Strategy::Compiled).eval::<String>(&format!("Turns is {turns}\n{program}"));
         assert_eq!(result.map_err(|error| error.to_string()), Ok("done".into()), "{program}");
     };
@@ -102,4 +104,34 @@ Go((lambda(A, B) is (A + B) mod 7), Turns, 0, 1)"#]);
 fn a_closure_that_calls_itself_twice_is_compiled_once() {
     assert_constant_memory(&[r#"Go := (lambda N:integer is if N < 2 then 1 else Go(N / 2) + Go(N / 2))
 if Go(Turns) > Turns / 2 then "done""#]);
+}
+
+/// The bytes that are held after that many rounds, with the engine still alive.
+fn held_after(rounds: usize, strategy: Strategy, round: fn(&mut Engine, usize)) -> i64 {
+    let mut engine = Engine::new();
+    engine.set_strategy(strategy);
+    let held = allocation_counter::measure(|| (0..rounds).for_each(|number| round(&mut engine, number)));
+    held.bytes_current
+}
+
+#[test]
+fn a_host_that_runs_for_long_keeps_nothing_of_finished_sources() {
+    let compile = |engine: &mut Engine, number: usize| {
+        let text = format!("data box(V); Base := {number}; add X:integer is X + Base; box(sum(map(1..3, add))).V");
+        assert_eq!(engine.compile(text).unwrap().run::<usize>().unwrap(), 3 * number + 6);
+    };
+    let call = |engine: &mut Engine, number: usize| {
+        let function = engine.compile(format!("add X is X + {number}")).unwrap().function::<(usize,), usize>("add");
+        assert_eq!(function.unwrap().call((1,)).unwrap(), number + 1);
+    };
+    let evaluate = |engine: &mut Engine, number: usize| {
+        assert_eq!(engine.eval::<usize>(format!("if {number} >= 0 then {number} * 2")).unwrap(), 2 * number);
+    };
+    for strategy in [Strategy::Compiled, Strategy::Rewrite] {
+        for (at, round) in [compile, call, evaluate].into_iter().enumerate() {
+            // Sources are freed in batches of 64, so both counts end at the same point of a batch.
+            let [few, many] = [130, 130 + 64 * 30].map(|rounds| held_after(rounds, strategy, round));
+            assert!(many < few + 50_000, "{strategy:?}, case {at}: {few} bytes grow to {many}");
+        }
+    }
 }

@@ -1,8 +1,8 @@
 //! A form's operands: the names that each is given, and what may go wrong with one that is passed by name.
 
+use super::analysis::{Traits, Usage, assigned, may_retain};
 use super::forms::{Aligned, Kinds};
 use super::{At, Checker};
-use crate::compile::{Traits, Usage, assigned, may_retain};
 use crate::context::{Header, Pattern, Rule};
 use crate::source::Diagnostic;
 use crate::syntax::{Name, Table};

@@ -90,7 +90,7 @@ impl Checker<'_> {
         let (callee, habits) = (self.visit(left, at.operand()), self.analysis.habits(self.tables));
         let is_method = left.infix(Name::DOT).is_some();
         let is_open = at.is_open
-            || habits.applying.has(crate::compile::Traits::TAKES_TREES)
+            || habits.applying.has(super::analysis::Traits::TAKES_TREES)
             || (habits.has_maps && !is_method)
             || !habits.shapes.is_empty() && !is_index;
         self.visit(right, At { is_open, ..at.operand() });
@@ -306,7 +306,7 @@ impl Checker<'_> {
                     .unbracketed()
                     .head()
                     .is_some_and(|head| self.analysis.habits(self.tables).shapes.contains(&head));
-                let takes_trees = self.analysis.habits(self.tables).applying.has(crate::compile::Traits::TAKES_TREES);
+                let takes_trees = self.analysis.habits(self.tables).applying.has(super::analysis::Traits::TAKES_TREES);
                 self.visit(subject, At { is_open: at.is_open || is_taken_apart || takes_trees, ..at.operand() });
                 self.found.extend(sequence.errors.iter().filter(|_| !at.is_open).cloned());
                 self.declarations(&sequence, At { scope: sequence.scope, ..at });

@@ -1,8 +1,9 @@
 //! Finds mistakes without running anything. Knows nothing of the terminal.
 //!
-//! It resolves forms as the compiler does, by the context's candidates and the patterns' shapes. An error is only what
+//! It resolves forms as the engines do, by the context's candidates and the patterns' shapes. An error is only what
 //! is sure to fail if it is reached.
 
+mod analysis;
 mod arguments;
 mod forms;
 mod index;
@@ -11,13 +12,13 @@ mod slips;
 
 pub use index::{Index, Meaning};
 
-use crate::compile::Analysis;
 use crate::context::{Declarations, FileId, Item, Mode, Sequence, Statement, is_declaration};
 use crate::source::{Diagnostic, Severity, Span};
 use crate::stack::guarded;
 use crate::syntax::Name;
 use crate::tree::{Kind, Tree};
 use crate::value::{ScopeId, Types, Value};
+use analysis::Analysis;
 
 /// A comment that starts with this word silences the warnings of its line.
 const SILENCER: &str = "allow";

@@ -1,7 +1,7 @@
 //! Forms that run, and probably do not mean what they say.
 
+use super::analysis::Traits;
 use super::{At, Checker};
-use crate::compile::Traits;
 use crate::context::{Body, Pattern};
 use crate::source::{Diagnostic, Span};
 use crate::syntax::{Literal, Name, Table};

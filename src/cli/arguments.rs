@@ -64,6 +64,18 @@ pub struct Settings {
     /// How to run it; traces always come from the rewrite engine
     #[arg(long, value_enum, default_value = "compiled")]
     pub engine: EngineKind,
+    /// When to compile rules to machine code
+    #[arg(long, value_enum, value_name = "WHEN", env = "XL_NATIVE", default_value = "auto")]
+    pub native: Native,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Native {
+    Auto,
+    Always,
+    Never,
+    #[value(hide = true)]
+    Hasty,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -191,10 +203,11 @@ pub struct Explain {
 #[derive(Args)]
 pub struct Compile {
     /// The program; - is standard input
-    pub file: PathBuf,
-    /// Print the compiled form
-    #[arg(long)]
-    pub emit: bool,
+    #[arg(required_unless_present = "emit")]
+    pub file: Option<PathBuf>,
+    /// Print the compiled form: `ir`, which is the default, or `native`
+    #[arg(long, value_name = "FORM", num_args = 0..=1)]
+    pub emit: Option<Option<PathBuf>>,
     #[command(flatten)]
     pub settings: Settings,
 }

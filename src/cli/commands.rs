@@ -96,6 +96,17 @@ pub fn explain(explain: &Explain) -> Status {
 }
 
 pub fn list(compile: &Compile) -> Status {
-    let listing = inspect(&compile.settings, &compile.file, &[], Program::listing)?;
-    emit(if compile.emit { &listing } else { "" }).map(|()| 0)
+    // In `--emit FILE`, the flag has taken the file for its form.
+    let (file, form) = match (&compile.file, compile.emit.as_ref().and_then(Option::as_ref)) {
+        (Some(file), form) => (file, form.map(|form| form.to_string_lossy())),
+        (None, Some(file)) => (file, None),
+        (None, None) => return Ok(terminal::wrong_call("`xl compile` takes a file")),
+    };
+    let list = match form.as_deref() {
+        None | Some("ir") => Program::listing,
+        Some("native") => Program::native_listing,
+        Some(other) => return Ok(terminal::wrong_call(&format!("`--emit` takes `ir` or `native`, not `{other}`"))),
+    };
+    let listing = inspect(&compile.settings, file, &[], list)?;
+    emit(if compile.emit.is_some() { &listing } else { "" }).map(|()| 0)
 }

@@ -8,7 +8,7 @@ use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 
 use xl::{Engine, Error, ErrorKind, Source};
 
-use crate::arguments::{EngineKind, Settings};
+use crate::arguments::{EngineKind, Native, Settings};
 
 pub type Status = Result<i32, Error>;
 
@@ -44,6 +44,11 @@ pub fn report(error: &Error) -> i32 {
         ErrorKind::Limit if error.message() == "interrupted" => INTERRUPTED,
         _ => FAULT,
     }
+}
+
+pub fn wrong_call(message: &str) -> i32 {
+    complain(&format!("error: {message}"));
+    WRONG_CALL
 }
 
 /// Writes a result to standard output. A closed pipe is no error.
@@ -109,6 +114,12 @@ impl Settings {
             EngineKind::Rewrite => xl::Strategy::Rewrite,
         };
         engine.set_limits(limits).set_strategy(strategy).set_sandbox(self.sandbox);
+        engine.set_native_code(match self.native {
+            Native::Auto => xl::NativeCode::Auto,
+            Native::Always => xl::NativeCode::Always,
+            Native::Never => xl::NativeCode::Never,
+            Native::Hasty => xl::NativeCode::Hasty,
+        });
         engine.set_output(Output).set_error_output(io::stderr());
         engine
     }

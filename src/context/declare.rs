@@ -5,10 +5,11 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::header::{self, Header, Item};
-use super::{Body, Declarations, Declared, FileId, Home, Role, ScopeKind, Slot, SlotKind, types};
+use super::regions::Entry;
+use super::{Body, Declarations, Declared, FileId, Home, Role, ScopeKind, Slot, SlotKind};
 use crate::source::{Diagnostic, Span};
 use crate::syntax::{Name, Word};
-use crate::tree::{Head, Kind, Node, Operator, Origin, Tree};
+use crate::tree::{Head, Kind, Operator, Origin, Tree};
 use crate::value::{RuleId, ScopeId};
 
 pub struct Sequence {
@@ -47,15 +48,25 @@ impl Declarations {
         if let Some(known) = self.sequences.get(&(tree.id(), parent)) {
             return known.clone();
         }
-        let sequence = Rc::new(self.declare_items(tree, &tree.items().collect::<Vec<_>>(), parent, mode));
+        let region = match mode {
+            Mode::File(file) => self.files[file.0].region,
+            _ if tree.origin == Origin::Written => self.scope(parent).region,
+            _ => Some(self.open_region(Some(tree), [parent; 2])),
+        };
+        let sequence = Rc::new(self.declare_items(tree, &tree.items().collect::<Vec<_>>(), parent, mode, region));
         self.sequences.insert((tree.id(), parent), sequence.clone());
-        if tree.origin != Origin::Written {
-            self.made.add(estimated_bytes(tree));
-        }
+        self.record(region, Entry::Sequence((tree.id(), parent)));
         sequence
     }
 
-    pub(super) fn declare_items(&mut self, tree: &Tree, items: &[&Tree], parent: ScopeId, mode: Mode) -> Sequence {
+    pub(super) fn declare_items(
+        &mut self,
+        tree: &Tree,
+        items: &[&Tree],
+        parent: ScopeId,
+        mode: Mode,
+        region: Option<usize>,
+    ) -> Sequence {
         let mut sequence = Sequence {
             tree: tree.clone(),
             scope: parent,
@@ -83,8 +94,11 @@ impl Declarations {
             }
             _ => false,
         };
-        let scope = self
-            .open_scope(parent, if let Mode::File(file) = mode { ScopeKind::File(file) } else { ScopeKind::Sequence });
+        let scope = self.open_scope_in(
+            region,
+            parent,
+            if let Mode::File(file) = mode { ScopeKind::File(file) } else { ScopeKind::Sequence },
+        );
         scope.is_library = if mode == Mode::Block { scope.is_library } else { tree.span.is_library() };
         (sequence.scope, sequence.has_own_scope) = (scope.id, true);
         let mut phase =
@@ -110,12 +124,6 @@ impl Declarations {
                 .is_some_and(|group| matches!(group.home, Home::Behind(_))),
         }
     }
-}
-
-/// What declaring a sequence keeps. Nested sequences count their nodes again, so no more than a thousand do.
-fn estimated_bytes(tree: &Tree) -> usize {
-    const TABLES: usize = 2048;
-    TABLES + tree.nodes().take(1000).count() * size_of::<Node>()
 }
 
 /// The names on the left of `A, B := …`.
@@ -295,11 +303,7 @@ impl Phase<'_> {
             Ok(read) => read,
             Err(error) => return self.sequence.errors.push(error),
         };
-        for (member, is_pattern) in types::union_members(body) {
-            if is_pattern && matches!(Header::of(member).classify(), (Head::Prefix(_), ..)) {
-                self.rule(tree, member, Body::Constructor);
-            }
-        }
+        header::constructors(body).for_each(|member| self.rule(tree, member, Body::Constructor));
         let (patterns, outer_names) = (header::alternatives(pattern), self.typed_names.clone());
         self.rule(tree, patterns[0], read.clone());
         if patterns.len() > 1 {

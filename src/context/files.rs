@@ -5,12 +5,12 @@ use std::rc::Rc;
 
 use super::header::Item;
 use super::search::{self, Location};
-use super::{Body, Declarations, Group, MODULES, Mode, PRELUDE, ScopeKind, Sequence};
+use super::{Body, Declarations, Group, MODULES, Mode, ScopeKind, Sequence};
 use crate::source::{Diagnostic, SourceId, Span};
 use crate::stack::guarded;
 use crate::syntax::{self, Parse, SyntaxKind, Table, Word};
 use crate::tree::{Tree, lower};
-use crate::value::{Cause, Failure, Frame, ScopeId, Stop, Value};
+use crate::value::{Cause, Failure, Frame, Lease, ScopeId, Stop, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct FileId(pub usize);
@@ -31,7 +31,9 @@ pub struct File {
     pub syntax: (Vec<String>, Option<Table>),
     /// The folder in which it looks for modules first.
     folder: Option<PathBuf>,
-    sequence: Option<Rc<Sequence>>,
+    pub(super) sequence: Option<Rc<Sequence>>,
+    /// For a program, which is freed once its host and all else have let go of it.
+    pub(super) region: Option<usize>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -74,15 +76,13 @@ impl File {
 
 impl Declarations {
     pub(super) fn declare_prelude(&mut self) {
-        let read = |(name, text): &(&str, &str)| {
-            let source = self.sources.add(name, text, true);
-            lower(&syntax::parse(text, source, &self.table, &mut |_| None), source, None)
-        };
-        let trees: Vec<Tree> = PRELUDE.iter().map(read).collect();
-        let file = self.add_file(&trees[0], None, None);
-        let items: Vec<&Tree> = trees.iter().flat_map(Tree::items).collect();
-        let sequence = self.declare_items(&trees[0], &items, ScopeId::default(), Mode::File(file));
-        (self.prelude, self.base) = (sequence.scope, sequence.scope);
+        let variables = self.library.variables();
+        let file = self.add_file(&variables[0], None, None);
+        let items: Vec<&Tree> = variables.iter().collect();
+        let sequence = self.declare_items(&variables[0], &items, ScopeId::default(), Mode::File(file), None);
+        debug_assert_eq!(sequence.scope, self.prelude);
+        self.scope_mut(sequence.scope).prelude = Some(self.library.clone());
+
         self.finish_file(file, Rc::new(sequence));
         self.files[file.0].progress = Progress::Run;
         let hosted = self.empty_file(self.prelude);
@@ -91,7 +91,7 @@ impl Declarations {
 
     pub fn add_file(&mut self, tree: &Tree, location: Option<Location>, folder: Option<PathBuf>) -> FileId {
         let (progress, exports) = (Progress::Declaring, ScopeId::default());
-        self.files.push(File {
+        let file = File {
             tree: tree.clone(),
             progress,
             failure: None,
@@ -102,7 +102,9 @@ impl Declarations {
             folder,
             syntax: Default::default(),
             sequence: None,
-        });
+            region: None,
+        };
+        self.files.push(file);
         FileId(self.files.len() - 1)
     }
 
@@ -119,14 +121,14 @@ impl Declarations {
     /// A file in front of `parent` that has these items of `tree`.
     pub fn partial_file(&mut self, tree: &Tree, items: &[&Tree], path: Option<&Path>, parent: ScopeId) -> FileId {
         let file = self.add_file(tree, None, path.and_then(Path::parent).map(Path::to_owned));
-        let sequence = self.declare_items(tree, items, parent, Mode::File(file));
+        let sequence = self.declare_items(tree, items, parent, Mode::File(file), None);
         self.finish_file(file, Rc::new(sequence));
         file
     }
 
     pub fn finish_file(&mut self, file: FileId, sequence: Rc<Sequence>) {
         let scope = sequence.scope;
-        let frame = Rc::new(self.scope(scope).new_frame(None));
+        let frame = Rc::new(self.scope(scope).new_frame(None, Lease::default()));
         let done = &mut self.files[file.0];
         (done.progress, done.frame, done.exports, done.sequence) =
             (Progress::Declared, Some(frame), scope, Some(sequence));
@@ -184,7 +186,7 @@ impl Declarations {
     /// Reads and declares a program in front of `parent`. It gives its errors, and a file that is whole without them.
     pub fn program(&mut self, source: SourceId, path: Option<&Path>, parent: ScopeId) -> (FileId, Errors) {
         let location = path.map(|path| Location::Disk(path.to_owned()));
-        self.load(source, location, Some(path.and_then(Path::parent).unwrap_or(Path::new("")).to_owned()), parent)
+        self.load(source, location, Some(path.and_then(Path::parent).unwrap_or(Path::new("")).to_owned()), Some(parent))
     }
 
     fn load(
@@ -192,11 +194,13 @@ impl Declarations {
         source: SourceId,
         location: Option<Location>,
         folder: Option<PathBuf>,
-        parent: ScopeId,
+        program_in: Option<ScopeId>,
     ) -> (FileId, Errors) {
+        let parent = program_in.unwrap_or(self.base);
         let parse = self.parse_at(source, location.as_ref(), folder.as_deref(), parent);
         let tree = lower(&parse, source, None);
         let file = self.add_file(&tree, location, folder);
+        let file = if program_in.is_some() { self.hold_program(file, parent) } else { file };
         let declarations = parse.tokens.iter().filter(|token| token.kind == SyntaxKind::Syntax);
         let written = declarations.map(|token| self.sources.text(Span::new(source, token.range.clone())).to_owned());
         self.files[file.0].syntax = (written.collect(), parse.extended);
@@ -243,7 +247,8 @@ impl Declarations {
                 (self.add_decoded(&path.to_string_lossy(), &decoded), path.parent().map(Path::to_owned))
             }
             Location::Library(file) => (
-                self.sources.add(file, MODULES.iter().find(|known| known.0 == *file).map_or("", |known| known.1), true),
+                self.sources
+                    .add_library(file, MODULES.iter().find(|known| known.0 == *file).map_or("", |known| known.1)),
                 None,
             ),
             Location::Supplied(path) | Location::Hosted(path) => {
@@ -251,7 +256,7 @@ impl Declarations {
                 (self.sources.add(name, text, false), None)
             }
         };
-        let (file, mut errors) = self.load(source, Some(location.clone()), folder.clone(), self.base);
+        let (file, mut errors) = self.load(source, Some(location.clone()), folder.clone(), None);
         match self.search.beside(&location, "xs").filter(|_| errors.is_empty()) {
             Some((path, Ok(text))) => {
                 let source = self.sources.add(&path.to_string_lossy(), &text, false);

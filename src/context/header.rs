@@ -142,6 +142,13 @@ pub fn typed_parameters(pattern: &Tree) -> Vec<(Name, Tree)> {
     nodes().filter_map(typed).chain(nodes().filter_map(variable)).collect()
 }
 
+/// The patterns in the body of a type that are declared as constructors too.
+pub fn constructors(body: &Tree) -> impl Iterator<Item = &Tree> {
+    let patterns =
+        types::union_members(body).into_iter().filter_map(|(member, is_pattern)| is_pattern.then_some(member));
+    patterns.filter(|member| matches!(Header::of(member).classify(), (Head::Prefix(_), ..)))
+}
+
 pub fn read_body(body: &Tree) -> Result<Body, Diagnostic> {
     if types::union_members(body).iter().any(|(_, is_pattern)| *is_pattern) {
         return Ok(Body::Type(body.clone()));

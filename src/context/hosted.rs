@@ -96,7 +96,12 @@ impl Declarations {
         let body = if is_name { name.to_owned() } else { format!("{name}({})", list("")) };
         let text = format!("call({}) is ({body})", list(":value"));
         let source = self.sources.add("<host>", &text, true);
-        let tree = lower(&syntax::parse(&text, source, &syntax::Table::standard(), &mut |_| None), source, None);
+        self.record(self.scope(scope).region, super::regions::Entry::Source(source));
+        let tree = lower(
+            &syntax::Table::with_standard(|table| syntax::parse(&text, source, table, &mut |_| None)),
+            source,
+            None,
+        );
         let (pattern, body) = tree.definition().unwrap_or((&tree, &tree));
         let id = self.add_rule(Declared::new(Head::Key, Role::Form, &tree, pattern, Body::Tree(body.clone()), scope));
         self.rule(id)

@@ -38,7 +38,7 @@ impl Declarations {
             |item: &&Tree| matches!(Item::of(item), Item::Statement | Item::Variable { initial: None, .. });
         let (listed, own): (Vec<&Tree>, Vec<&Tree>) = interface.items().partition(is_listing);
         let (inner, file) = (self.files[module.0].exports, self.add_file(interface, None, folder));
-        let sequence = Rc::new(self.declare_items(interface, &own, inner, Mode::File(file)));
+        let sequence = Rc::new(self.declare_items(interface, &own, inner, Mode::File(file), None));
         let mut errors = sequence.errors.clone();
         self.finish_file(file, sequence.clone());
 

@@ -11,21 +11,24 @@ mod interface;
 mod keys;
 mod library;
 mod pattern;
+mod prelude;
+mod regions;
 mod rule;
 mod scope;
 mod search;
 mod signature;
 mod types;
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use declare::{Mode, Sequence, Statement};
 pub use files::{File, FileId, Progress};
 pub use header::{Header, Item, is_declaration};
-pub use library::{MODULES, PRELUDE};
-pub use pattern::{Guard, Parameter, Pattern, Shape, fields_of};
+pub use library::MODULES;
+pub use pattern::{Guard, Parameter, Pattern, Shape};
 pub use rule::{Body, Control, Declared, Role, Rule};
 pub use scope::{Group, Groups, Home, Scope, ScopeKind, Slot, SlotKind};
 pub use search::{Search, read};
@@ -34,13 +37,27 @@ pub use types::{TreeKinds, Type, Typed};
 use crate::source::{Diagnostic, Sources};
 use crate::syntax::{Name, Table};
 use crate::tree::{Head, NodeId, Tree};
-use crate::value::memory::Charge;
-use crate::value::{RuleId, ScopeId};
+
+use crate::value::{Code, Constructor, Field, RuleId, ScopeId, Template};
+
+/// A rule as it was declared, and with its pattern read once that is needed.
+type RuleEntry = (Rc<Declared>, Option<Rc<Rule>>);
 
 pub type Extensions = FxHashMap<Head, Vec<Rc<Group>>>;
 
+thread_local! {
+    static ENGINES: std::cell::Cell<u32> = const { std::cell::Cell::new(0) };
+}
+
+/// Whether this thread has had more than one engine.
+pub fn has_several_engines() -> bool {
+    ENGINES.get() > 1
+}
+
 /// Everything that has been read and declared.
 pub struct Declarations {
+    /// Tells this engine's scopes from those of the others on its thread.
+    pub engine: u32,
     pub sources: Sources,
     pub table: Table,
     pub search: Search,
@@ -57,13 +74,23 @@ pub struct Declarations {
     pub host_types: FxHashMap<Name, Option<FileId>>,
     /// What the reader should know and that stops nothing, not yet shown.
     pub warnings: Vec<Diagnostic>,
-    /// Whether any constructor has a lazy field.
-    pub has_lazy_fields: bool,
+    /// The heads of the rules that have a lazy parameter.
+    pub lazy_heads: FxHashSet<Head>,
+    /// The heads inside the patterns of the first `rules_searched` rules.
+    inner_heads: FxHashSet<Head>,
+    rules_searched: usize,
+    library: Rc<prelude::Prelude>,
     scopes: Vec<Scope>,
-    rules: Vec<(Rc<Declared>, Option<Rc<Rule>>)>,
+    rules: Vec<Option<RuleEntry>>,
     sequences: FxHashMap<(NodeId, ScopeId), Rc<Sequence>>,
-    /// For the sequences that the running program made, which are kept like any others.
-    made: Charge,
+    regions: BTreeMap<usize, regions::Region>,
+    regions_opened: usize,
+    regions_kept: usize,
+    /// How many files have been released, and how many of those could not be freed when that was last tried.
+    released: [usize; 2],
+    free_files: Vec<FileId>,
+    free_scopes: Vec<ScopeId>,
+    free_rules: BTreeSet<RuleId>,
     inner_scopes: FxHashMap<(scope::Inner, ScopeId), ScopeId>,
     matching_types: FxHashMap<(NodeId, ScopeId), RuleId>,
 }
@@ -71,22 +98,34 @@ pub struct Declarations {
 impl Declarations {
     /// Declarations that hold the prelude.
     pub fn new() -> Self {
+        let (engine, mut sources) = (ENGINES.replace(ENGINES.get().wrapping_add(1)), Sources::default());
+        let prelude = ScopeId(1, engine);
         let mut declarations = Self {
-            sources: Sources::default(),
-            table: Table::standard(),
+            engine,
+            library: Rc::new(prelude::Prelude::new(&mut sources, prelude)),
+            sources,
+            table: Table::with_standard(Table::clone),
             search: Search::default(),
             files: Vec::new(),
-            prelude: ScopeId::default(),
-            base: ScopeId::default(),
+            prelude,
+            base: prelude,
             extensions: FxHashMap::default(),
             generation: 0,
             host_types: FxHashMap::from_iter([(Name::new("file"), None)]),
             warnings: Vec::new(),
-            has_lazy_fields: false,
+            lazy_heads: FxHashSet::default(),
+            inner_heads: FxHashSet::default(),
+            rules_searched: 0,
             scopes: vec![Scope::root()],
-            rules: Vec::new(),
+            rules: vec![None; prelude::Prelude::rule_count()],
             sequences: FxHashMap::default(),
-            made: Charge::new(0),
+            regions: BTreeMap::new(),
+            regions_opened: 0,
+            regions_kept: 0,
+            released: [0; 2],
+            free_files: Vec::new(),
+            free_scopes: Vec::new(),
+            free_rules: BTreeSet::new(),
             inner_scopes: FxHashMap::default(),
             matching_types: FxHashMap::default(),
         };
@@ -106,16 +145,52 @@ impl Declarations {
     }
 
     pub fn declared(&self, id: RuleId) -> &Rc<Declared> {
-        &self.rules[id.0 as usize].0
+        self.rules[id.0 as usize].as_ref().map_or_else(|| self.library.declared(id), |entry| &entry.0)
     }
 
     /// The library's patterns are read when they are first needed, which keeps the start short.
     #[inline(always)]
     pub fn rule(&mut self, id: RuleId) -> Rc<Rule> {
-        match &self.rules[id.0 as usize].1 {
-            Some(rule) => rule.clone(),
-            None => self.analyse(id),
+        match &self.rules[id.0 as usize] {
+            Some((_, Some(rule))) => rule.clone(),
+            _ => self.analyse(id),
         }
+    }
+
+    /// The type that a term's field was declared with, unless that was in another engine.
+    pub fn field_type(&mut self, constructor: &Rc<Constructor>, field: &Field) -> Option<Typed> {
+        let (id, slot) = field.declared?;
+        let rule = self.rules.get(id.0 as usize)?.as_ref()?.1.as_ref()?;
+        let is_own = rule
+            .pattern
+            .walk()
+            .any(|pattern| matches!(pattern, Pattern::Shape(shape) if Rc::ptr_eq(&shape.constructor, constructor)));
+        rule.pattern.type_of(slot as u32).filter(|_| is_own).cloned()
+    }
+
+    /// The rules that applying a callable with that template may lead to.
+    pub fn rules_of(&mut self, template: &Template) -> Vec<Rc<Rule>> {
+        let groups = match template.code {
+            Code::Context { floor } => self.all_members(template.scope, floor).cloned().collect(),
+            Code::Rules { head, .. } => self.candidates(template.scope, Head::Prefix(head.name)),
+            Code::Argument(_) => Groups::new(),
+        };
+        groups.iter().flat_map(|group| &group.rules).map(|&id| self.rule(id)).collect()
+    }
+
+    /// Whether a pattern that has been declared takes an argument with that head apart.
+    pub fn is_taken_apart(&mut self, head: Head) -> bool {
+        let library = (self.rules_searched == 0).then(|| self.library.rules()).into_iter().flatten().map(|rule| rule.1);
+        for declared in library.chain(self.rules[self.rules_searched..].iter().flatten().map(|entry| &entry.0)) {
+            let mut pattern = declared.pattern.unbracketed();
+            while let Some((inner, _)) = pattern.infix(Name::WHEN).or(pattern.infix(Name::AS)) {
+                pattern = inner.unbracketed();
+            }
+            let inner = pattern.nodes().skip(usize::from(declared.head != Head::Key));
+            self.inner_heads.extend(inner.filter(|node| node.children().next().is_some()).filter_map(Tree::head));
+        }
+        self.rules_searched = self.rules.len();
+        self.inner_heads.contains(&head)
     }
 
     /// The tree of each file that is not the library's.

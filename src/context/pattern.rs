@@ -124,10 +124,23 @@ impl Pattern {
         matches!(self.unguarded(), Self::Shape(shape) if shape.fits(tree))
     }
 
+    /// Whether it needs its operand as that was written.
+    pub fn looks_at_writing(&self) -> bool {
+        matches!(self, Self::Tree(..) | Self::Variable(..) | Self::Optional(_) | Self::Items(_) | Self::Lazy(_))
+    }
+
     pub fn slot(&self) -> Option<u32> {
         match self.unguarded() {
             Self::Any(slot) | Self::Same(slot) | Self::Items(slot) | Self::Lazy(slot) => Some(*slot),
             Self::Typed(slot, _) | Self::Tree(slot, ..) | Self::Variable(slot, _) => Some(*slot),
+            _ => None,
+        }
+    }
+
+    /// The type that a parameter is declared with.
+    pub fn type_of(&self, slot: u32) -> Option<&Typed> {
+        match self.walk().find(|pattern| pattern.slot() == Some(slot))?.unguarded() {
+            Self::Typed(_, typed) => Some(typed),
             _ => None,
         }
     }

@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use super::regions::Entry;
 use super::{Declarations, FileId, Pattern, Typed};
 use crate::primitives::Primitive;
 use crate::source::{Diagnostic, Span};
@@ -127,6 +128,20 @@ impl Declared {
 }
 
 impl Rule {
+    /// Whether a failure lists its calls.
+    pub fn is_own(&self) -> bool {
+        !self.is_library() && self.role != Role::Branch && self.body_tree().is_some()
+    }
+
+    pub fn result_in_words(&self) -> String {
+        format!("the result of `{}`", super::Header::of(&self.declared.pattern).core.brief())
+    }
+
+    /// Where a wrong result is blamed.
+    pub fn result_place(&self) -> Span {
+        self.body_tree().map_or(self.span(), |body| body.unbracketed().items().last().unwrap_or(body).span)
+    }
+
     /// Whether it declares that result type.
     pub fn has_result(&self, typed: &Typed) -> bool {
         self.result.as_ref().is_some_and(|own| own.kind == typed.kind)
@@ -143,7 +158,14 @@ impl std::ops::Deref for Rule {
 
 impl Declarations {
     pub fn add_rule(&mut self, declared: Declared) -> RuleId {
-        self.rules.push((Rc::new(declared), None));
-        RuleId(self.rules.len() as u32 - 1)
+        // The lowest free number keeps the rules of one sequence in source order.
+        let id = self.free_rules.pop_first().unwrap_or_else(|| {
+            self.rules.push(None);
+            RuleId(self.rules.len() as u32 - 1)
+        });
+        self.record(self.scope(declared.scope).region, Entry::Rule(id));
+        self.rules_searched = self.rules_searched.min(id.0 as usize);
+        self.rules[id.0 as usize] = Some((Rc::new(declared), None));
+        id
     }
 }

@@ -6,11 +6,13 @@ use rpds::{HashTrieMap, List};
 use smallvec::SmallVec;
 
 use super::keys::Keys;
+use super::prelude::Prelude;
+use super::regions::Entry;
 use super::{Declarations, FileId, Typed};
 use crate::source::{Diagnostic, Span};
 use crate::syntax::{Name, Word};
 use crate::tree::{Head, Tree};
-use crate::value::{Frame, RuleId, ScopeId, Types, Value, Variable};
+use crate::value::{Frame, Lease, RuleId, ScopeId, Types, Value, Variable};
 
 type Heads = HashTrieMap<Head, List<Rc<Group>>, archery::RcK, rustc_hash::FxBuildHasher>;
 pub type Groups = SmallVec<[Rc<Group>; 4]>;
@@ -30,7 +32,11 @@ pub struct Scope {
     /// The rule that this scope is written in.
     pub rule: Option<RuleId>,
     pub is_library: bool,
+    /// The region that it is freed with.
+    pub(super) region: Option<usize>,
     heads: Heads,
+    /// What it sees behind those.
+    pub(super) prelude: Option<Rc<Prelude>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -41,7 +47,12 @@ pub enum ScopeKind {
     /// The names that `bind` or `escape` gives to an argument.
     Binder,
     /// A map's declarations, put in front of the place where it is applied. Its one slot holds the map's frame.
-    Front,
+    Front {
+        map: ScopeId,
+        floor: u32,
+    },
+    /// The values that stand in a tree, for compiled code. No name leads to them.
+    Holes,
 }
 
 #[derive(Clone)]
@@ -89,6 +100,11 @@ impl Slot {
         if let SlotKind::Parameter(kinds) = self.kind { kinds } else { Types::ANY }
     }
 
+    /// The kinds of value that a variable takes as they are.
+    pub fn accepts(&self) -> Types {
+        self.declared_type().map_or(Types::ANY, |typed| typed.kind.accepts())
+    }
+
     pub fn is_assignable(&self) -> bool {
         matches!(self.kind, SlotKind::Variable { .. } | SlotKind::Reference)
     }
@@ -119,8 +135,9 @@ pub enum Home {
 }
 
 /// What a scope that has no sequence of its own is remembered by.
-#[derive(PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) enum Inner {
+    Holes,
     Binder(Vec<Name>, Option<Types>),
     Front(ScopeId, u32),
 }
@@ -128,7 +145,7 @@ pub(super) enum Inner {
 impl Scope {
     pub(super) fn root() -> Self {
         Self {
-            id: ScopeId(0),
+            id: ScopeId::default(),
             parent: None,
             level: 0,
             kind: ScopeKind::Sequence,
@@ -138,7 +155,9 @@ impl Scope {
             written: Vec::new(),
             rule: None,
             is_library: true,
+            region: None,
             heads: Heads::default(),
+            prelude: None,
         }
     }
 
@@ -149,7 +168,14 @@ impl Scope {
 
     /// Puts a group in the place of the one that its scope had under that head.
     pub(super) fn replace_group(&mut self, group: &Rc<Group>) {
-        let mut groups: Vec<_> = self.visible(group.head).filter(|other| other.scope != group.scope).cloned().collect();
+        let mut groups: Vec<_> = self
+            .heads
+            .get(&group.head)
+            .into_iter()
+            .flatten()
+            .filter(|other| other.scope != group.scope)
+            .cloned()
+            .collect();
         groups.insert(groups.iter().take_while(|other| other.level >= group.level).count(), group.clone());
         self.heads.insert_mut(group.head, groups.into_iter().collect());
     }
@@ -179,42 +205,59 @@ impl Scope {
 
     /// The visible groups with that head, innermost first.
     pub fn visible(&self, head: Head) -> impl Iterator<Item = &Rc<Group>> {
-        self.heads.get(&head).into_iter().flatten()
+        self.heads.get(&head).into_iter().flatten().chain(std::iter::once_with(move || self.in_prelude(head)).flatten())
     }
 
     pub fn nearest(&self, head: Head) -> Option<&Rc<Group>> {
-        self.heads.get(&head)?.first()
+        self.heads.get(&head).and_then(List::first).or_else(|| self.in_prelude(head))
+    }
+
+    fn in_prelude(&self, head: Head) -> Option<&Rc<Group>> {
+        self.prelude.as_ref()?.group(head)
     }
 
     pub fn all_visible(&self) -> impl Iterator<Item = &Rc<Group>> {
-        self.heads.values().flatten()
+        self.heads.values().flatten().chain(self.prelude.iter().flat_map(|prelude| prelude.groups()))
     }
 
     /// A frame with this scope's variables, none of them set.
-    pub fn new_frame(&self, parent: Option<Rc<Frame>>) -> Frame {
+    pub fn new_frame(&self, parent: Option<Rc<Frame>>, lease: Lease) -> Frame {
         let unset = |(slot, index): (&Slot, u32)| {
-            Value::Variable(Variable::new((self.id, index), slot.declared_type().is_some(), Value::Unset))
+            Value::Variable(Variable::new((self.id, index), slot.accepts(), lease.clone(), Value::Unset))
         };
-        Frame::new(self.id, self.level, parent, self.slots.iter().zip(0..).map(unset).collect())
+        let mut frame = Frame::new(self.id, self.level, parent, self.slots.iter().zip(0..).map(unset).collect());
+        frame.lease = lease;
+        frame
     }
 }
 
 impl Declarations {
     /// A new scope that shares all of `parent`.
     pub fn open_scope(&mut self, parent: ScopeId, kind: ScopeKind) -> &mut Scope {
+        self.open_scope_in(self.scope(parent).region, parent, kind)
+    }
+
+    pub(super) fn open_scope_in(&mut self, region: Option<usize>, parent: ScopeId, kind: ScopeKind) -> &mut Scope {
+        let id = self.free_scopes.pop().unwrap_or_else(|| {
+            self.scopes.push(Scope::root());
+            ScopeId(self.scopes.len() as u32 - 1, self.engine)
+        });
+        self.record(region, Entry::Scope(id));
         let outer = self.scope(parent);
         let scope = Scope {
-            id: ScopeId(self.scopes.len() as u32),
+            id,
+            region,
             parent: Some(parent),
             level: outer.level + 1,
             kind,
             rule: outer.rule,
             is_library: outer.is_library,
             heads: outer.heads.clone(),
+            prelude: outer.prelude.clone(),
             ..Scope::root()
         };
-        self.scopes.push(scope);
-        self.scopes.last_mut().expect("just pushed")
+        *self.scope_mut(id) = scope;
+        self.scope_mut(id)
     }
 
     pub fn scope_mut(&mut self, id: ScopeId) -> &mut Scope {
@@ -281,8 +324,23 @@ impl Declarations {
             return Ok(known);
         }
         let id = self.new_binder(parent, pattern, holds);
+        Ok(self.remember_inner(key, id))
+    }
+
+    fn remember_inner(&mut self, key: (Inner, ScopeId), id: ScopeId) -> ScopeId {
+        self.record(self.scope(id).region, Entry::Inner(key.clone()));
         self.inner_scopes.insert(key, id);
-        Ok(id)
+        id
+    }
+
+    /// The scope that has that many slots without names.
+    pub fn holes(&mut self, parent: ScopeId) -> ScopeId {
+        let key = (Inner::Holes, parent);
+        if let Some(&known) = self.inner_scopes.get(&key) {
+            return known;
+        }
+        let id = self.open_scope(parent, ScopeKind::Holes).id;
+        self.remember_inner(key, id)
     }
 
     /// The same, shared with no other place that binds those names.
@@ -301,13 +359,16 @@ impl Declarations {
             return known;
         }
         let members: Vec<Group> = self.all_members(map, floor).map(|group| Group::clone(group)).collect();
-        let scope = self.open_scope(parent, ScopeKind::Front);
+        let region = match self.scope(map).region {
+            Some(own) if Some(own) != self.scope(parent).region => Some(self.open_region(None, [parent, map])),
+            _ => self.scope(parent).region,
+        };
+        let scope = self.open_scope_in(region, parent, ScopeKind::Front { map, floor });
         for group in members.into_iter().rev() {
             let home = if group.home == Home::Local { Home::Behind(scope.level) } else { group.home };
             scope.prepend(Rc::new(Group { home, is_imported: true, ..group }));
         }
         let id = scope.id;
-        self.inner_scopes.insert(key, id);
-        id
+        self.remember_inner(key, id)
     }
 }

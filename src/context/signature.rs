@@ -60,7 +60,9 @@ impl Declarations {
             names_own_type,
             error,
         };
-        self.rules[id.0 as usize].1.insert(Rc::new(rule)).clone()
+        let rule = Rc::new(rule);
+        self.rules[id.0 as usize] = Some((rule.declared.clone(), Some(rule.clone())));
+        rule
     }
 }
 
@@ -268,7 +270,9 @@ impl Reader<'_> {
                 return Ok(Pattern::Variable(slot, typed));
             }
             Some(_) if is("lazy") => {
-                self.tables.has_lazy_fields = true;
+                // Code that was compiled before took no field to be lazy.
+                self.tables.generation += u64::from(self.tables.lazy_heads.is_empty());
+                self.tables.lazy_heads.insert(self.declared.head);
                 (Pattern::Lazy(slot), Types::ANY | Types::LAZY)
             }
             Some(_) if is("items") => (Pattern::Items(slot), Types::LIST),
@@ -316,7 +320,7 @@ impl Reader<'_> {
         let constructor = Rc::new(Constructor {
             head,
             word: spelt.head_word().unwrap_or(Name::UNNAMED.word()),
-            tag: Tag::new(head, fields.len(), self.tables.has_lazy_fields && spelt.nodes().any(is_lazy)),
+            tag: Tag::new(head, fields.len(), !self.tables.lazy_heads.is_empty() && spelt.nodes().any(is_lazy)),
             precedence,
             fields: if matches!(self.declared.body, Body::Constructor) {
                 self.field_names(&fields)
@@ -339,6 +343,11 @@ impl Reader<'_> {
                 path: vec![at],
                 declared: Some((self.id, slot as usize)),
                 is_lazy: matches!(pattern.unguarded(), Pattern::Lazy(_)),
+                accepts: if let Pattern::Typed(_, typed) = pattern.unguarded() {
+                    typed.kind.accepts()
+                } else {
+                    Types::ANY
+                },
             })),
         };
         patterns.iter().enumerate().flat_map(named).collect()

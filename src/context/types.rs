@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use super::regions::Entry;
 use super::{Body, Declarations, Declared, FileId, Role};
 use crate::source::Diagnostic;
 use crate::stack::guarded;
@@ -82,7 +83,10 @@ impl Type {
     pub fn admits(&self, value: &Value) -> Option<bool> {
         Some(match (self, value) {
             (Self::Kinds(kinds), _) => kinds.admits(value),
-            (Self::Between(low, high), Value::Integer(_) | Value::Big(_)) => {
+            (Self::Between(low, high), &Value::Integer(value)) => {
+                (*low..=high.unwrap_or(i128::MAX)).contains(&value.into())
+            }
+            (Self::Between(low, high), Value::Big(_)) => {
                 let value = value.to_big()?;
                 *value >= (*low).into() && high.is_none_or(|high| *value <= high.into())
             }
@@ -112,6 +116,11 @@ impl Type {
             Self::Trees(_) | Self::Matching(_) => Types::ANY,
             Self::Union(members) => members.iter().fold(Types::NONE, |all, one| all | one.kinds()),
         }
+    }
+
+    /// Its kinds, if they say it all, and otherwise none.
+    pub fn accepts(&self) -> Types {
+        if let Self::Kinds(kinds) = self { *kinds } else { Types::NONE }
     }
 
     /// Whether a conversion to `target` is worth trying for this type.
@@ -161,6 +170,24 @@ impl Type {
     }
 }
 
+impl std::fmt::Display for Type {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::Kinds(kinds) => write!(out, "{kinds}"),
+            Self::Between(low, None) => write!(out, "at least {low}"),
+            Self::Between(low, Some(high)) => write!(out, "in {low}..{high}"),
+            Self::Terms(head) => write!(out, "a `{}` term", head.name().map_or("", Name::spelling)),
+            Self::Range => out.write_str("range"),
+            Self::Trees(_) => out.write_str("tree"),
+            Self::Host(name) => out.write_str(name.spelling()),
+            Self::Matching(_) => out.write_str("matching"),
+            Self::Union(members) => {
+                out.write_str(&members.iter().map(Self::to_string).collect::<Vec<_>>().join(" or "))
+            }
+        }
+    }
+}
+
 /// The members of a union, each with whether `matching` stands before it.
 pub fn union_members(tree: &Tree) -> Vec<(&Tree, bool)> {
     let (mut members, mut waiting) = (Vec::new(), vec![(tree, false)]);
@@ -178,6 +205,12 @@ pub fn union_members(tree: &Tree) -> Vec<(&Tree, bool)> {
 }
 
 impl Declarations {
+    /// Whether testing for some type may run the program's own code.
+    pub fn has_guarded_types(&self) -> bool {
+        let runs = |node: &Tree| node.metabox().is_some() || node.infix(Name::WHEN).is_some();
+        self.matching_types.values().any(|&id| self.declared(id).pattern.nodes().any(runs))
+    }
+
     /// Reads a type where `scope` is visible.
     pub fn read_type(&mut self, tree: &Tree, scope: ScopeId) -> Result<Typed, Diagnostic> {
         Ok(Typed { kind: self.type_of(tree, scope, &mut Vec::new())?, written: tree.clone() })
@@ -232,6 +265,7 @@ impl Declarations {
         }
         let id = self.add_rule(Declared::new(Head::Key, Role::Type, pattern, pattern, Body::Constructor, scope));
         self.matching_types.insert((pattern.id(), scope), id);
+        self.record(self.scope(scope).region, Entry::MatchingType((pattern.id(), scope)));
         id
     }
 }

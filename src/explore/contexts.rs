@@ -78,7 +78,7 @@ pub fn bindings<'a>(
 fn shown_binding(binding: &Value, show: fn(&Value) -> String) -> String {
     match binding {
         Value::Thunk(thunk) => match thunk.original().known() {
-            Some(Value::Failed(_)) | None => argument(&thunk.original().tree),
+            Some(Value::Failed(_)) | None => argument(thunk.original().tree()),
             Some(value) => show(&value),
         },
         Value::Failed(failure) => format!("error({})", Value::text(&failure.diagnostic.message).show(Style::SNAPSHOT)),

@@ -1,6 +1,6 @@
 //! The engine and its settings.
 
-use std::cell::{RefCell, RefMut};
+use std::cell::{Cell, RefCell, RefMut};
 use std::io::{Read, Write};
 use std::path::PathBuf;
 use std::rc::Rc;
@@ -10,6 +10,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use super::types::Registry;
 use super::{Captured, Error, ErrorKind, Source};
 use crate::context::FileId;
+use crate::machine::{Machine, NativeCode, Settings};
+use crate::optimise::Passes;
 use crate::primitives::Limits;
 use crate::rewrite::Rewriter;
 use crate::runtime::{Driver, Runtime};
@@ -32,12 +34,16 @@ pub struct Engine {
     /// The context that successive evaluations build.
     pub(super) scope: ScopeId,
     pub(super) checks: bool,
+    pub(super) strategy: Strategy,
 }
 
 /// What an engine and its programs have in common.
 pub(super) struct Shared {
     runtime: RefCell<Runtime>,
     pub types: Rc<Registry>,
+    pub settings: Cell<Settings>,
+    /// The programs that the host has let go of since the last source was read.
+    pub released: RefCell<Vec<FileId>>,
     interrupt: Arc<AtomicBool>,
     _last: Sweep,
 }
@@ -65,9 +71,9 @@ pub enum Strategy {
 }
 
 impl Strategy {
-    fn driver(self) -> Rc<dyn Driver> {
+    fn driver(self, settings: Settings) -> Rc<dyn Driver> {
         match self {
-            Self::Compiled => Rc::new(crate::machine::Machine::default()),
+            Self::Compiled => Rc::new(Machine::new(settings)),
             Self::Rewrite => Rc::new(Rewriter),
         }
     }
@@ -114,6 +120,7 @@ impl Shared {
         let runtime = &mut *self.runtime()?;
         runtime.start_run();
         runtime.world.drafts.borrow_mut().start_run();
+        runtime.world.memory.start_run();
         let effects = runtime.world.effects;
         let mut outcome = work(runtime).or_else(Runtime::stray_exit);
         if runtime.world.effects != effects
@@ -122,6 +129,7 @@ impl Shared {
         {
             outcome = Err(unwritten);
         }
+        runtime.world.memory.end_run();
         let has_succeeded = outcome.as_ref().err().is_none_or(|stop| matches!(*stop.0, Cause::Exit(0)))
             && !runtime.world.is_cut_short.get()
             && !self.interrupt.load(Ordering::Relaxed);
@@ -131,7 +139,13 @@ impl Shared {
 
     /// Reads a source and declares it in front of `parent`.
     pub fn declare(&self, source: &Source, parent: ScopeId) -> Result<FileId, Error> {
-        let tables = &mut self.runtime()?.tables;
+        let Runtime { tables, driver, .. } = &mut *self.runtime()?;
+        self.released.take().into_iter().for_each(|file| tables.release(file));
+        if tables.has_programs_to_free() {
+            driver.forget();
+            cycles::collect();
+            tables.free_programs();
+        }
         let (id, extensions) = (source.add_to(tables), tables.extensions.clone());
         let (file, errors) = tables.program(id, source.path.as_deref(), parent);
         if errors.is_empty() {
@@ -139,6 +153,7 @@ impl Shared {
         }
         tables.files[file.0].location = None;
         tables.restore_extensions(extensions);
+        tables.release(file);
         Err(Error::found(ErrorKind::Program, &errors, &tables.sources))
     }
 }
@@ -152,10 +167,18 @@ impl Default for Engine {
 impl Engine {
     /// An engine that knows the prelude.
     pub fn new() -> Self {
-        let (runtime, types) = (Runtime::new(Strategy::default().driver()), Rc::<Registry>::default());
+        let runtime = Runtime::new(Strategy::default().driver(Settings::default()));
+        let types = Rc::new(Registry::new(runtime.tables.engine));
         let (scope, interrupt) = (runtime.tables.base, runtime.world.interrupt.clone());
-        let shared = Shared { runtime: runtime.into(), _last: Sweep(types.clone()), types, interrupt };
-        Self { shared: Rc::new(shared), scope, checks: true }
+        let shared = Shared {
+            runtime: runtime.into(),
+            _last: Sweep(types.clone()),
+            types,
+            interrupt,
+            settings: Cell::default(),
+            released: RefCell::default(),
+        };
+        Self { shared: Rc::new(shared), scope, checks: true, strategy: Strategy::default() }
     }
 
     /// No setting changes during a run, which only a host function that holds its own engine could try.
@@ -180,7 +203,29 @@ impl Engine {
 
     /// Chooses how programs are run.
     pub fn set_strategy(&mut self, strategy: Strategy) -> &mut Self {
-        self.configure(|runtime| runtime.driver = strategy.driver())
+        let driver = strategy.driver(self.shared.settings.get());
+        self.strategy = strategy;
+        self.configure(|runtime| runtime.driver = driver)
+    }
+
+    fn change_settings(&mut self, settings: Settings) -> &mut Self {
+        self.shared.settings.set(settings);
+        self.set_strategy(self.strategy)
+    }
+
+    /// Chooses when rules are compiled to machine code.
+    pub fn set_native_code(&mut self, native: NativeCode) -> &mut Self {
+        self.change_settings(Settings { native, ..self.shared.settings.get() })
+    }
+
+    /// Turns off those of the optimiser's [`PASSES`](crate::PASSES), and the others on. That changes no result, so it
+    /// serves to find the pass behind a wrong one.
+    ///
+    /// # Errors
+    /// If one is no pass.
+    pub fn set_passes_off(&mut self, names: &[&str]) -> Result<&mut Self, Error> {
+        let passes = Passes::without(names).map_err(Error::request)?;
+        Ok(self.change_settings(Settings { passes, ..self.shared.settings.get() }))
     }
 
     /// With `false`, scripts reach files, the environment and `sleep`, and modules beside them and under `XL_PATH`.

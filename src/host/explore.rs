@@ -10,6 +10,7 @@ use crate::context::{FileId, Progress};
 use crate::explore::{
     ContextAt, EveryContext, Explanation, Filter, JsonLines, Lines, Page, Sink, Tracer, show_context,
 };
+use crate::machine::{Listing, listing};
 use crate::primitives::World;
 use crate::rewrite::Rewriter;
 use crate::runtime::{Observer, Runtime};
@@ -145,7 +146,20 @@ impl Program {
     /// # Errors
     /// If the engine is running.
     pub fn listing(&self) -> Result<String, Error> {
-        self.shared.run(|runtime| Ok(crate::compile::listing(runtime, self.file)))
+        self.list(Listing::Ir)
+    }
+
+    /// The same as machine code, as it is made before anything is known of the run.
+    ///
+    /// # Errors
+    /// If the engine is running, or this build or platform has no native code.
+    pub fn native_listing(&self) -> Result<String, Error> {
+        self.list(Listing::Native)
+    }
+
+    fn list(&self, kind: Listing) -> Result<String, Error> {
+        let text = self.shared.run(|runtime| Ok(listing(runtime, self.file, self.shared.settings.get(), kind)))?;
+        text.ok_or_else(|| Error::request("there is no native code: it takes the feature `native`, and x86-64 Unix"))
     }
 
     /// Runs it, writes its steps to `out` as they are taken, and gives the exit status.
@@ -192,7 +206,8 @@ impl Program {
         let note = failure.map(|failure| {
             format!("\nThe variables are as the program left them on failing: {}\n", failure.diagnostic.message)
         });
-        Ok(Engine { shared: self.shared.clone(), scope, checks: false }.explain(form)? + &note.unwrap_or_default())
+        Ok(Engine { shared: self.shared.clone(), scope, checks: false, strategy: Default::default() }.explain(form)?
+            + &note.unwrap_or_default())
     }
 }
 

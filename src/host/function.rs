@@ -10,7 +10,7 @@ use super::types::Registry;
 use super::{Arguments, Error, FromValue, IntoValue, Value};
 use crate::runtime::{HostFunction, Runtime};
 use crate::source::{SourceId, Span};
-use crate::value::{Cause, Env, Outcome, Stop, Value as Inner, fail};
+use crate::value::{Cause, Outcome, Stop, Value as Inner, fail};
 
 /// A call of a host function that is in progress.
 pub struct InProgress<'a> {
@@ -48,8 +48,8 @@ impl Caller for InProgress<'_> {
     fn call(&self, callee: &Inner, arguments: Vec<Inner>) -> Result<Value, Error> {
         let mut runtime =
             self.runtime.try_borrow_mut().map_err(|_| Error::request("this callback's engine is busy"))?;
-        let site = if let Inner::Callable(callable) = callee { callable.env.clone() } else { Env::default() };
-        runtime.call(callee, arguments, &site, Span::new(SourceId::PRELUDE, 0..0)).map(Value).map_err(|stop| {
+
+        runtime.call(callee, arguments, Span::new(SourceId::PRELUDE, 0..0)).map(Value).map_err(|stop| {
             let error = Error::stopped(&stop, &runtime.tables);
             let mut stopped = self.stopped.borrow_mut();
             if stopped.as_ref().is_none_or(is_failure) {

@@ -27,6 +27,16 @@ use crate::value::{self, Cause, Outcome, Stop, Types};
 pub struct Program {
     pub(super) shared: Rc<Shared>,
     pub(super) file: FileId,
+    hold: Rc<Hold>,
+}
+
+/// Tells the engine when a program and all its functions have been dropped.
+struct Hold(Rc<Shared>, FileId);
+
+impl Drop for Hold {
+    fn drop(&mut self) {
+        self.0.released.borrow_mut().push(self.1);
+    }
 }
 
 /// Rules of a program, to be called from Rust with the tuple `A`.
@@ -41,6 +51,7 @@ pub struct Function<A, R> {
     shared: Rc<Shared>,
     /// A rule that passes its parameters on to those.
     caller: Rc<Rule>,
+    _hold: Rc<Hold>,
     signature: PhantomData<fn(A) -> R>,
 }
 
@@ -108,7 +119,8 @@ impl Engine {
     /// # Errors
     /// If it has a syntax error or a malformed declaration, or is sure to fail somewhere; see [`Engine::set_checks`].
     pub fn compile(&mut self, source: impl Into<Source>) -> Result<Program, Error> {
-        let program = Program { file: self.shared.declare(&source.into(), self.scope)?, shared: self.shared.clone() };
+        let (file, shared) = (self.shared.declare(&source.into(), self.scope)?, self.shared.clone());
+        let program = Program { file, hold: Rc::new(Hold(shared.clone(), file)), shared };
         let tables = &mut self.shared.runtime()?.tables;
         let errors = if self.checks { crate::check::errors(tables, program.file) } else { Vec::new() };
         if errors.is_empty() { Ok(program) } else { Err(Error::found(ErrorKind::Program, &errors, &tables.sources)) }
@@ -168,7 +180,7 @@ impl Program {
             tables.caller(scope, name, A::COUNT)
         };
         self.shared.run(|runtime| runtime.run_module(self.file, caller.span()))?;
-        Ok(Function { shared: self.shared.clone(), caller, signature: PhantomData })
+        Ok(Function { shared: self.shared.clone(), caller, _hold: self.hold.clone(), signature: PhantomData })
     }
 }
 

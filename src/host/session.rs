@@ -54,11 +54,15 @@ impl Engine {
         run: impl FnOnce(&mut Runtime) -> Outcome<value::Value>,
     ) -> Result<Value, Error> {
         let result = self.shared.run(run);
-        let files = &self.shared.runtime()?.tables.files;
+        let tables = &self.shared.runtime()?.tables;
+        let (files, own) = (&tables.files, tables.scope(tables.files[file.0].exports));
+        let declares = !own.own.is_empty() || !own.imports.is_empty() || files[file.0].syntax.1.is_some();
         let has_run = |file: FileId| files[file.0].progress == Progress::Run;
         let is_set_up = |module: FileId| has_run(module) && files[module.0].interface.is_none_or(has_run);
-        if files[file.0].sequence().modules.iter().all(|&(module, _)| is_set_up(module)) {
+        if declares && files[file.0].sequence().modules.iter().all(|&(module, _)| is_set_up(module)) {
             self.scope = files[file.0].exports;
+        } else {
+            self.shared.released.borrow_mut().push(file);
         }
         result.map(Value)
     }
@@ -75,7 +79,8 @@ impl Engine {
     /// # Errors
     /// If a lazy field fails, or the text breaks the memory limit.
     pub fn show(&self, value: &Value) -> Result<Option<String>, Error> {
-        self.shared.run(|runtime| shown_result(runtime, value.0.clone()))
+        let value = self.shared.types.admit(value.clone())?;
+        self.shared.run(|runtime| shown_result(runtime, value.0))
     }
 
     /// The context that evaluations have built, as XL.

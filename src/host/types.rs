@@ -15,10 +15,28 @@ use crate::syntax::Word;
 use crate::value::{self, HostType};
 
 /// The types that an engine knows.
-#[derive(Default)]
-pub struct Registry(RefCell<FxHashMap<TypeId, Rc<HostType>>>);
+pub struct Registry(RefCell<FxHashMap<TypeId, Rc<HostType>>>, u32);
 
 impl Registry {
+    pub(super) fn new(engine: u32) -> Self {
+        Self(RefCell::default(), engine)
+    }
+
+    /// Refuses a value that has code of another engine's in it, which means nothing here.
+    #[inline]
+    pub(super) fn admit(&self, value: Value) -> Result<Value, Error> {
+        let is_foreign = |scope: value::ScopeId| scope.1 != self.1;
+        match value::cycles::may_close_cycle(&value.0)
+            && crate::context::has_several_engines()
+            && value.0.has_code_in(&is_foreign)
+        {
+            true => Err(Error::request(
+                "this value has a callable or a lazy field of another engine's; only data can cross",
+            )),
+            false => Ok(value),
+        }
+    }
+
     pub(super) fn add<T: 'static>(self: &Rc<Self>, name: &str) -> TypeBuilder<T> {
         let kind = HostType::new(name);
         self.0.borrow_mut().insert(TypeId::of::<T>(), kind.clone());

@@ -59,7 +59,7 @@ impl FromValue for Value {
 }
 
 impl IntoValue for Value {
-    fn into_value(self, _: &Registry) -> Result<Value, Error> {
-        Ok(self)
+    fn into_value(self, types: &Registry) -> Result<Value, Error> {
+        types.admit(self)
     }
 }

@@ -19,7 +19,7 @@ use std::sync::LazyLock;
 
 use rustc_hash::FxHashMap;
 
-pub use numbers::{floor_modulo, real_modulo};
+pub use numbers::floor_modulo;
 pub use world::{Limits, World};
 
 use crate::value::{Outcome, Text, Types, Value, fail};

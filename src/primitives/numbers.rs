@@ -71,7 +71,7 @@ pub fn floor_modulo(x: i64, y: i64) -> Option<i64> {
     x.checked_rem(y).map(|rest| if rest != 0 && (rest ^ y) < 0 { rest + y } else { rest })
 }
 
-pub fn real_modulo(x: f64, y: f64) -> f64 {
+fn real_modulo(x: f64, y: f64) -> f64 {
     let rest = x % y;
     if rest != 0.0 && (rest < 0.0) != (y < 0.0) { rest + y } else { rest }
 }

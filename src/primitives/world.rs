@@ -51,10 +51,11 @@ pub struct World {
     pub effects: u64,
     /// Whether what runs may turn out to be unwanted, and so must change nothing.
     pub is_on_trial: bool,
+    /// Whether a lazy field has been made, and so values must be searched for them before they are shown or compared.
+    pub has_lazy_fields: bool,
     /// The prelude's `real_digits`.
     pub real_digits: Option<Rc<Variable>>,
-    /// What this thread's values would hold without this world's.
-    pub foreign_memory: usize,
+    pub memory: memory::Share,
     pub(super) regexes: FxHashMap<String, Rc<regex::Regex>>,
     pub(super) file_type: Rc<HostType>,
     pub(super) scratch: String,
@@ -76,8 +77,9 @@ impl World {
             steps_spent: Cell::default(),
             effects: 0,
             is_on_trial: false,
+            has_lazy_fields: false,
             real_digits: None,
-            foreign_memory: memory::live(),
+            memory: memory::Share::new(),
             regexes: FxHashMap::default(),
             file_type: HostType::new("file"),
             scratch: String::new(),
@@ -107,7 +109,7 @@ impl World {
     }
 
     pub fn used_memory(&self) -> usize {
-        memory::live().saturating_sub(self.foreign_memory)
+        self.memory.bytes()
     }
 
     fn room(&self) -> usize {

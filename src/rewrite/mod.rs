@@ -2,10 +2,10 @@
 
 use std::rc::Rc;
 
-use crate::context::{FileId, Role, Rule};
+use crate::context::{FileId, Rule};
 use crate::runtime::{Call, Driver, Event, Next, Runtime};
 use crate::source::Span;
-use crate::value::{Env, Frame, Outcome, Value};
+use crate::value::{Called, Env, Frame, Outcome, Value};
 
 pub struct Rewriter;
 
@@ -23,7 +23,7 @@ impl Driver for Rewriter {
 }
 
 /// A rule whose result type is still to be checked, with the frame around it and the form that called it.
-type Pending = (Rc<Rule>, Option<Rc<Frame>>, Option<Span>);
+type Pending = (Rc<Rule>, Option<Rc<Frame>>, Option<Span>, Called);
 
 /// One evaluation and all the tail calls that it leads to.
 struct Evaluation<'r> {
@@ -31,7 +31,7 @@ struct Evaluation<'r> {
     /// The last form of the program's own that it reached, which a failure points at.
     place: Option<Span>,
     /// The last call of one of the program's own rules.
-    call: Option<Span>,
+    call: Called,
     /// Where `return` leads. A rule in tail position ends when its caller does, so they share it.
     exit: Option<u64>,
     pending: Option<Pending>,
@@ -41,7 +41,7 @@ struct Evaluation<'r> {
 
 impl<'r> Evaluation<'r> {
     fn new(runtime: &'r mut Runtime) -> Self {
-        Self { runtime, place: None, call: None, exit: None, pending: None, shown: None }
+        Self { runtime, place: None, call: Called::No, exit: None, pending: None, shown: None }
     }
 
     fn finish(mut self, next: Next) -> Outcome<Value> {
@@ -50,14 +50,11 @@ impl<'r> Evaluation<'r> {
         if let Some(exit) = self.exit {
             outcome = outcome.or_else(|stop| stop.arrive(exit));
         }
-        if let Some((rule, parent, place)) = self.pending.take().filter(|_| outcome.is_ok()) {
+        if let Some((rule, parent, place, call)) = self.pending.take().filter(|_| outcome.is_ok()) {
             outcome = outcome.and_then(|value| self.runtime.check_result(&rule, parent, value));
-            self.place = place;
+            (self.place, self.call) = (place, call);
         }
-        if let Err(stop) = outcome {
-            let stop = self.place.into_iter().fold(stop, |stop, place| stop.at(place));
-            outcome = Err(self.call.into_iter().fold(stop, |stop, call| stop.called_from(call)));
-        }
+        let outcome = outcome.map_err(|stop| stop.leaving(self.place, self.call));
         self.runtime.report(Event::Left(&outcome))?;
         outcome
     }
@@ -80,23 +77,16 @@ impl<'r> Evaluation<'r> {
 
     fn apply(&mut self, mut call: Box<Call>) -> Outcome<Next> {
         let rule = call.rule.clone();
+        let called = if rule.is_own() { self.place.map_or(Called::Earlier, Called::At) } else { self.call };
         if let Some(typed) = &rule.result {
             let is_same = |(other, ..): &Pending| other.has_result(typed);
             if !self.pending.as_ref().map_or(self.exit.is_none(), is_same) {
-                let place = self.place;
-                return self
-                    .runtime
-                    .run(Next::Apply(call))
-                    .map(Next::Value)
-                    .map_err(|stop| place.into_iter().fold(stop, |stop, place| stop.at(place)));
+                return self.runtime.deeper(|driver, runtime| driver.run(runtime, Next::Apply(call))).map(Next::Value);
             }
-            let place = self.place.or(Some(call.form.span).filter(|span| !span.is_library()));
-            self.pending = Some((rule.clone(), call.parent.clone(), place));
+            self.pending = Some((rule.clone(), call.parent.clone(), self.place, called));
         }
         self.runtime.tick()?;
-        if !rule.is_library() && rule.role != Role::Branch && rule.body_tree().is_some() {
-            self.call = self.place;
-        }
+        self.call = called;
         if rule.has_exit {
             let exit = *self.exit.get_or_insert_with(|| self.runtime.new_exit());
             call.slots.push(Value::Exit(exit));
@@ -120,7 +110,7 @@ impl<'r> Evaluation<'r> {
         let (tables, rule) = (&self.runtime.tables, &call.rule);
         let mut frame = Frame::new(rule.scope, tables.scope(rule.scope).level, call.parent.clone(), call.slots.clone());
         frame.caller = call.site.frame.clone();
-        let is_own = !rule.is_library() && rule.role != Role::Branch && rule.body_tree().is_some();
+        let is_own = rule.is_own();
         let is_rule = |frame: &&Rc<Frame>| tables.scope(frame.scope).is_rule();
         let caller = std::iter::successors(call.site.frame.as_ref(), |frame| frame.parent.as_ref()).find(is_rule);
         // The library's own calls are never shown, and must not pile up either.

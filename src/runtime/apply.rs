@@ -11,7 +11,7 @@ use crate::context::{Body, Declarations, Group, Groups, Home, Pattern, Scope};
 use crate::source::Span;
 use crate::syntax::{Name, Word};
 use crate::tree::{Brackets, Head, Joint, Kind, Operator, Origin, Tree};
-use crate::value::{Callable, Env, Frame, Outcome, ScopeId, Target, Value};
+use crate::value::{Callable, Env, Frame, Outcome, ScopeId, Stop, Target, Value};
 
 /// `head` with the operand of `call`, in brackets only if that has them.
 pub fn call_form(head: Word, operand: &Tree, call: &Tree) -> Tree {
@@ -37,6 +37,13 @@ pub fn method_form(head: Word, receiver: Option<&Tree>, arguments: Option<&Tree>
     node(Kind::Prefix(Joint::Touching, node(Kind::Name(head)), brackets))
 }
 
+/// `head(A, B, …)`, at that place.
+pub fn call_with(head: Word, items: impl DoubleEndedIterator<Item = Tree>, span: Span) -> Tree {
+    let comma = Operator { word: Name::COMMA.word(), precedence: 105 };
+    let list = items.rev().reduce(|rest, first| Tree::new(Kind::Infix(comma, first, rest), span, Origin::Resumed));
+    method_form(head, None, list.as_ref(), span, Origin::Resumed)
+}
+
 /// Whether there are prefix rules with that head, and each takes more than one argument.
 pub fn takes_more(tables: &mut Declarations, scope: ScopeId, head: Name) -> bool {
     let groups = tables.candidates(scope, Head::Prefix(head));
@@ -54,16 +61,31 @@ pub fn takes_more(tables: &mut Declarations, scope: ScopeId, head: Name) -> bool
 impl Declarations {
     /// The prefix rules with that head, as `env` sees them. Those of files need no frame, and are one value wherever they
     /// are named.
-    pub fn rules_as_value(&self, head: Word, mut env: Env) -> Value {
-        let (own, key) = (self.scope(env.scope), Head::Prefix(head.name));
-        if own.visible(key).all(|group| matches!(group.home, Home::File(_))) {
+    pub fn rules_as_value(&self, head: Word, env: Env) -> Value {
+        let env = self.home_of_rules(head, env.scope).map_or(env, |scope| Env { scope, frame: None });
+        Callable::value(env, Target::Rules { head, receiver: None })
+    }
+
+    /// The outermost scope that sees the same prefix rules with that head, if all are those of files.
+    pub fn home_of_rules(&self, head: Word, scope: ScopeId) -> Option<ScopeId> {
+        let (own, key) = (self.scope(scope), Head::Prefix(head.name));
+        own.visible(key).all(|group| matches!(group.home, Home::File(_))).then(|| {
             let sees_the_same = |outer: &&Scope| {
                 outer.is_library == own.is_library
                     && outer.nearest(key).map(Rc::as_ptr) == own.nearest(key).map(Rc::as_ptr)
             };
-            env = Env { scope: self.enclosing(own.id).take_while(sees_the_same).last().unwrap_or(own).id, frame: None };
-        }
-        Callable::value(env, Target::Rules { head, receiver: None })
+            self.enclosing(own.id).take_while(sees_the_same).last().unwrap_or(own).id
+        })
+    }
+
+    /// The candidates of a map for an operand that is written with that head.
+    pub fn rules_of_map(&self, map: ScopeId, floor: u32, head: Option<Head>) -> Groups {
+        let mut groups = self.members(map, floor, Head::Key);
+        groups.extend(
+            head.into_iter().flat_map(|head| self.members(map, floor, head)).filter(|group| group.slot.is_none()),
+        );
+        groups.sort_by_key(|group| (std::cmp::Reverse(group.level), group.rules.first().copied()));
+        groups
     }
 
     /// The nearest declaration of a prefix's head as a name, and whether it is nearer than the prefix rules.
@@ -82,7 +104,7 @@ impl Matcher<'_> {
         matches!(&self.form.kind, Kind::Prefix(_, _, right) if right.block(Name::SQUARE).is_some())
     }
 
-    pub fn prefix(&mut self, tries_rules: bool) -> Outcome<Next> {
+    pub fn prefix(&mut self) -> Outcome<Next> {
         let (form, site) = (self.form.clone(), self.site.clone());
         let (Kind::Prefix(_, head, _), [Some(left), Some(right)]) = (&form.kind, self.parts(FORM)) else {
             unreachable!("a prefix")
@@ -104,7 +126,7 @@ impl Matcher<'_> {
         if has_value {
             groups.extend(self.runtime.tables.candidates(site.scope, Head::Applied));
         }
-        if tries_rules && let Some(next) = self.select(&groups, &site, FORM)? {
+        if let Some(next) = self.select(&groups, &site, FORM)? {
             return Ok(next);
         }
         if has_value && self.failure.is_none() {
@@ -120,14 +142,15 @@ impl Matcher<'_> {
     pub fn apply(&mut self, callee: &Value, operand: Id) -> Outcome<Next> {
         let Value::Callable(callable) = callee else {
             if !self.is_index() {
-                return Err(self.runtime.not_callable(&self.form, &self.site, callee));
+                return Err(self.runtime.not_callable(&self.form, self.site.scope, callee));
             }
             let index = self.value_of(operand)?;
             let item = callee.index(&index)?;
             return self.runtime.settle(item).map(Next::Value);
         };
-        match &callable.target {
-            Target::Context { floor } => self.apply_map(&callable.env, *floor, operand),
+        let env = callable.env();
+        match &callable.target() {
+            Target::Context { floor } => self.apply_map(&env, *floor, operand),
             Target::Rules { head, receiver } => {
                 let receiver = receiver.as_ref().map(|value| value.clone().in_place_of(&value.to_tree(self.form.span)));
                 let operand = self.resumed(operand);
@@ -137,8 +160,8 @@ impl Matcher<'_> {
                     }
                     None => call_form(*head, &operand, &self.form),
                 };
-                let groups = self.runtime.tables.candidates(callable.env.scope, Head::Prefix(head.name));
-                Matcher::new(self.runtime, &form, &self.site).choose(&groups, &callable.env, FORM)
+                let groups = self.runtime.tables.candidates(env.scope, Head::Prefix(head.name));
+                Matcher::new(self.runtime, &form, &self.site).choose(&groups, &env, FORM)
             }
         }
     }
@@ -147,14 +170,7 @@ impl Matcher<'_> {
         let written = self.behind(operand);
         let head =
             self[written].tree.as_ref().and_then(|tree| tree.unbracketed().head()).filter(|_| !self.has_value(written));
-        let tables = &self.runtime.tables;
-        let mut groups = tables.members(map.scope, floor, Head::Key);
-        groups.extend(
-            head.into_iter()
-                .flat_map(|head| tables.members(map.scope, floor, head))
-                .filter(|group| group.slot.is_none()),
-        );
-        groups.sort_by_key(|group| (std::cmp::Reverse(group.level), group.rules.first().copied()));
+        let groups = self.runtime.tables.rules_of_map(map.scope, floor, head);
         if let Some(next) = self.select(&groups, map, operand)? {
             return Ok(next);
         }
@@ -168,7 +184,8 @@ impl Matcher<'_> {
             if tables.all_members(map.scope, floor).any(is_named) { tree.clone() } else { self.resumed(operand) };
         let scope = self.runtime.tables.front(self.site.scope, map.scope, floor);
         let slots = smallvec![map.frame.clone().map_or(Value::Nil, Value::Frame)];
-        let frame = Frame::new(scope, self.runtime.tables.scope(scope).level, self.site.frame.clone(), slots);
+        let mut frame = Frame::new(scope, self.runtime.tables.scope(scope).level, self.site.frame.clone(), slots);
+        frame.lease = self.runtime.tables.lease(scope);
         Ok(Next::Evaluate(tree, Env { scope, frame: Some(Rc::new(frame)) }))
     }
 
@@ -184,8 +201,8 @@ impl Matcher<'_> {
         let (value, site, span) = (self.value_of(receiver)?, self.site.clone(), self.form.span);
         let member = self.resumed(member).unbracketed().clone();
         if let Value::Callable(callable) = &value
-            && let Target::Context { floor } = callable.target
-            && let Some(next) = self.own_member(&callable.env, floor, &member, arguments)?
+            && let Target::Context { floor } = callable.target()
+            && let Some(next) = self.own_member(&callable.env(), floor, &member, arguments)?
         {
             return Ok(next);
         }
@@ -248,11 +265,14 @@ impl Matcher<'_> {
 
 impl Runtime {
     /// Applies a callable to values, for the host.
-    pub fn call(&mut self, callee: &Value, arguments: Vec<Value>, site: &Env, span: Span) -> Outcome<Value> {
+    pub fn call(&mut self, callee: &Value, arguments: Vec<Value>, span: Span) -> Outcome<Value> {
+        self.deeper(|driver, runtime| driver.apply(runtime, callee, arguments, span)).map_err(Stop::left)
+    }
+
+    pub(super) fn apply_to_values(&mut self, callee: &Value, arguments: Vec<Value>, span: Span) -> Outcome<Value> {
+        let site = &if let Value::Callable(callable) = callee { callable.env() } else { Env::default() };
         let held = arguments.into_iter().map(|value| value.clone().in_place_of(&value.to_tree(span)));
-        let comma = Operator { word: Name::COMMA.word(), precedence: 105 };
-        let list = held.rev().reduce(|rest, first| Tree::new(Kind::Infix(comma, first, rest), span, Origin::Resumed));
-        let form = method_form(Word::new("callable"), None, list.as_ref(), span, Origin::Resumed);
+        let form = call_with(Word::new("callable"), held, span);
         let mut matcher = Matcher::new(self, &form, site);
         let [_, Some(operand)] = matcher.parts(FORM) else { unreachable!("a prefix") };
         let next = matcher.apply(callee, operand)?;

@@ -49,7 +49,7 @@ pub fn fields_of(value: &Value, tag: Tag) -> Option<SmallVec<[Value; 4]>> {
 }
 
 /// Gives a term the field names of the type that it passed as, beside its own.
-fn with_fields_of(pattern: &Pattern, value: &Value) -> Value {
+pub fn with_fields_of(pattern: &Pattern, value: &Value) -> Value {
     let (Pattern::Shape(shape), Value::Term(term)) = (pattern.unguarded(), value) else { return value.clone() };
     let (own, wanted) = (term.constructor(), &shape.constructor);
     let is_there =
@@ -220,25 +220,19 @@ impl Runtime {
         }
         match self.conform(&value, &typed.kind, site.frame.as_ref(), Some(site), &typed.written)? {
             Some((value, _)) => Ok(value),
-            None => {
-                let message = format!(
-                    "{} must be `{}`, but {} is {}",
-                    what(),
-                    typed.written.brief(),
-                    value.brief(),
-                    value.described_type()
-                );
-                Err(Diagnostic::unplaced(message).into())
-            }
+            None => Err(Self::wrong_type(&what(), typed, &value)),
         }
+    }
+
+    pub fn wrong_type(what: &str, typed: &Typed, value: &Value) -> Stop {
+        let (wanted, found) = (typed.written.brief(), value.described_type());
+        Diagnostic::unplaced(format!("{what} must be `{wanted}`, but {} is {found}", value.brief())).into()
     }
 
     /// Holds a rule's result to its type. `parent` is the frame around the rule.
     pub fn check_result(&mut self, rule: &Rule, parent: Option<Rc<Frame>>, value: Value) -> Outcome<Value> {
         let Some(typed) = &rule.result else { return Ok(value) };
-        let what = || format!("the result of `{}`", crate::context::Header::of(&rule.declared.pattern).core.brief());
-        let place = rule.body_tree().map_or(rule.span(), |body| body.unbracketed().items().last().unwrap_or(body).span);
-        self.demand(value, typed, &Env { scope: rule.declared.scope, frame: parent }, what)
-            .map_err(|stop: Stop| stop.at(place))
+        self.demand(value, typed, &Env { scope: rule.declared.scope, frame: parent }, || rule.result_in_words())
+            .map_err(|stop: Stop| stop.at(rule.result_place()))
     }
 }

@@ -6,14 +6,14 @@ use smallvec::{SmallVec, smallvec};
 
 use super::matcher::Matcher;
 use super::{Call, Next, Runtime};
-use crate::context::{Control, Declarations, Mode, Scope, ScopeKind};
+use crate::context::{Body, Control, Declarations, Mode, Scope, ScopeKind};
 use crate::stack::guarded;
 use crate::syntax::Name;
 use crate::tree::{Head, Joint, Kind, Origin, Tree};
 use crate::value::{Callable, Cause, Env, Frame, Outcome, ScopeId, Stop, Target, Thunk, Types, Value, fail};
 
 /// What `form` quotes, given its operand: the brackets of `quote (…)` are no more a part than those of `quote(…)`.
-fn quoted<'a>(form: &Tree, operand: &'a Tree) -> &'a Tree {
+pub fn quoted<'a>(form: &Tree, operand: &'a Tree) -> &'a Tree {
     let is_spaced = !matches!(form.kind, Kind::Prefix(Joint::Touching, ..));
     operand
         .children()
@@ -23,6 +23,11 @@ fn quoted<'a>(form: &Tree, operand: &'a Tree) -> &'a Tree {
 }
 
 impl Declarations {
+    pub fn is_quote(&self, tree: &Tree, scope: ScopeId) -> bool {
+        let nearest = tree.prefix(Name::QUOTE).and_then(|_| self.scope(scope).nearest(Head::Prefix(Name::QUOTE)));
+        nearest.is_some_and(|group| matches!(self.declared(group.rules[0]).body, Body::Control(Control::Quote)))
+    }
+
     /// The scope and the floor of `context`, or of `super`.
     pub fn context_at(&self, scope: ScopeId, outer: bool) -> (ScopeId, u32) {
         let is_top = |scope: &&Scope| scope.is_rule() || matches!(scope.kind, ScopeKind::File(_));
@@ -41,17 +46,17 @@ impl Runtime {
             Value::Thunk(thunk) => thunk.clone(),
             value => Rc::new(Thunk::new(value.clone().in_place_of(&value.to_tree(call.form.span)), call.site.clone())),
         };
-        let later = |slot| Next::Evaluate(written(slot).tree.clone(), written(slot).env.clone());
+        let later = |slot| Next::Evaluate(written(slot).tree().clone(), written(slot).env());
         let value = |runtime: &mut Self, slot: usize| runtime.settle(call.slots[slot].clone());
         Ok(Next::Value(match control {
             Control::Assign => {
                 let (value, target) = (value(self, 1)?, written(0));
-                self.assign(&target.tree, value, &target.env).map(|()| Value::Nil)?
+                self.assign(target.tree(), value, &target.env()).map(|()| Value::Nil)?
             }
             Control::As => {
                 let (value, kind) = (value(self, 0)?, self.argument_behind(&written(1)));
-                let typed = self.tables.read_type(&kind.tree, kind.env.scope)?;
-                self.demand(value, &typed, &kind.env, || "this value".into())?
+                let typed = self.tables.read_type(kind.tree(), kind.closure.scope())?;
+                self.demand(value, &typed, &kind.env(), || "this value".into())?
             }
             Control::Bind => {
                 let value = value(self, 1)?;
@@ -76,9 +81,12 @@ impl Runtime {
                 Err(stop) if matches!(*stop.0, Cause::Limit(_)) => return Err(stop),
                 outcome => self.run(later(1)).and(outcome)?,
             },
-            Control::Quote => Value::of_tree(&self.fill(quoted(&call.form, &written(0).tree), &written(0).env)?),
+            Control::Quote => Value::of_tree(&self.fill(quoted(&call.form, written(0).tree()), &written(0).env())?),
             Control::Evaluate => match value(self, 0)? {
-                Value::Tree(tree) => return Ok(Next::Evaluate(tree, call.site.clone())),
+                Value::Tree(tree) => {
+                    self.tables.free_regions_if_due();
+                    return Ok(Next::Evaluate(tree, call.site.clone()));
+                }
                 other => other,
             },
             Control::Context | Control::Super => {
@@ -91,7 +99,8 @@ impl Runtime {
 
     /// The binding of the by-name parameter that an argument names.
     fn parameter(&self, argument: &Thunk) -> Option<Rc<Thunk>> {
-        match self.tables.bound(argument.tree.unbracketed(), &argument.env)? {
+        let env = argument.env();
+        match self.tables.bound(argument.tree().unbracketed(), &env)? {
             Value::Thunk(binding) if !binding.original().is_field => Some(binding.clone()),
             _ => None,
         }
@@ -113,42 +122,44 @@ impl Runtime {
     /// that its caller passed.
     fn bind(&mut self, name: &Thunk, value: Value, body: &Rc<Thunk>) -> Outcome<Next> {
         let (own_name, own_body, target) = (self.parameter(name), self.parameter(body), self.argument_behind(body));
-        let rule_of = |thunk: &Thunk| self.tables.scope(thunk.env.scope).rule;
+        let rule_of = |thunk: &Thunk| self.tables.scope(thunk.closure.scope()).rule;
         let names = match (&own_name, &own_body) {
-            (None, _) => Some(&name.tree),
-            (Some(name), None) => Some(&name.original().tree),
-            (Some(name), Some(body)) if body.behind.is_none() => Some(&name.tree),
-            (Some(name), _) => Some(&name.original().tree)
+            (None, _) => Some(name.tree()),
+            (Some(name), None) => Some(name.original().tree()),
+            (Some(name), Some(body)) if body.behind.is_none() => Some(name.tree()),
+            (Some(name), _) => Some(name.original().tree())
                 .filter(|_| name.behind.is_some() && rule_of(name.original()) == rule_of(&target)),
         };
         let is_spent = target.is_settled || matches!(target.known(), Some(Value::Failed(_)));
-        let is_rebound = |names: &&Tree| !is_spent || target.tree.words().any(|word| names.mentions(word.name));
+        let is_rebound = |names: &&Tree| !is_spent || target.tree().words().any(|word| names.mentions(word.name));
         let Some(names) = names.filter(is_rebound) else { return Ok(Next::Force(target)) };
         let mut slots = SmallVec::new();
-        self.tables.binder(target.env.scope, names, Some(Types::ANY))?;
+        self.tables.binder(target.closure.scope(), names, Some(Types::ANY))?;
         take_apart(names, value, &mut slots)?;
-        Ok(Next::Evaluate(target.tree.clone(), self.extended(&target.env, names, Some(Types::ANY), slots)?))
+        Ok(Next::Evaluate(target.tree().clone(), self.extended(&target.env(), names, Some(Types::ANY), slots)?))
     }
 
     fn escape(&mut self, name: &Thunk, body: &Thunk, work: &Thunk) -> Outcome<Next> {
         let can_leave = |body: &Rc<Thunk>| {
             body.behind.is_none()
                 && !body.is_settled
-                && name.tree.word().is_some_and(|word| body.tree.mentions(word.name))
+                && name.tree().word().is_some_and(|word| body.tree().mentions(word.name))
         };
         let Some(inner) = self.parameter(body).filter(can_leave) else {
-            return Ok(Next::Evaluate(work.tree.clone(), work.env.clone()));
+            return Ok(Next::Evaluate(work.tree().clone(), work.env()));
         };
         let exit = self.new_exit();
-        let leaving =
-            Thunk::new(inner.tree.clone(), self.extended(&inner.env, &name.tree, None, smallvec![Value::Exit(exit)])?);
+        let leaving = Thunk::new(
+            inner.tree().clone(),
+            self.extended(&inner.env(), name.tree(), None, smallvec![Value::Exit(exit)])?,
+        );
         let env = self.extended(
-            &work.env,
-            &body.tree,
+            &work.env(),
+            body.tree(),
             Some(Types::ANY | Types::LAZY),
             smallvec![Value::Thunk(Rc::new(leaving))],
         )?;
-        self.evaluate(&work.tree, &env).or_else(|stop| stop.arrive(exit)).map(Next::Value)
+        self.evaluate(work.tree(), &env).or_else(|stop| stop.arrive(exit)).map(Next::Value)
     }
 
     fn leave_rule(&mut self, call: &Call, value: Option<Next>) -> Outcome<Next> {
@@ -166,11 +177,11 @@ impl Runtime {
 
     fn case(&mut self, call: &Call, subject: &Thunk, branches: &Rc<Thunk>) -> Outcome<Next> {
         let branches = self.argument_behind(branches);
-        let sequence = self.tables.declare(branches.tree.unbracketed(), branches.env.scope, Mode::Branches);
-        let home = self.enter(&sequence, &branches.env)?;
+        let sequence = self.tables.declare(branches.tree().unbracketed(), branches.closure.scope(), Mode::Branches);
+        let home = self.enter(&sequence, &branches.env())?;
         let groups = self.tables.members(sequence.scope, self.tables.scope(sequence.scope).level, Head::Key);
         let mut matcher = Matcher::new(self, &call.form, &call.site);
-        let subject = matcher.add_written(&subject.tree, &subject.env);
+        let subject = matcher.add_written(subject.tree(), &subject.env());
         matcher.choose(&groups, &home, subject)
     }
 

@@ -7,11 +7,11 @@ use smallvec::SmallVec;
 use super::conform::fields_of;
 use super::operands::{Id, Operand, is_empty_brackets};
 use super::{Next, Runtime};
-use crate::context::{Body, Control, Guard, Parameter, Pattern, Rule, Shape, TreeKinds, Typed};
+use crate::context::{Guard, Parameter, Pattern, Rule, Shape, TreeKinds, Typed};
 use crate::source::Diagnostic;
 use crate::stack::guarded;
 use crate::syntax::Name;
-use crate::tree::{Head, Joint, Kind, Tree};
+use crate::tree::{Joint, Kind, Tree};
 use crate::value::{Env, Failure, Frame, Outcome, Stop, Types, Value};
 
 pub struct Matcher<'r> {
@@ -276,6 +276,9 @@ impl<'r> Matcher<'r> {
 
     /// The operand as written, brackets and all. `None` if it stands for a value.
     fn written_tree(&mut self, id: Id) -> Option<Tree> {
+        if self[id].is_bound {
+            return Some(self.behind(id)).filter(|&behind| behind != id).and_then(|behind| self.written_tree(behind));
+        }
         let tables = &self.runtime.tables;
         let (mut tree, mut env) = (self[id].tree.clone()?, self[id].env.clone());
         loop {
@@ -286,16 +289,13 @@ impl<'r> Matcher<'r> {
             }
             (tree, env) = match Value::held_by(&tree).or_else(|| tables.bound(&tree, &env)) {
                 Some(Value::Thunk(thunk)) if !thunk.original().is_field && !thunk.original().is_settled => {
-                    (thunk.original().tree.clone(), thunk.original().env.clone())
+                    (thunk.original().tree().clone(), thunk.original().env())
                 }
                 Some(_) => return None,
                 None => break,
             };
         }
-        let nearest = tree.prefix(Name::QUOTE).and_then(|_| tables.scope(env.scope).nearest(Head::Prefix(Name::QUOTE)));
-        let is_quote =
-            nearest.is_some_and(|group| matches!(tables.declared(group.rules[0]).body, Body::Control(Control::Quote)));
-        (!is_quote).then_some(tree)
+        (!tables.is_quote(&tree, env.scope)).then_some(tree)
     }
 
     #[inline(never)]

@@ -4,12 +4,24 @@ use std::rc::Rc;
 
 use super::Runtime;
 use super::matcher::{Attempt, Halt, Matcher, Miss};
-use super::operands::{FORM, Id};
+use super::operands::Id;
 use crate::context::{Group, Header};
 use crate::source::{Diagnostic, Span};
 use crate::syntax::Name;
 use crate::tree::Tree;
-use crate::value::{Env, Stop, Value};
+use crate::value::{Env, ScopeId, Stop, Value};
+
+/// An operand after all candidates have missed. Its numbers are those of other operands.
+#[derive(Clone)]
+pub struct Tried {
+    pub tree: Option<Tree>,
+    pub value: Value,
+    pub place: Option<Value>,
+    /// Whether it is the name of a parameter or a variable.
+    pub is_bound: bool,
+    pub behind: Option<u32>,
+    pub parts: Option<[Option<u32>; 2]>,
+}
 
 const CANDIDATES_SHOWN: usize = 10;
 
@@ -17,6 +29,7 @@ impl Matcher<'_> {
     /// An operand as a sentence names it: by its value if it has one.
     fn described(&self, id: Id) -> String {
         match &self[id].tree {
+            Some(tree) if let Some(literal) = tree.literal() => Value::of_literal(literal).brief(),
             Some(tree) if !self.has_value(id) => format!("`{}`", tree.brief()),
             _ => self[id].value.brief(),
         }
@@ -59,6 +72,12 @@ impl Matcher<'_> {
     /// Works from the values alone and runs nothing, so that both engines give the same reasons.
     pub fn mismatch(&mut self, groups: &[Rc<Group>], id: Id) -> Stop {
         self.dry = true;
+        // The engines differ in when they put a list of values together.
+        for id in (1..self.operands.len() as u32).map(Id) {
+            if self.is_comma_list(id) {
+                drop(self.evaluate_in_place(id));
+            }
+        }
         let mut error = Diagnostic::error(self.form.span, format!("no form matches `{}`", self.form.brief()));
         let (mut found, count) = (Vec::new(), groups.iter().map(|group| group.rules.len()).sum::<usize>());
         for &rule in groups.iter().flat_map(|group| &group.rules).take(CANDIDATES_SHOWN) {
@@ -86,26 +105,33 @@ impl Matcher<'_> {
             self.form.span.is_library().then(|| "that form is in the library, which was called from here".into()),
         );
         let has_tuple = self.operands.iter().any(|operand| operand.value.sides(Name::COMMA).is_some());
-        Stop::unmatched(error, &self.form, self.site.scope, has_tuple)
+        Stop::unmatched(error, &self.form, self.runtime.tables.lasting(self.site.scope), has_tuple)
     }
 }
 
 impl Runtime {
-    /// The error for a form, in which values stand for what was evaluated, or for its `subject` if it has one.
-    pub fn mismatch(&mut self, form: &Tree, subject: Option<&Tree>, site: &Env, groups: &[Rc<Group>]) -> Stop {
-        let mut matcher = Matcher::new(self, form, site);
-        let id = subject.map_or(FORM, |subject| matcher.add_written(subject, site));
-        matcher.mismatch(groups, id)
+    /// The error for a form whose operands compiled code has tried, of which `subject` met the candidates.
+    pub fn mismatch(
+        &mut self,
+        form: &Tree,
+        scope: ScopeId,
+        groups: &[Rc<Group>],
+        subject: u32,
+        operands: impl Iterator<Item = Tried>,
+    ) -> Stop {
+        let mut matcher = Matcher::new(self, form, &Env { scope, frame: None });
+        matcher.restore(operands);
+        matcher.mismatch(groups, Id(subject))
     }
 
-    pub fn not_callable(&self, form: &Tree, site: &Env, callee: &Value) -> Stop {
+    pub fn not_callable(&self, form: &Tree, scope: ScopeId, callee: &Value) -> Stop {
         let mut error = Diagnostic::error(form.span, format!("no form matches `{}`", form.brief()));
         error.notes.push(format!(
             "{} is {}, which cannot be applied to an operand",
             callee.brief(),
             callee.described_type()
         ));
-        Stop::unmatched(error, form, site.scope, false)
+        Stop::unmatched(error, form, self.tables.lasting(scope), false)
     }
 
     pub fn no_member(&self, owner: &Value, member: &Tree) -> Stop {

@@ -14,15 +14,16 @@ mod operands;
 mod places;
 mod select;
 mod step;
-mod trial;
 
 use std::rc::Rc;
 
 use smallvec::SmallVec;
 
-pub use apply::{call_form, method_form, takes_more};
-pub use conform::fields_of;
+pub use apply::{call_form, call_with, method_form, takes_more};
+pub use conform::{fields_of, with_fields_of};
+pub use control::quoted;
 pub use hints::hints;
+pub use mismatch::Tried;
 pub use observer::{Event, Observer};
 pub use operands::is_empty_brackets;
 
@@ -65,6 +66,19 @@ pub trait Driver {
     /// Runs a file's statements. If `is_last`, nothing will look at its variables afterwards.
     fn run_file(&self, runtime: &mut Runtime, file: FileId, is_last: bool) -> Outcome<Value>;
 
+    /// Lets go of all that it has made of the declarations. It is not running.
+    fn forget(&self) {}
+
+    /// Evaluates an argument that has no value yet.
+    fn evaluate(&self, runtime: &mut Runtime, thunk: &Rc<Thunk>) -> Outcome<Value> {
+        self.run(runtime, Next::Evaluate(thunk.tree().clone(), thunk.env()))
+    }
+
+    /// Applies a callable to values, for the host.
+    fn apply(&self, runtime: &mut Runtime, callee: &Value, arguments: Vec<Value>, span: Span) -> Outcome<Value> {
+        runtime.apply_to_values(callee, arguments, span)
+    }
+
     /// Runs the body of a file's rule, whose parameters take `values`.
     fn call_rule(&self, runtime: &mut Runtime, rule: &Rc<Rule>, values: &mut [Value]) -> Outcome<Value> {
         let (slots, form) = (values.iter_mut().map(Value::take).collect(), rule.written.clone());
@@ -92,7 +106,10 @@ pub struct Runtime {
     /// Steps until the next look at the limits.
     pub fuel: u64,
     /// Steps taken, once the fuel is spent.
-    steps: u64,
+    pub steps: u64,
+    /// For native code: the addresses where its frames must end, and below which its stack must not grow.
+    #[cfg(feature = "native")]
+    pub room: [usize; 2],
     exits: u64,
     spare_operands: Vec<Vec<operands::Operand>>,
     /// The variables of a printed context that have no value, each with the reason.
@@ -123,6 +140,8 @@ impl Runtime {
             depth: 0,
             fuel: 1,
             steps: 0,
+            #[cfg(feature = "native")]
+            room: [0; 2],
             exits: 0,
             spare_operands,
             unavailable,
@@ -158,6 +177,7 @@ impl Runtime {
         }
         self.world.check_interrupt()?;
         cycles::collect_if_due();
+        self.tables.free_regions_if_due();
         self.world.reserve(0)?;
         self.fuel = left.min(STEPS_BETWEEN_CHECKS);
         self.steps += self.fuel;
@@ -172,15 +192,21 @@ impl Runtime {
 
     /// Carries `next` out to its value, one level deeper.
     pub fn run(&mut self, next: Next) -> Outcome<Value> {
-        if let Next::Value(value) = next {
-            return Ok(value);
-        } else if self.depth >= self.world.limits.depth {
+        match next {
+            Next::Value(value) => Ok(value),
+            next => self.deeper(|driver, runtime| driver.run(runtime, next)).map_err(Stop::left),
+        }
+    }
+
+    /// Has the engine do `work`, which takes native stack.
+    pub fn deeper(&mut self, work: impl FnOnce(&dyn Driver, &mut Self) -> Outcome<Value>) -> Outcome<Value> {
+        if self.depth >= self.world.limits.depth {
             return Err(self.too_deep());
         }
         self.depth += 1;
         memory::charge(NESTING_COST);
         let driver = self.driver.clone();
-        let result = crate::stack::guarded(|| driver.run(self, next));
+        let result = crate::stack::guarded(|| work(&*driver, self));
         memory::refund(NESTING_COST);
         self.depth -= 1;
         result
@@ -188,7 +214,7 @@ impl Runtime {
 
     #[inline]
     pub fn call_rule(&mut self, rule: &Rc<Rule>, values: &mut [Value]) -> Outcome<Value> {
-        self.driver.clone().call_rule(self, rule, values)
+        self.driver.clone().call_rule(self, rule, values).map_err(Stop::left)
     }
 
     pub fn evaluate(&mut self, tree: &Tree, env: &Env) -> Outcome<Value> {
@@ -200,6 +226,11 @@ impl Runtime {
 
     /// Evaluates an argument, and keeps the value if another evaluation could not differ.
     pub fn force(&mut self, thunk: &Rc<Thunk>) -> Outcome<Value> {
+        self.force_in_tail(thunk).map_err(Stop::left)
+    }
+
+    /// The same, as the rest of the current evaluation.
+    pub fn force_in_tail(&mut self, thunk: &Rc<Thunk>) -> Outcome<Value> {
         let thunk = thunk.original();
         match thunk.known() {
             Some(Value::Failed(failure)) => Err(Stop::again(&failure)),
@@ -208,7 +239,10 @@ impl Runtime {
             None if thunk.is_field && self.world.is_on_trial => Err(World::end_of_trial()),
             None => {
                 let before = self.world.effects;
-                let value = self.evaluate(&thunk.tree, &thunk.env)?;
+                let value = match thunk.tree().literal() {
+                    Some(literal) => Value::of_literal(literal),
+                    None => self.deeper(|driver, runtime| driver.evaluate(runtime, thunk))?,
+                };
                 if thunk.is_field || self.world.effects == before {
                     thunk.remember(value.clone());
                 }
@@ -247,7 +281,7 @@ impl Runtime {
     }
 
     pub fn equal(&mut self, one: &Value, other: &Value) -> Outcome<bool> {
-        if self.tables.has_lazy_fields {
+        if self.world.has_lazy_fields {
             self.settle_to_compare(one, other)?;
         }
         Ok(one.equals(other))
@@ -277,7 +311,7 @@ impl Runtime {
 
     #[inline]
     pub fn call_primitive(&mut self, primitive: &Primitive, arguments: &mut [Value]) -> Outcome<Value> {
-        if self.tables.has_lazy_fields {
+        if self.world.has_lazy_fields {
             match (primitive.nature, &*arguments) {
                 (Nature::Compares, [one, other]) => self.settle_to_compare(one, other)?,
                 (Nature::Shows | Nature::Effect, _) => {
@@ -343,7 +377,7 @@ impl Runtime {
         for &(module, used_at) in &self.tables.files[file.0].sequence().modules {
             self.run_module(module, used_at)?;
         }
-        self.driver.clone().run_file(self, file, is_last).or_else(Self::stray_exit)
+        self.driver.clone().run_file(self, file, is_last).map_err(Stop::left).or_else(Self::stray_exit)
     }
 
     /// Gives the variables of a printed context their values. One that cannot be had fails where it is used.

@@ -3,14 +3,15 @@
 use std::rc::Rc;
 
 use super::matcher::Matcher;
+use super::mismatch::Tried;
 use crate::context::{Body, Rule};
 use crate::stack::guarded;
 use crate::syntax::Name;
 use crate::tree::{Kind, Node, Origin, Tree};
-use crate::value::{Env, Outcome, Thunk, Types, Value};
+use crate::value::{Closure, Env, Outcome, Thunk, Types, Value};
 
 #[derive(Clone, Copy, PartialEq)]
-pub struct Id(u32);
+pub struct Id(pub(super) u32);
 
 /// The form itself.
 pub const FORM: Id = Id(0);
@@ -23,6 +24,8 @@ pub struct Operand {
     pub value: Value,
     /// The place that it names, once a `var` parameter has asked.
     pub place: Option<Value>,
+    /// For one from compiled code, which has no bindings, whether it names one.
+    pub is_bound: bool,
     /// The argument that it is, if it comes from a parameter or a lazy field.
     thunk: Option<Rc<Thunk>>,
     /// Itself, or the argument behind the parameter that it names, once that is known.
@@ -35,7 +38,17 @@ pub struct Operand {
 impl Operand {
     #[inline(always)]
     fn new(tree: Option<Tree>, env: Env, behind: Option<Id>) -> Self {
-        Self { tree, env, value: Value::Unset, place: None, thunk: None, behind, is_settled: false, parts: None }
+        Self {
+            tree,
+            env,
+            value: Value::Unset,
+            place: None,
+            is_bound: false,
+            thunk: None,
+            behind,
+            is_settled: false,
+            parts: None,
+        }
     }
 }
 
@@ -53,6 +66,20 @@ impl std::ops::Index<Id> for Matcher<'_> {
 }
 
 impl Matcher<'_> {
+    /// Takes up what compiled code has found out about the operands.
+    pub fn restore(&mut self, tried: impl Iterator<Item = Tried>) {
+        let restored = |Tried { tree, value, place, is_bound, behind, parts }| {
+            let value = match value {
+                Value::Thunk(name) if name.is_settled => name.known().unwrap_or_default(),
+                Value::Thunk(_) => Value::Unset,
+                value => value,
+            };
+            let parts = parts.map(|parts| parts.map(|part| part.map(Id)));
+            Operand { value, place, is_bound, parts, ..Operand::new(tree, Env::default(), behind.map(Id)) }
+        };
+        self.operands = tried.map(restored).collect();
+    }
+
     pub fn operand_mut(&mut self, id: Id) -> &mut Operand {
         &mut self.operands[id.0 as usize]
     }
@@ -106,7 +133,7 @@ impl Matcher<'_> {
                 field if field.is_field => self.operand_mut(id).thunk = Some(field.clone()),
                 name if name.is_settled => self.settle(id, name.known().unwrap_or_default()),
                 argument => {
-                    let written = Operand::new(Some(argument.tree.clone()), argument.env.clone(), None);
+                    let written = Operand::new(Some(argument.tree().clone()), argument.env(), None);
                     let inner = self.add(Operand { thunk: Some(argument.clone()), ..written });
                     behind = guarded(|| self.behind(inner));
                 }
@@ -278,8 +305,10 @@ impl Matcher<'_> {
                 .filter(|_| operand.value.is_unset())
                 .map_or(operand.value.clone(), Value::Thunk);
         };
+        let scope = operand.env.scope;
+        let name = |tree| Closure::Framed(tree, Env { scope, frame: self.runtime.tables.lease(scope).anchor() });
         let thunk = match (self.binding(id), &self[behind].value) {
-            _ if operand.is_settled => Thunk::settled(tree, operand.env.scope, operand.value.clone()),
+            _ if operand.is_settled => Thunk::settled(name(tree), operand.value.clone()),
             _ if self.is_comma_list(behind) && self.is_touched(behind) => return self.thunk_of(behind),
             (_, Value::Failed(failure)) => {
                 let Some(written) = self[behind].tree.clone() else { return Value::Failed(failure.clone()) };
@@ -292,7 +321,7 @@ impl Matcher<'_> {
             (Some(Value::Thunk(argument)), _) if self.runtime.tables.calls_itself(operand.env.scope, rule) => {
                 return Value::Thunk(argument.clone());
             }
-            (Some(Value::Thunk(argument)), _) => Thunk::passed(tree, operand.env.scope, argument),
+            (Some(Value::Thunk(argument)), _) => Thunk::passed(name(tree), argument),
             _ => match &tree.kind {
                 Kind::Literal(literal) => return Value::of_literal(literal),
                 _ => Thunk::new(tree, operand.env.clone()),
@@ -315,7 +344,7 @@ impl Matcher<'_> {
                 let tree = self.resumed(behind);
                 let tree = failed.map_or(tree.clone(), |failed| failed.in_place_of(&tree));
                 let mut field = Thunk::new(tree, self[behind].env.clone());
-                field.is_field = true;
+                (field.is_field, self.runtime.world.has_lazy_fields) = (true, true);
                 Value::Thunk(Rc::new(field))
             }
         }

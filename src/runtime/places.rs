@@ -3,12 +3,12 @@
 use std::rc::Rc;
 
 use super::{Next, Runtime, fields_of};
-use crate::context::{Group, Mode, Pattern, ScopeKind, Slot, SlotKind, Type};
+use crate::context::{Group, Mode, ScopeKind, Slot, SlotKind};
 use crate::source::Diagnostic;
 use crate::stack::guarded;
 use crate::syntax::Name;
 use crate::tree::{Head, Kind, Tree};
-use crate::value::{Env, Frame, Outcome, Place, Selector, Stop, Tag, Target, Value, Variable, fail};
+use crate::value::{Env, Frame, Outcome, Place, Selector, Stop, Tag, Target, Types, Value, Variable, fail};
 
 impl Runtime {
     fn declaration(&self, variable: &Variable) -> &Slot {
@@ -140,10 +140,10 @@ impl Runtime {
             None => self.evaluate(left, env)?,
         };
         if let Value::Callable(object) = &owner
-            && let Target::Context { floor } = object.target
+            && let Target::Context { floor } = object.target()
         {
-            let members = self.tables.members(object.env.scope, floor, Head::Name(word.name));
-            return members.first().map_or(Ok(None), |group| self.slot_place(group, &object.env, false));
+            let members = self.tables.members(object.closure.scope(), floor, Head::Name(word.name));
+            return members.first().map_or(Ok(None), |group| self.slot_place(group, &object.env(), false));
         }
         Ok(place.map(|Place { variable, path }| Place { variable, path: [path, vec![Selector::Field(word)]].concat() }))
     }
@@ -157,7 +157,7 @@ impl Runtime {
         self.depth += 1;
         let place = guarded(|| match next {
             Next::Evaluate(tree, env) => self.place(&tree, &env, true),
-            Next::Force(thunk) => self.place(&thunk.original().tree, &thunk.original().env, true),
+            Next::Force(thunk) => self.place(thunk.original().tree(), &thunk.original().env(), true),
             Next::Sequence(tree, env) => self.sequence_place(&tree, &env),
             Next::Apply(call) if inside || call.rule.gives_variable => match call.rule.body_tree().cloned() {
                 Some(body) => {
@@ -189,12 +189,13 @@ impl Runtime {
         if let Some(error) = sequence.errors.first() {
             return Err(error.clone().into());
         }
+        let lease = self.tables.lease(sequence.scope);
         sequence.modules.iter().try_for_each(|&(module, used_at)| self.run_module(module, used_at))?;
         let scope = self.tables.scope(sequence.scope);
         let has_variables = sequence.has_own_scope && !scope.slots.is_empty();
         self.world.effects += u64::from(has_variables);
-        let frame = match has_variables || (sequence.has_own_scope && self.observer.is_some()) {
-            true => Some(Rc::new(scope.new_frame(outer.frame.clone()))),
+        let frame = match has_variables || (sequence.has_own_scope && (self.observer.is_some() || lease.is_made())) {
+            true => Some(Rc::new(scope.new_frame(outer.frame.clone(), lease))),
             false => outer.frame.clone(),
         };
         let env = Env { scope: sequence.scope, frame };
@@ -216,14 +217,14 @@ impl Runtime {
         self.world.act()?;
         if !path.is_empty() {
             value = self.fit_field(self.read_unforced(variable)?, path, value, site)?;
-            if !self.declaration(variable).declared_type().is_some_and(|typed| !matches!(typed.kind, Type::Kinds(_))) {
+            if variable.accepts != Types::NONE {
                 return variable.contents(&value).store(path, value);
             }
             let mut changed = variable.get();
             changed.store(path, value)?;
             value = changed;
         }
-        if variable.is_typed {
+        if !variable.accepts.admits(&value) {
             value = self.fit(&self.declaration(variable).clone(), value, site)?;
         }
         variable.set(value);
@@ -235,24 +236,15 @@ impl Runtime {
     }
 
     /// Checks or converts `value` to the type of the field at the end of `path`, if a field is there.
-    pub fn fit_field(&mut self, whole: Value, path: &[Selector], value: Value, site: &Env) -> Outcome<Value> {
+    fn fit_field(&mut self, whole: Value, path: &[Selector], value: Value, site: &Env) -> Outcome<Value> {
         let Some((Selector::Field(word), outer)) = path.split_last() else { return Ok(value) };
         let Value::Term(term) = outer.iter().try_fold(whole, |value, selector| value.select(selector))? else {
             return Ok(value);
         };
-        let Some((rule, slot)) = term.constructor().field(word.name).and_then(|field| field.declared) else {
-            return Ok(value);
-        };
-        match self
-            .tables
-            .rule(rule)
-            .pattern
-            .walk()
-            .find(|pattern| pattern.slot() == Some(slot as u32))
-            .map(Pattern::unguarded)
-        {
-            Some(Pattern::Typed(_, typed)) => self.demand(value, typed, site, || format!("the field `{word}`")),
-            _ => Ok(value),
+        let field = term.constructor().field(word.name);
+        match &field.and_then(|field| self.tables.field_type(term.constructor(), field)) {
+            Some(typed) => self.demand(value, typed, site, || format!("the field `{word}`")),
+            None => Ok(value),
         }
     }
 
@@ -269,7 +261,7 @@ impl Runtime {
     }
 
     /// The first item and the rest, of a tuple or of a tree that is a comma list.
-    pub(super) fn halves(targets: &Tree, value: &Value) -> Outcome<[Value; 2]> {
+    pub fn halves(targets: &Tree, value: &Value) -> Outcome<[Value; 2]> {
         let mut fields = fields_of(value, Tag::tuple()).into_iter().flatten();
         fields.next().zip(fields.next()).map(Into::into).ok_or_else(|| Self::too_few(targets, value))
     }

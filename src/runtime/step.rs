@@ -7,7 +7,7 @@ use super::{Next, Runtime};
 use crate::context::{Declarations, Group, Home, Mode, Sequence, is_declaration};
 use crate::syntax::{Name, Word};
 use crate::tree::{Head, Kind, Tree};
-use crate::value::{Callable, Cause, Env, Frame, Outcome, Stop, Target, Thunk, Value, fail};
+use crate::value::{Callable, Cause, Env, Frame, Hole, Outcome, Stop, Target, Thunk, Value, fail};
 
 impl Declarations {
     /// The innermost frame that `group`'s declarations can see, reached from `frame`.
@@ -38,11 +38,13 @@ impl Runtime {
     pub fn step(&mut self, tree: &Tree, env: &Env) -> Outcome<Next> {
         match &tree.kind {
             Kind::Literal(literal) => Ok(Next::Value(Value::of_literal(literal))),
-            Kind::Held(..) => self.read_binding(Value::held_by(tree).cloned().unwrap_or_default()),
+            Kind::Held(..) => self.read_binding(
+                Value::held_by(tree).or_else(|| Hole::of(tree)?.binding(env)).cloned().unwrap_or_default(),
+            ),
             Kind::Name(word) => self.name(tree, *word, env),
             Kind::Block(_, child) => Ok(Next::Sequence(child.clone(), env.clone())),
             _ if is_declaration(tree) => Ok(Next::Sequence(tree.clone(), env.clone())),
-            Kind::Prefix(..) => Matcher::new(self, tree, env).prefix(true),
+            Kind::Prefix(..) => Matcher::new(self, tree, env).prefix(),
             Kind::Infix(operator, ..) if operator.word.name == Name::DOT => Matcher::new(self, tree, env).dot(),
             Kind::Infix(operator, ..) => Matcher::new(self, tree, env).operator(Head::Infix(operator.word.name)),
             Kind::Postfix(operator, _) => Matcher::new(self, tree, env).operator(Head::Postfix(operator.word.name)),
@@ -55,8 +57,8 @@ impl Runtime {
         drop(thunk);
         let is_last_use = Rc::strong_count(&original) == 1 || (self.observer.is_some() && !original.is_field);
         match original.known() {
-            None if is_last_use => Ok(Next::Evaluate(original.tree.clone(), original.env.clone())),
-            _ => self.force(&original).map(Next::Value),
+            None if is_last_use => Ok(Next::Evaluate(original.tree().clone(), original.env())),
+            _ => self.force_in_tail(&original).map(Next::Value),
         }
     }
 
@@ -87,11 +89,6 @@ impl Runtime {
             Value::Nil => self.read_binding(frame.slots[result as usize].clone()),
             value => Ok(Next::Value(value)),
         }
-    }
-
-    /// What a prefix leads to once none of its rules has matched.
-    pub fn step_past_rules(&mut self, tree: &Tree, env: &Env) -> Outcome<Next> {
-        Matcher::new(self, tree, env).prefix(false)
     }
 
     fn name(&mut self, tree: &Tree, word: Word, env: &Env) -> Outcome<Next> {

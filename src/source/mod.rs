@@ -6,9 +6,10 @@ mod decode;
 mod diagnostic;
 mod render;
 
+use std::borrow::Cow;
 use std::cell::OnceCell;
+use std::collections::BTreeMap;
 use std::ops::Range;
-use std::rc::Rc;
 
 pub use atomic::{AtomicFile, between_writes, write_atomically};
 pub use decode::{Decoded, decode, decode_line, is_wide};
@@ -58,9 +59,10 @@ impl Span {
     }
 }
 
+#[derive(Default)]
 pub struct Source {
     pub name: String,
-    pub text: Rc<str>,
+    pub text: Cow<'static, str>,
     line_starts: OnceCell<Vec<usize>>,
 }
 
@@ -102,21 +104,45 @@ pub fn lines(text: &str) -> impl Iterator<Item = &str> {
     })
 }
 
+/// An id is never used again, so a span that outlives its source leads to an empty one.
 #[derive(Default)]
-pub struct Sources(Vec<Source>);
+pub struct Sources {
+    all: BTreeMap<SourceId, Source>,
+    added: u32,
+    gone: Source,
+}
 
 impl Sources {
     pub fn add(&mut self, name: &str, text: &str, library: bool) -> SourceId {
-        self.0.push(Source { name: name.to_owned(), text: text.into(), line_starts: OnceCell::new() });
-        SourceId((self.0.len() as u32 - 1) << 1 | u32::from(library))
+        self.insert(name, text.to_owned().into(), library)
+    }
+
+    pub fn add_library(&mut self, name: &str, text: &'static str) -> SourceId {
+        self.insert(name, text.into(), true)
+    }
+
+    fn insert(&mut self, name: &str, text: Cow<'static, str>, library: bool) -> SourceId {
+        let id = SourceId(self.added << 1 | u32::from(library));
+        self.all.insert(id, Source { name: name.to_owned(), text, line_starts: OnceCell::new() });
+        self.added += 1;
+        id
+    }
+
+    pub fn remove(&mut self, id: SourceId) {
+        self.all.remove(&id);
     }
 
     pub fn get(&self, id: SourceId) -> &Source {
-        &self.0[id.0 as usize >> 1]
+        self.all.get(&id).unwrap_or(&self.gone)
+    }
+
+    /// Whether the span is one of a text that is here. One from another engine's tree may not be.
+    pub fn has(&self, span: Span) -> bool {
+        self.all.get(&span.source).is_some_and(|source| source.text.get(span.range()).is_some())
     }
 
     pub fn named(&self, name: &str) -> Option<&Source> {
-        self.0.iter().rfind(|source| source.name == name)
+        self.all.values().rfind(|source| source.name == name)
     }
 
     pub fn text(&self, span: Span) -> &str {
@@ -131,7 +157,7 @@ impl Sources {
     pub fn place(&self, span: Span) -> Place {
         let source = self.get(span.source);
         let line = source.line_of(span.start as usize);
-        let before = &source.text[source.line_starts()[line]..span.start as usize];
+        let before = source.text.get(source.line_starts()[line]..span.start as usize).unwrap_or("");
         Place { file: source.name.clone(), line: line + 1, column: before.chars().count() + 1, bytes: span.range() }
     }
 }

@@ -23,6 +23,9 @@ pub struct Report {
 
 impl Report {
     pub(crate) fn new(diagnostic: &Diagnostic, sources: &Sources) -> Self {
+        let diagnostic = &mut diagnostic.clone();
+        diagnostic.span.take_if(|span| !sources.has(*span));
+        diagnostic.labels.retain(|(span, _)| sources.has(*span));
         Self {
             severity: diagnostic.severity,
             message: diagnostic.message.clone(),

@@ -39,14 +39,18 @@ known_names! {
 }
 
 struct Interner {
-    names: FxHashMap<String, Name>,
+    names: FxHashMap<&'static str, Name>,
     words: FxHashMap<&'static str, Name>,
+    /// By name.
+    canonical: Vec<&'static str>,
 }
 
 static INTERNER: LazyLock<Mutex<Interner>> = LazyLock::new(|| {
-    let known = || KNOWN.iter().zip(0..).map(|(&spelling, index)| (spelling, Name(index)));
-    let names = known().map(|(spelling, name)| (spelling.to_owned(), name)).collect();
-    Mutex::new(Interner { names, words: known().collect() })
+    /// Enough for the operator table and a short program.
+    const ROOM: usize = 224;
+    let mut names = FxHashMap::with_capacity_and_hasher(ROOM, Default::default());
+    names.extend(KNOWN.iter().copied().zip((0..).map(Name)));
+    Mutex::new(Interner { words: names.clone(), names, canonical: KNOWN.to_vec() })
 });
 
 impl Name {
@@ -62,10 +66,9 @@ impl Name {
         Self(index)
     }
 
-    /// What its spellings have in common. It takes a search, so it is for listings only.
-    pub fn spelling(self) -> String {
-        let interner = INTERNER.lock().unwrap_or_else(PoisonError::into_inner);
-        interner.names.iter().find(|(_, name)| **name == self).map(|(spelling, _)| spelling.clone()).unwrap_or_default()
+    /// What its spellings have in common.
+    pub fn spelling(self) -> &'static str {
+        INTERNER.lock().unwrap_or_else(PoisonError::into_inner).canonical[self.0 as usize]
     }
 
     /// The word for one of the constants above.
@@ -93,9 +96,16 @@ impl Word {
         if let Some((&spelling, &name)) = interner.words.get_key_value(spelling) {
             return Self { name, spelling };
         }
-        let fresh = Name(interner.names.len() as u32);
-        let name = *interner.names.entry(Name::canonical(spelling)).or_insert(fresh);
-        let spelling = &*Box::leak(spelling.into());
+        let (canonical, spelling) = (Name::canonical(spelling), &*Box::<str>::leak(spelling.into()));
+        let name = interner.names.get(&*canonical).copied().unwrap_or_else(|| {
+            let (fresh, canonical) = (
+                Name(interner.canonical.len() as u32),
+                if canonical == spelling { spelling } else { canonical.leak() },
+            );
+            interner.canonical.push(canonical);
+            interner.names.insert(canonical, fresh);
+            fresh
+        });
         interner.words.insert(spelling, name);
         Self { name, spelling }
     }

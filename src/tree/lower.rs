@@ -9,17 +9,26 @@ use crate::syntax::{Atom, Name, Parse, Role, SyntaxKind, Token};
 
 /// With `made_at`, the text came from the running program, and every node takes that place.
 pub fn lower(parse: &Parse, source: SourceId, made_at: Option<Span>) -> Tree {
-    let mut lowering = Lowering { tokens: parse.tokens.iter(), source, made_at };
+    whole(parse, Lowering { tokens: parse.tokens.iter(), source, offset: 0, made_at })
+}
+
+/// For a text that starts at that byte of its source.
+pub fn lower_part(parse: &Parse, source: SourceId, offset: usize) -> Tree {
+    whole(parse, Lowering { tokens: parse.tokens.iter(), source, offset, made_at: None })
+}
+
+fn whole(parse: &Parse, mut lowering: Lowering) -> Tree {
     let mut parts = lowering.parts(parse.cst.root());
     match parts[0].take() {
         Some(part) => lowering.tree(part),
-        None => lowering.node(Kind::Name(Name::EMPTY.word()), Span::new(source, 0..0)),
+        None => lowering.node(Kind::Name(Name::EMPTY.word()), Span::new(lowering.source, 0..0)),
     }
 }
 
 struct Lowering<'a> {
     tokens: std::slice::Iter<'a, Token>,
     source: SourceId,
+    offset: usize,
     made_at: Option<Span>,
 }
 
@@ -50,7 +59,11 @@ impl<'a> Lowering<'a> {
                 NodeOrToken::Node(node) => Some(guarded(|| self.branch(node))),
                 NodeOrToken::Token(_) => match self.tokens.next().expect("each leaf has its token") {
                     token if token.kind.is_trivia() => continue,
-                    first => Some(Part { tree: None, first, span: Span::new(self.source, first.range.clone()) }),
+                    first => {
+                        let span =
+                            Span::new(self.source, self.offset + first.range.start..self.offset + first.range.end);
+                        Some(Part { tree: None, first, span })
+                    }
                 },
             };
             count += 1;

@@ -10,7 +10,7 @@ use std::any::Any;
 use std::ops::Deref;
 use std::rc::Rc;
 
-pub use lower::lower;
+pub use lower::{lower, lower_part};
 pub use real::show_real;
 pub use render::{Manner, Position, show_binary, show_quoted};
 pub use view::Head;
@@ -87,7 +87,18 @@ pub trait Held: Any {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct NodeId(usize);
 
+impl NodeId {
+    pub fn number(self) -> usize {
+        self.0
+    }
+}
+
 impl Tree {
+    /// Whether more than one handle leads to this node.
+    pub fn is_shared(&self) -> bool {
+        Rc::strong_count(&self.0) > 1
+    }
+
     pub fn new(kind: Kind, span: Span, origin: Origin) -> Self {
         Self(Rc::new(Node { kind, span, origin }))
     }

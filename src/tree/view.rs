@@ -141,12 +141,6 @@ impl Tree {
         }
     }
 
-    /// Its operands, without the name of a prefix.
-    pub fn parts(&self) -> impl Iterator<Item = &Tree> {
-        let skipped = usize::from(matches!(self.head(), Some(Head::Prefix(_))));
-        self.operands().into_iter().skip(skipped).flatten()
-    }
-
     /// One line for each node, indented by its depth. The items of a sequence stay level, however many they are.
     pub fn outline(&self) -> String {
         const DEEPEST_INDENTATION: usize = 60;

@@ -118,16 +118,6 @@ impl Value {
         }
     }
 
-    /// How many values share it, if it is a collection that can change in place.
-    #[inline]
-    pub fn holders(&self) -> usize {
-        match self {
-            Self::List(list) => list.holders(),
-            Self::Dictionary(dictionary) => dictionary.holders(),
-            _ => 1,
-        }
-    }
-
     fn is_indexable(&self) -> bool {
         matches!(self, Self::List(_) | Self::Text(_) | Self::Dictionary(_) | Self::Binary(_) | Self::Host(_))
             || self.is_range()

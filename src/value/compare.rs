@@ -225,8 +225,10 @@ fn equal_terms<'a>(mut one: &'a Term, mut other: &'a Term, as_keys: bool) -> boo
 }
 
 fn same_callable(one: &Rc<Callable>, other: &Rc<Callable>) -> bool {
-    let head = |callable: &Callable| match callable.target {
-        Target::Rules { head, receiver: None } if callable.env.frame.is_none() => Some((head, callable.env.scope)),
+    let head = |callable: &Callable| match callable.target() {
+        Target::Rules { head, receiver: None } if callable.env().frame.is_none() => {
+            Some((head, callable.closure.scope()))
+        }
         _ => None,
     };
     Rc::ptr_eq(one, other) || head(one).is_some_and(|one| Some(one) == head(other))

@@ -10,7 +10,7 @@ use std::rc::{Rc, Weak};
 use rustc_hash::FxHashMap;
 
 use super::ledger::Page;
-use super::{Selector, Target, Thunk, Types, Value, Variable, memory};
+use super::{Closure, Selector, Target, Thunk, Types, Value, Variable, memory};
 
 enum Watched {
     Variable(Weak<Variable>),
@@ -25,9 +25,11 @@ thread_local! {
     static NEXT_COLLECTION: Cell<usize> = const { Cell::new(LEAST_GROWTH) };
 }
 
+/// The values that may lead to a variable.
+pub const LINKED: Types = Types::TERM.or(Types::LIST).or(Types::DICTIONARY).or(Types::CALLABLE);
+
 #[inline(always)]
 pub fn may_close_cycle(value: &Value) -> bool {
-    const LINKED: Types = Types::TERM.or(Types::LIST).or(Types::DICTIONARY).or(Types::CALLABLE);
     LINKED.admits(value)
 }
 
@@ -97,13 +99,13 @@ fn visit_references(value: &Value, visit: &mut dyn FnMut(&Value)) {
         Value::Dictionary(dictionary) => dictionary.visit_owned(visit),
         Value::Variable(variable) => visit(&variable.peek()),
         Value::Callable(callable) => {
-            frames(&[&callable.env.frame], visit);
-            if let Target::Rules { receiver: Some(receiver), .. } = &callable.target {
+            callable.closure.visit(visit);
+            if let Closure::Framed(Target::Rules { receiver: Some(receiver), .. }, _) = &callable.closure {
                 visit(receiver);
             }
         }
         Value::Thunk(thunk) => {
-            frames(&[&thunk.env.frame], visit);
+            thunk.closure.visit(visit);
             visit(&thunk.memo().borrow());
             thunk.behind.iter().for_each(|behind| visit(&Value::Thunk(behind.clone())));
         }

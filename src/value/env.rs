@@ -1,22 +1,45 @@
-//! What names are bound to while a program runs: frames, variables, unevaluated arguments and callables.
+//! What names are bound to while a program runs: frames and variables.
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
 use smallvec::SmallVec;
 
-use super::{Chain, Moving, Value, cycles, memory};
+use super::{Moving, Types, Value, cycles, memory};
 use crate::stack::guarded;
 use crate::syntax::Word;
-use crate::tree::{Head, Tree};
 
-/// An index into the table of scopes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct ScopeId(pub u32);
+/// An index into the table of scopes, and the number of the engine whose table that is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct ScopeId(pub u32, pub u32);
 
 /// An index into the table of rules. Within a sequence they are in source order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct RuleId(pub u32);
+
+/// Keeps declarations from being freed. Those of the library and of modules need none.
+#[derive(Clone, Default)]
+pub struct Lease(Option<Rc<Frame>>, bool);
+
+impl Lease {
+    pub fn new(is_made: bool) -> Self {
+        Self(Some(Rc::new(Frame::new(ScopeId::default(), 0, None, SmallVec::new()))), is_made)
+    }
+
+    /// Whether it is for a tree that the program made, of which there is no end, and not for a source.
+    pub fn is_made(&self) -> bool {
+        self.1
+    }
+
+    pub fn is_shared(&self) -> bool {
+        self.0.as_ref().is_some_and(|frame| Rc::strong_count(frame) > 1)
+    }
+
+    /// The lease as a chain of frames that binds nothing.
+    pub fn anchor(&self) -> Option<Rc<Frame>> {
+        self.0.clone().filter(|_| self.is_made())
+    }
+}
 
 /// A place in the program and the bindings that hold there.
 #[derive(Clone, Default)]
@@ -34,13 +57,14 @@ pub struct Frame {
     pub slots: SmallVec<[Value; 2]>,
     /// The context that this one is shown above. Only an observed run keeps it.
     pub caller: Option<Rc<Frame>>,
+    pub lease: Lease,
 }
 
 impl Frame {
     #[inline]
     pub fn new(scope: ScopeId, level: u32, parent: Option<Rc<Frame>>, slots: SmallVec<[Value; 2]>) -> Self {
         memory::charge(size_of::<Self>() + 16 * slots.len());
-        Self { scope, level, parent, slots, caller: None }
+        Self { scope, level, parent, slots, caller: None, lease: Lease::default() }
     }
 
     /// The innermost frame of the chain that is at `level` or outside it.
@@ -68,31 +92,27 @@ impl Drop for Frame {
 }
 
 pub struct Variable {
-    value: RefCell<Value>,
+    pub(super) value: RefCell<Value>,
     /// The scope and slot that declare it, and so its name and type.
     pub declared: (ScopeId, u32),
-    pub is_typed: bool,
+    /// The kinds of value that it takes as they are. None, if its type is more than a set of kinds.
+    pub accepts: Types,
+    _lease: Lease,
     pub is_initialising: Cell<bool>,
-    is_watched: Cell<bool>,
+    pub(super) is_watched: Cell<bool>,
 }
 
 impl Variable {
     #[inline]
-    pub fn new(declared: (ScopeId, u32), is_typed: bool, value: Value) -> Rc<Self> {
+    pub fn new(declared: (ScopeId, u32), accepts: Types, lease: Lease, value: Value) -> Rc<Self> {
         memory::charge(size_of::<Self>() + 16);
         let (is_initialising, is_watched) = Default::default();
-        Rc::new(Self { value: value.into(), declared, is_typed, is_initialising, is_watched })
+        Rc::new(Self { value: value.into(), declared, accepts, _lease: lease, is_initialising, is_watched })
     }
 
     #[inline(always)]
     pub fn get(&self) -> Value {
         self.value.borrow().clone()
-    }
-
-    /// Its value, if it is set.
-    #[inline(always)]
-    pub fn value(&self) -> Option<Moving> {
-        Some(Moving::copy_of(&self.peek())).filter(|value| !value.is_unset())
     }
 
     #[inline(always)]
@@ -141,114 +161,4 @@ pub struct Place {
 pub enum Selector {
     Index(Value),
     Field(Word),
-}
-
-/// An argument as it was written, and where.
-pub struct Thunk {
-    pub tree: Tree,
-    pub env: Env,
-    /// The value, once an evaluation has shown that another would give the same.
-    memo: RefCell<Value>,
-    /// A lazy field, which is evaluated once whatever it does.
-    pub is_field: bool,
-    /// Whether `tree` is only a parameter that has a value.
-    pub is_settled: bool,
-    /// When `tree` is only a parameter, the argument behind it.
-    pub behind: Option<Rc<Thunk>>,
-    /// Only compiled code keeps count.
-    pub chain: Cell<Chain>,
-}
-
-impl Thunk {
-    pub fn new(tree: Tree, env: Env) -> Self {
-        memory::charge(size_of::<Self>() + 16);
-        let (memo, chain) = (Value::Unset.into(), Cell::default());
-        Self { tree, env, memo, is_field: false, is_settled: false, behind: None, chain }
-    }
-
-    /// The name of a parameter that has `value`.
-    pub fn settled(tree: Tree, scope: ScopeId, value: Value) -> Self {
-        let mut thunk = Self::new(tree, Env { scope, frame: None });
-        (thunk.memo, thunk.is_settled) = (value.into(), true);
-        thunk
-    }
-
-    /// The name of a parameter that stands for `argument`. It keeps no frame, so passing on takes no memory.
-    pub fn passed(tree: Tree, scope: ScopeId, argument: &Rc<Thunk>) -> Self {
-        let mut thunk = Self::new(tree, Env { scope, frame: None });
-        thunk.behind = Some(argument.original().clone());
-        thunk
-    }
-
-    #[inline(always)]
-    pub fn original(self: &Rc<Self>) -> &Rc<Self> {
-        self.behind.as_ref().unwrap_or(self)
-    }
-
-    /// Whether matching may find the argument written as a form with that head.
-    pub fn may_be_written_as(self: &Rc<Self>, head: Head) -> bool {
-        let (original, tree) = (self.original(), self.original().tree.unbracketed());
-        let is_indirect = matches!(Value::held_by(tree), Some(Value::Thunk(_)));
-        !original.is_field && (tree.head() == Some(head) || is_indirect || head == Head::Applied)
-    }
-
-    #[inline]
-    pub fn known(&self) -> Option<Value> {
-        Some(self.memo.borrow().clone()).filter(|value| !value.is_unset())
-    }
-
-    /// What is known, unless that is a failure.
-    #[inline(always)]
-    pub fn value(&self) -> Option<Moving> {
-        let memo = self.memo.borrow();
-        (!matches!(*memo, Value::Unset | Value::Failed(_))).then(|| Moving::copy_of(&memo))
-    }
-
-    pub fn remember(self: &Rc<Self>, value: Value) {
-        if self.is_field && cycles::may_close_cycle(&value) {
-            cycles::watch_field(self);
-        }
-        self.memo.replace(value);
-    }
-
-    pub(super) fn memo(&self) -> &RefCell<Value> {
-        &self.memo
-    }
-}
-
-impl Drop for Thunk {
-    fn drop(&mut self) {
-        memory::refund(size_of::<Self>() + 16);
-    }
-}
-
-pub struct Callable {
-    pub env: Env,
-    pub target: Target,
-    /// Whether it evaluates its operand first of all and never again, once a caller has found that out.
-    pub wants_value: Cell<Option<bool>>,
-}
-
-pub enum Target {
-    /// The declarations of `env` from that level inward: a block, a module or `context`.
-    Context { floor: u32 },
-    /// The prefix rules with that head, and the first argument of a bound method.
-    Rules { head: Word, receiver: Option<Value> },
-}
-
-impl Callable {
-    #[inline]
-    pub fn value(env: Env, target: Target) -> Value {
-        memory::charge(size_of::<Self>() + 16);
-        Value::Callable(Rc::new(Self { env, target, wants_value: Cell::new(None) }))
-    }
-}
-
-impl Drop for Callable {
-    fn drop(&mut self) {
-        memory::refund(size_of::<Self>() + 16);
-        if let Target::Rules { receiver: receiver @ Some(_), .. } = &mut self.target {
-            guarded(|| *receiver = None);
-        }
-    }
 }

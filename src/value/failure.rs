@@ -11,6 +11,7 @@ pub type Outcome<T> = Result<T, Stop>;
 /// Boxed, so that an `Outcome<Value>` is no larger than a value.
 pub struct Stop(pub Box<Cause>);
 
+#[derive(Clone)]
 pub enum Cause {
     Failure(Rc<Failure>),
     /// A broken limit, which no `try` catches.
@@ -26,9 +27,22 @@ pub struct Failure {
     /// The calls that led there, innermost first, without the middle of a long run.
     pub calls: Vec<Span>,
     pub omitted_calls: usize,
+    /// What is known of the call of the evaluation that it is leaving.
+    called: Called,
     /// The form that nothing matched, where it stands, and whether an operand was a tuple. Hints take a search, and
     /// most such failures only rule a candidate out, so they are worked out when one is shown.
     pub unmatched: Option<(Tree, ScopeId, bool)>,
+}
+
+/// The last call of one of the program's own rules in an evaluation, which is a form and all the tail calls that it
+/// leads to. A failure lists one call for each evaluation that it leaves.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Called {
+    #[default]
+    No,
+    At(Span),
+    /// By library code, so at the last form of the program's own before that.
+    Earlier,
 }
 
 pub fn fail<T>(message: impl Into<String>) -> Outcome<T> {
@@ -40,7 +54,7 @@ impl Failure {
     const OUTER_CALLS: usize = 4;
 
     pub fn new(diagnostic: Diagnostic) -> Rc<Self> {
-        Rc::new(Self { diagnostic, calls: Vec::new(), omitted_calls: 0, unmatched: None })
+        Rc::new(Self { diagnostic, calls: Vec::new(), omitted_calls: 0, called: Called::No, unmatched: None })
     }
 }
 
@@ -59,6 +73,16 @@ impl Stop {
             .into_iter()
             .for_each(|failure| Rc::make_mut(failure).unmatched = Some((form.clone(), scope, has_tuple)));
         stop
+    }
+
+    /// The reason that a register holds: one for leaving, a failure, or an argument that has failed.
+    pub fn of(reason: &Value) -> Self {
+        match reason {
+            Value::Leaving(cause) => Self::new(Cause::clone(cause)),
+            Value::Failed(failure) => Self::again(failure),
+            Value::Thunk(thunk) => Self::of(&thunk.original().known().unwrap_or_default()),
+            _ => Diagnostic::unplaced("this name is out of reach here").into(),
+        }
     }
 
     pub fn again(failure: &Rc<Failure>) -> Self {
@@ -85,6 +109,31 @@ impl Stop {
         if let Some(failure) = self.failure().filter(|failure| failure.diagnostic.span.is_none() && !span.is_library())
         {
             Rc::make_mut(failure).diagnostic.span = Some(span);
+        }
+        self
+    }
+
+    /// Notes a part of the evaluation that is left: its last form of the program's own, and its last call. Later parts
+    /// are noted first.
+    pub fn leaving(mut self, place: Option<Span>, call: Called) -> Self {
+        let Some(known) = self.failure().map(|failure| failure.called) else { return self };
+        let (called, new) = match (known, place, call) {
+            (Called::Earlier, Some(span), _) | (Called::No, _, Called::At(span)) => (Called::At(span), Some(span)),
+            (Called::No, ..) => (call, None),
+            _ => (known, None),
+        };
+        let stop = place.into_iter().fold(self, Self::at);
+        new.into_iter().fold(stop, Self::called_from).with_called(called)
+    }
+
+    /// Ends that evaluation, so that the one around it is noted next.
+    pub fn left(self) -> Self {
+        self.with_called(Called::No)
+    }
+
+    fn with_called(mut self, called: Called) -> Self {
+        if let Some(failure) = self.failure().filter(|failure| failure.called != called) {
+            Rc::make_mut(failure).called = called;
         }
         self
     }

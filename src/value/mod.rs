@@ -1,7 +1,7 @@
 //! Values, and what all of them can do: show, compare, hash, index and iterate. Knows nothing of engines.
 
 mod access;
-mod chain;
+mod closure;
 mod compare;
 pub mod cycles;
 mod dictionary;
@@ -9,6 +9,8 @@ mod env;
 mod failure;
 mod host;
 mod key_order;
+#[cfg(feature = "native")]
+mod layout;
 mod ledger;
 mod list;
 pub mod memory;
@@ -25,13 +27,17 @@ use std::rc::Rc;
 
 use num_bigint::BigInt;
 
-pub use chain::Chain;
+pub use closure::{
+    Callable, Capture, Captured, Closure, Code, Hole, Target, Template, Thunk, Written, has_framed_closures,
+};
 pub use compare::Key;
 pub use dictionary::Dictionary;
-pub use env::{Callable, Env, Frame, Place, RuleId, ScopeId, Selector, Target, Thunk, Variable};
-pub use failure::{Cause, Failure, Outcome, Stop, fail};
+pub use env::{Env, Frame, Lease, Place, RuleId, ScopeId, Selector, Variable};
+pub use failure::{Called, Cause, Failure, Outcome, Stop, fail};
 pub use host::{Abilities, HostType, HostValue};
 pub use key_order::Part;
+#[cfg(feature = "native")]
+pub use layout::{block_of, is_as_described};
 pub use list::List;
 pub use moving::Moving;
 pub use show::{Reader, Style};
@@ -76,6 +82,8 @@ pub enum Value {
     Variable(Rc<Variable>),
     Place(Rc<Place>),
     Frame(Rc<Frame>),
+    /// A `break`, `return` or `exit` that a handler has to pass on.
+    Leaving(Rc<Cause>),
 }
 
 const FIRST_OWNER: u64 = 7;
@@ -116,6 +124,7 @@ impl Value {
         match (self, other) {
             (Self::List(one), Self::List(other)) => one.address() == other.address(),
             (Self::Dictionary(one), Self::Dictionary(other)) => one.address() == other.address(),
+            (Self::Text(one), Self::Text(other)) => std::ptr::eq::<str>(&**one, &**other),
             _ => false,
         }
     }
@@ -249,6 +258,7 @@ impl Value {
             Self::Variable(value) => Self::Variable(value.clone()),
             Self::Place(value) => Self::Place(value.clone()),
             Self::Frame(value) => Self::Frame(value.clone()),
+            Self::Leaving(value) => Self::Leaving(value.clone()),
             _ => unreachable!("`clone` copies the others"),
         }
     }

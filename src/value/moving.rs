@@ -39,8 +39,8 @@ impl Moving {
     }
 
     #[inline(always)]
-    pub fn is_unset(&self) -> bool {
-        self.0 == Value::Unset.tag()
+    pub fn tag(&self) -> u64 {
+        self.0
     }
 
     /// # Safety
@@ -96,6 +96,37 @@ fn drop_owner(owner: Moving) {
         Value::Callable(callable) => drop(callable),
         Value::List(list) => drop(list),
         other => drop(other),
+    }
+}
+
+#[cfg(feature = "native")]
+impl Moving {
+    #[inline(always)]
+    pub fn into_bits(self) -> [u64; 2] {
+        mem::ManuallyDrop::new(self.into_value()).bits()
+    }
+
+    /// # Safety
+    /// They are the bits of a valid value, and own what that owns.
+    #[inline(always)]
+    pub unsafe fn from_bits([tag, payload]: [u64; 2]) -> Self {
+        Self(tag, MaybeUninit::new(payload))
+    }
+}
+
+#[cfg(feature = "native")]
+impl Value {
+    /// Its tag and its payload, with zeros for what that leaves unused.
+    #[inline(always)]
+    pub fn bits(&self) -> [u64; 2] {
+        let payload = match *self {
+            Self::Boolean(boolean) => boolean.into(),
+            Self::Character(character) => character.into(),
+            Self::Nil | Self::Unset => 0,
+            // SAFETY: each other payload is one word.
+            _ => unsafe { Moving::read(self).1.assume_init() },
+        };
+        [self.tag(), payload]
     }
 }
 

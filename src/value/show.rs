@@ -255,7 +255,7 @@ impl<'a> Writer<'a> {
             Value::Error(failure) => {
                 self.call("error", std::iter::once(&failure.diagnostic.message), |writer, text| writer.text(text, "\""))
             }
-            Value::Callable(callable) => match &callable.target {
+            Value::Callable(callable) => match callable.target() {
                 Target::Rules { head, receiver: None } => self.out.push_str(head.spelling),
                 _ => self.opaque("a callable"),
             },
@@ -269,7 +269,7 @@ impl<'a> Writer<'a> {
                 None => self.out.push('…'),
             },
             Value::Failed(_) => self.opaque("a failed argument"),
-            Value::Exit(_) => self.opaque("an exit"),
+            Value::Exit(_) | Value::Leaving(_) => self.opaque("an exit"),
             Value::Unset | Value::Variable(_) | Value::Place(_) | Value::Frame(_) => self.opaque("no value yet"),
         })
     }

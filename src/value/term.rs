@@ -9,17 +9,18 @@ use std::cell::Cell;
 use std::ptr::{self, NonNull};
 use std::rc::Rc;
 
-use super::{Moving, RuleId, Value, memory};
+use super::{Moving, RuleId, Types, Value, memory};
 use crate::stack::guarded;
 use crate::syntax::{Name, Word};
 use crate::tree::Head;
 
 /// A term's shape. Terms compare by structure, so constructors with one head and arity share a tag.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Tag(u64);
+pub struct Tag(pub(super) u64);
 
 impl Tag {
     const LAZY: u64 = 1 << 29;
+    pub const HEAD_SHIFT: u8 = 30;
 
     pub fn new(head: Head, arity: usize, has_lazy_fields: bool) -> Self {
         let kind = Head::all_named(head.name().unwrap_or(Name::EMPTY)).iter().position(|one| *one == head);
@@ -44,6 +45,11 @@ impl Tag {
         (self.0 ^ other.0) >> 30 == 0
     }
 
+    /// Equal for the tags that share a head.
+    pub fn head_bits(self) -> u64 {
+        self.0 >> Self::HEAD_SHIFT
+    }
+
     pub fn shares_shape(self, other: Tag) -> bool {
         (self.0 ^ other.0) & !Self::LAZY == 0
     }
@@ -60,7 +66,7 @@ impl Tag {
 
 impl std::fmt::Display for Tag {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        write!(out, "`{}` of {}", self.head().name().map_or(String::new(), Name::spelling), self.arity())
+        write!(out, "`{}` of {}", self.head().name().map_or("", Name::spelling), self.arity())
     }
 }
 
@@ -81,6 +87,8 @@ pub struct Field {
     /// The rule and parameter that declare it, and so its type.
     pub declared: Option<(RuleId, usize)>,
     pub is_lazy: bool,
+    /// The kinds of value that it takes as they are.
+    pub accepts: Types,
 }
 
 impl Constructor {
@@ -266,6 +274,28 @@ impl Term {
             let Some(block) = next else { return };
             dying.0 = block;
         }
+    }
+}
+
+/// What native code knows of a term's block, which starts with its count.
+#[cfg(feature = "native")]
+impl Term {
+    pub const TAG: usize = std::mem::offset_of!(Header, tag);
+    pub const CONSTRUCTOR: usize = std::mem::offset_of!(Header, constructor);
+    pub const FIELDS: usize = size_of::<Header>();
+    pub const POOLS: usize = POOLS;
+
+    /// Where this thread keeps the first free block for that arity.
+    pub fn pool(arity: usize) -> *const () {
+        FREE.with(|free| std::ptr::from_ref(&free[arity]).cast())
+    }
+
+    /// Sees to it that that pool has a block, and gives its address.
+    pub fn stock(arity: usize) -> usize {
+        let block = allocate(arity);
+        // SAFETY: nothing uses it.
+        unsafe { recycle(block, arity) };
+        block.as_ptr().expose_provenance()
     }
 }
 

@@ -6,7 +6,7 @@ use super::Value;
 use crate::syntax::Name;
 
 /// One bit for each variant of [`Value`].
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Types(u32);
 
 impl Types {
@@ -16,6 +16,7 @@ impl Types {
     pub const NIL: Self = Self(1 << 3);
     pub const CHARACTER: Self = Self(1 << 4);
     pub const UNSET: Self = Self(1 << 5);
+    pub const EXIT: Self = Self(1 << 6);
     pub const TERM: Self = Self(1 << 7);
     pub const INTEGER: Self = Self(1 | 1 << 8);
     pub const TEXT: Self = Self(1 << 9);
@@ -28,6 +29,11 @@ impl Types {
     pub const HOST: Self = Self(1 << 16);
     pub const THUNK: Self = Self(1 << 17);
     pub const FAILED: Self = Self(1 << 18);
+    pub const VARIABLE: Self = Self(1 << 19);
+    pub const PLACE: Self = Self(1 << 20);
+    pub const LEAVING: Self = Self(1 << 22);
+    /// All that a register may hold.
+    pub const ALL: Self = Self((1 << 23) - 1);
     pub const NUMBER: Self = Self(Self::INTEGER.0 | Self::REAL.0);
     pub const LAZY: Self = Self(Self::THUNK.0 | Self::FAILED.0);
     /// All that a program can see as a value.
@@ -63,6 +69,11 @@ impl Types {
         self.0 >> value.tag() & 1 != 0
     }
 
+    /// One bit for each tag.
+    pub const fn bits(self) -> u32 {
+        self.0
+    }
+
     pub fn meets(self, other: Self) -> bool {
         self.0 & other.0 != 0
     }
@@ -78,7 +89,15 @@ impl Types {
 
 impl std::fmt::Display for Types {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let named = Self::NAMED.iter().chain(&[("host", Self::HOST), ("lazy", Self::LAZY), ("unset", Self::UNSET)]);
+        let named = Self::NAMED.iter().chain(&[
+            ("host", Self::HOST),
+            ("lazy", Self::LAZY),
+            ("unset", Self::UNSET),
+            ("exit", Self::EXIT),
+            ("variable", Self::VARIABLE),
+            ("place", Self::PLACE),
+            ("leaving", Self::LEAVING),
+        ]);
         let mut left = *self;
         let mut names = Vec::new();
         for (name, types) in named {

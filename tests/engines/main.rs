@@ -1,56 +1,73 @@
-//! The two engines agree on generated programs. `XL_SEEDS=0..100000` chooses the seeds.
+//! The two engines agree on generated and mutated programs.
+//!
+//! | Variable | Chooses |
+//! |---|---|
+//! | `XL_SEEDS=5000..105000` | The first seed and the count. Each seed gives one generated and one mutated program. |
+//! | `XL_REPORTS=50` | How many differences of each [`compare::Difference`] are shrunk and printed |
+//! | `XL_SHOW=1` | To print each program before it runs |
 
+#[path = "../common/mod.rs"]
+mod common;
+mod compare;
 mod generator;
+mod mutator;
+mod search;
+mod shrink;
+mod text;
+mod worker;
 
-use std::ops::Range;
-
-use generator::Generator;
-use xl::{Engine, ErrorKind, Limits, Strategy};
-
-/// The output, and the result or the error with its place. `None` if a limit strikes.
-fn behaviour(program: &str, strategy: Strategy, is_last: bool) -> Option<String> {
-    let (mut engine, mut limits) = (Engine::new(), Limits::default());
-    (limits.steps, limits.memory, limits.depth) = (Some(200_000), 50 << 20, 2000);
-    let output = engine.set_strategy(strategy).set_checks(false).set_limits(limits).capture_output();
-    let result = engine
-        .compile(program)
-        .and_then(|program| if is_last { program.run_once() } else { program.run_main([""; 0]) });
-    match result {
-        Err(error) if error.kind() == ErrorKind::Limit => None,
-        Err(error) => Some(format!("{}\n{} at {:?}", output.take(), error.message(), error.place())),
-        Ok(status) => Some(format!("{}\nstatus {status}", output.take())),
-    }
-}
-
-fn seeds() -> Range<u64> {
-    let chosen = std::env::var("XL_SEEDS").unwrap_or("0..400".into());
-    let (first, end) = chosen.split_once("..").expect("XL_SEEDS is a range");
-    first.parse().unwrap()..end.parse().unwrap()
-}
+use compare::{End, compares_closures, reference};
+use generator::{FAILED, Mode};
+use search::{assert_engines_agree, seeds};
 
 #[test]
 fn generated_programs_behave_alike() {
-    let (mut compared, mut differing) = (0, Vec::new());
-    for seed in seeds() {
-        let program = Generator::program(seed);
-        let Some(expected) = behaviour(&program, Strategy::Rewrite, true) else { continue };
-        let found = std::panic::catch_unwind(|| behaviour(&program, Strategy::Compiled, seed % 4 > 0));
-        compared += 1;
-        match found.unwrap_or(Some("a panic".into())) {
-            Some(found) if found == expected => {}
-            found => differing.push((
-                program.len(),
-                format!(
-                    "seed {seed}:\n{program}\nrewrite:\n{expected}\ncompiled:\n{}",
-                    found.unwrap_or("a limit".into())
-                ),
-            )),
+    assert_engines_agree("generated", seeds(0..200), generator::program);
+}
+
+#[test]
+fn mutated_programs_behave_alike() {
+    assert!(mutator::CORPUS.len() > 100, "only {} programs are fit to mutate", mutator::CORPUS.len());
+    assert_engines_agree("mutated", seeds(0..150), mutator::program);
+}
+
+/// A template with a mistake would test only the report of that mistake.
+#[test]
+fn each_template_runs() {
+    let mut faults = Vec::new();
+    for (template, program) in (0..2).flat_map(generator::typed::samples) {
+        let behaviour = reference(&program);
+        if behaviour.end != End::Status(0) {
+            faults.push(format!("{template}\n{behaviour}"));
         }
     }
-    differing.sort();
-    println!("{compared} programs compared");
-    assert!(compared > seeds().count() * 9 / 10, "only {compared} programs ended within the limits");
-    println!("{:?}", differing.iter().map(|(_, report)| report.split(':').next().unwrap()).collect::<Vec<_>>());
-    let shortest: Vec<&str> = differing.iter().take(4).map(|(_, report)| report.as_str()).collect();
-    assert!(differing.is_empty(), "{} programs differ. The shortest:\n{}", differing.len(), shortest.join("\n\n"));
+    assert!(faults.is_empty(), "{}", faults.join("\n\n"));
+}
+
+/// A program that fails at once tests little, and a failure that `try` catches counts here too.
+#[test]
+fn most_programs_run_to_the_end() {
+    for (mode, least) in [(Mode::Typed, 75), (Mode::Faulty, 30), (Mode::Untyped, 5)] {
+        let seeds = (0..).filter(|&seed| Mode::of(seed) == mode).take(100);
+        let runs = seeds.map(|seed| reference(&generator::program(seed)));
+        let share = runs.filter(|run| matches!(run.end, End::Status(_)) && !run.output.contains(FAILED)).count();
+        println!("{mode:?}: {share}% of the programs run to the end with no statement failing");
+        assert!(share >= least, "{mode:?}: only {share}% of the programs run to the end");
+    }
+}
+
+#[test]
+fn only_a_comparison_of_closures_is_excused() {
+    for form in ["F = F", "list(F) <> list(F)", "F in list(F)", "list(F) contains F", "index_of(list(F), F)"] {
+        assert!(compares_closures(&format!("same F is {form}\nsame(lambda X is X)")), "{form}");
+    }
+    assert!(!compares_closures("F := (lambda X is X = 1)\nfor I in list(F) loop print F(1), F = 2, abs = abs"));
+}
+
+#[test]
+fn shrinking_keeps_only_what_matters() {
+    let program = "A := 5\nf X is { write 1; max(A, X / 0) + 2 }\nprint 3\nprint f(A + 1)\n";
+    let fails = |text: &str| matches!(reference(text).end, End::Error(report) if report.contains("division by zero"));
+    let shrunk = shrink::shrink(program, fails);
+    assert!(fails(&shrunk) && shrunk.len() < 25, "{shrunk}");
 }

@@ -1,0 +1,99 @@
+//! Keeps what is needed to say why no candidate matched a form.
+
+use std::rc::Rc;
+
+use super::env::{Binding, Flow};
+use super::operands::{Form, Holds};
+use super::path::{Id, Path};
+use super::state::Lowering;
+use crate::context::{Group, Groups};
+use crate::ir::{Op, Reg};
+use crate::runtime::{Runtime, Tried};
+use crate::tree::{Kind, Tree};
+use crate::value::{ScopeId, Stop, Value};
+
+/// A form and its operands, without their values.
+pub struct Site {
+    form: Tree,
+    scope: ScopeId,
+    groups: Groups,
+    subject: Id,
+    operands: Vec<Tried>,
+    /// The operands that the values are for.
+    given: Vec<Id>,
+    /// Those that the values after them are the places of.
+    places: Vec<Id>,
+}
+
+impl Site {
+    pub fn new(lowering: &mut Lowering, form: &Form, groups: &[Rc<Group>], subject: Id, given: Vec<Id>) -> Self {
+        let tried = |operand: &super::operands::Operand| Tried {
+            tree: operand.tree.clone(),
+            value: match operand.holds {
+                Holds::Value(value, _) => lowering.code.function.value(value).cloned().unwrap_or(Value::Unset),
+                _ => Value::Unset,
+            },
+            place: None,
+            is_bound: operand.tree.as_ref().is_some_and(|tree| {
+                let tree = if let Kind::Held(_, Some(written)) = &tree.kind { written } else { tree };
+                !matches!(lowering.bound(tree, &operand.env), Binding::Missing)
+            }),
+            behind: Some(operand.behind as u32),
+            parts: operand.parts.map(|parts| parts.map(|part| part.map(|part| part as u32))),
+        };
+        let operands = form.operands.iter().map(tried).collect();
+        Self {
+            form: form.tree.clone(),
+            scope: form.site.scope,
+            groups: groups.into(),
+            subject,
+            operands,
+            given,
+            places: Vec::new(),
+        }
+    }
+
+    pub fn word(&self, runtime: &mut Runtime, values: &[Value]) -> Stop {
+        let mut operands = self.operands.clone();
+        for operand in &mut operands {
+            let given = self.given.iter().position(|&id| operand.behind == Some(id as u32));
+            operand.value = given.map_or(operand.value.clone(), |at| values[at].clone());
+        }
+        self.places
+            .iter()
+            .zip(&values[self.given.len()..])
+            .for_each(|(&id, place)| operands[id].place = Some(place.clone()));
+        runtime.mismatch(&self.form, self.scope, &self.groups, self.subject as u32, operands.into_iter())
+    }
+}
+
+impl Lowering<'_> {
+    /// Fails for a form that none of `groups` matched.
+    pub fn unmatched(&mut self, form: &Form, path: Path, groups: &[Rc<Group>], subject: Id, flow: &Flow) {
+        self.code.at = path.block;
+        if let Some(failure) = path.failure {
+            self.emit(Op::Throw, &[failure], flow);
+            return;
+        }
+        let value = |id: Id| match (&form[id].holds, path.values.get(&id)) {
+            _ if form[id].is_derived => None,
+            (Holds::Value(value, _), _) | (_, Some(value)) | (Holds::Lazy(value), _) => Some((id, *value)),
+            _ => None,
+        };
+        let known = (0..form.operands.len()).filter_map(value);
+        let (given, mut values): (Vec<Id>, Vec<Reg>) = known.unzip();
+        let mut site = Site::new(self, form, groups, subject, given);
+        for (&id, place) in &path.places {
+            if let Ok(Some(place)) = place {
+                site.places.push(id);
+                values.push(self.materialise(&Binding::Place(place.clone())));
+            }
+        }
+        self.refuse(&values, flow, move |runtime, values| site.word(runtime, values));
+    }
+
+    pub fn not_callable(&mut self, form: &Form, callee: Reg, flow: &Flow) {
+        let (tree, scope) = (form.tree.clone(), form.site.scope);
+        self.refuse(&[callee], flow, move |runtime, values| runtime.not_callable(&tree, scope, &values[0]));
+    }
+}

@@ -1,0 +1,307 @@
+//! The border between Rust and generated code: entering it, and the functions that it calls.
+//!
+//! Invariant: generated code passes the runtime that it was entered with, a frame that has the room of its code's
+//! `reach`, sites that its version owns, and the bits of valid values. `State::pin` keeps running versions alive. No
+//! panic unwinds through it: one is caught here, and goes on in the Rust code that gets control next.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::rc::{Rc, Weak};
+
+use super::super::Machine;
+use super::super::code::{Action, Slot};
+use super::super::interpret::Compiled;
+use super::super::run::{Next, Run, clear};
+use super::State;
+use crate::ir::{Link, Note, Op, Table, Test, Unit};
+use crate::lower::key_of;
+use crate::primitives::Primitive;
+use crate::runtime::Runtime;
+use crate::value::{Moving, Outcome, Stop, Term, Value};
+
+/// Native code keeps this much of the stack free. [`crate::stack::guarded`] provides more.
+const STACK_RESERVE: usize = 128 * 1024;
+
+/// Comparing texts up to this length costs less than a step.
+const SHORT_TEXT: usize = 256;
+
+/// A value, or one of the three tags below.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct Returned(u64, u64);
+
+/// With a unit, whose arguments stand in the frame.
+pub const CALL: u64 = 32;
+/// With a [`Site`].
+pub const DEOPTIMISE: u64 = 33;
+/// The state's `outcome` has the rest.
+pub const OTHER: u64 = 34;
+
+/// An action of some native code.
+#[derive(Clone)]
+pub struct Site {
+    pub machine: *const Machine,
+    pub compiled: Weak<Compiled>,
+    pub entry: usize,
+    pub at: usize,
+    pub guess: Guess,
+}
+
+/// What was wrong, if code deoptimises.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Guess {
+    Entry,
+    /// The tag of the result that the action before has left in that slot.
+    Result(Slot),
+    FastPath,
+    Other,
+}
+
+impl Returned {
+    #[inline(always)]
+    fn of(value: Value) -> Self {
+        let [tag, payload] = Moving::from(value).into_bits();
+        Self(tag, payload)
+    }
+
+    #[inline(always)]
+    fn encode(outcome: Outcome<Next>, state: &State) -> Self {
+        match outcome {
+            Ok(Next::Value(value)) => Self::of(value),
+            other => {
+                state.outcome.set(Some(other));
+                Self(OTHER, 0)
+            }
+        }
+    }
+
+    /// The outcome, or else where to interpret.
+    #[inline(always)]
+    pub fn decode(self, state: &State) -> Result<Outcome<Next>, (Rc<Compiled>, Site)> {
+        // SAFETY: by the invariant. The code that names a unit holds it.
+        Ok(unsafe {
+            match self {
+                Self(CALL, unit) => {
+                    Rc::increment_strong_count(unit as *const Unit);
+                    Ok(Next::Call(Rc::from_raw(unit as *const Unit)))
+                }
+                Self(DEOPTIMISE, site) => {
+                    let site = &*(site as *const Site);
+                    return Err((site.compiled.upgrade().expect("code outlives its run"), site.clone()));
+                }
+                Self(OTHER, _) => {
+                    state.outcome.take().unwrap_or_else(|| Err(Stop::limit("a host's function panicked")))
+                }
+                Self(tag, payload) => Ok(Next::Value(Moving::from_bits([tag, payload]).into_value())),
+            }
+        })
+    }
+}
+
+impl Run<'_> {
+    pub(super) fn enter(&mut self, compiled: &Rc<Compiled>, address: usize, frame: &mut [Value]) -> Returned {
+        type Trampoline = unsafe extern "C" fn(*mut Runtime, *mut Value, usize, usize) -> Returned;
+        let state = &self.machine.native;
+        let trampoline =
+            state.compiler.get().and_then(Option::as_ref).expect("it has compiled this").borrow().trampoline();
+        let (frames, depth) = (frame.as_mut_ptr_range(), self.runtime.depth);
+        let stack = (&raw const depth).addr().saturating_sub(stacker::remaining_stack().unwrap_or(0)) + STACK_RESERVE;
+        let outer = std::mem::replace(&mut self.runtime.room, [frames.end.addr(), stack]);
+        state.entered.borrow_mut().push(compiled.clone());
+        // SAFETY: both are code that the compiler made with these signatures, and callers see to the frame's room.
+        let returned =
+            unsafe { std::mem::transmute::<usize, Trampoline>(trampoline)(self.runtime, frames.start, depth, address) };
+        state.entered.borrow_mut().pop();
+        (self.runtime.room, self.runtime.depth) = (outer, depth);
+        returned
+    }
+}
+
+#[inline(always)]
+fn shielded(machine: &Machine, work: impl FnOnce() -> Returned) -> Returned {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+        machine.native.panic.set(Some(panic));
+        Returned(OTHER, 0)
+    })
+}
+
+/// # Safety
+/// The arguments are as the invariant says.
+#[inline(always)]
+unsafe fn at_site(
+    (runtime, frame, depth, site): (*mut Runtime, *mut Value, usize, &Site),
+    work: impl FnOnce(&mut Run, &Compiled, &super::super::code::Operation, &mut [Value]) -> Outcome<Next>,
+) -> Returned {
+    // SAFETY: by the invariant; the frame's segment ends at `room[0]`.
+    let (runtime, machine, compiled) = unsafe { (&mut *runtime, &*site.machine, &*site.compiled.as_ptr()) };
+    let frame = unsafe { std::slice::from_raw_parts_mut(frame, (runtime.room[0] - frame.addr()) / size_of::<Value>()) };
+    runtime.depth = depth;
+    shielded(machine, || {
+        let Action::Do(operation) = &compiled.code().actions[site.at] else {
+            unreachable!("only an operation needs help")
+        };
+        Returned::encode(work(&mut Run::new(machine, runtime), compiled, operation, frame), &machine.native)
+    })
+}
+
+/// Does any operation.
+pub unsafe extern "C" fn operate(runtime: *mut Runtime, frame: *mut Value, depth: usize, site: &Site) -> Returned {
+    // SAFETY: by the invariant.
+    unsafe {
+        at_site((runtime, frame, depth, site), |run, compiled, operation, frame| {
+            run.operate(compiled.code(), operation, frame)
+        })
+    }
+}
+
+/// Calls a builtin, whose arguments stand where a callee's would.
+pub unsafe extern "C" fn primitive(
+    runtime: *mut Runtime,
+    frame: *mut Value,
+    depth: usize,
+    site: &Site,
+    builtin: &Primitive,
+) -> Returned {
+    // SAFETY: by the invariant.
+    unsafe {
+        at_site((runtime, frame, depth, site), |run, compiled, operation, frame| {
+            let arguments = &mut frame[compiled.code().size + 1..][..builtin.arity];
+            let outcome = run.runtime.call_primitive(builtin, arguments);
+            clear(arguments);
+            outcome.or_else(|stop| run.fail(compiled.code(), operation, stop, frame)).map(Next::Value)
+        })
+    }
+}
+
+/// Does an operation that needs no frame, whose operands stand where a callee's would.
+pub unsafe extern "C" fn compute(runtime: *mut Runtime, frame: *mut Value, depth: usize, site: &Site) -> Returned {
+    // SAFETY: by the invariant.
+    unsafe {
+        at_site((runtime, frame, depth, site), |run, compiled, operation, frame| {
+            let operands = &mut frame[compiled.code().size + 1..][..operation.operands.len()];
+            let outcome = run.compute(&operation.op, operands);
+            clear(operands);
+            outcome.or_else(|stop| run.fail(compiled.code(), operation, stop, frame)).map(Next::Value)
+        })
+    }
+}
+
+/// Sees a call through that has not ended with a value.
+pub unsafe extern "C" fn finish(
+    runtime: *mut Runtime,
+    frame: *mut Value,
+    depth: usize,
+    site: &Site,
+    tag: u64,
+    payload: u64,
+) -> Returned {
+    // SAFETY: by the invariant.
+    unsafe {
+        at_site((runtime, frame, depth, site), |run, compiled, operation, frame| {
+            let window = &mut frame[compiled.code().size..];
+            let outcome = match tag {
+                DEOPTIMISE => run.nested(|run| {
+                    run.take_over(Returned(tag, payload), window).and_then(|next| run.follow(next, window))
+                }),
+                _ => run.take_over(Returned(tag, payload), window).and_then(|next| match next {
+                    Next::Call(unit) => run.nest(&unit, window),
+                    other => run.follow(other, window),
+                }),
+            };
+            outcome.or_else(|stop| run.fail(compiled.code(), operation, stop, frame)).map(Next::Value)
+        })
+    }
+}
+
+/// Looks at the limits. Gives whether the run may go on; if not, the interpreter finds out why.
+pub unsafe extern "C" fn refuel(runtime: *mut Runtime, machine: &Machine) -> u64 {
+    // SAFETY: by the invariant.
+    let may_go_on = shielded(machine, || Returned(u64::from(unsafe { &mut *runtime }.check_limits().is_ok()), 0));
+    u64::from(may_go_on.0 == 1)
+}
+
+/// Frees a value whose last holder lets go of it.
+pub unsafe extern "C" fn free(tag: u64, payload: u64, machine: &Machine) {
+    shielded(machine, || {
+        // SAFETY: by the invariant.
+        unsafe { Moving::from_bits([tag, payload]) }.release();
+        Returned(0, 0)
+    });
+}
+
+/// Fills the empty pool for terms with that many fields, and gives its first block.
+pub extern "C" fn stock(arity: usize) -> usize {
+    Term::stock(arity)
+}
+
+/// # Safety
+/// They are the bits of a value that outlives `look`.
+#[inline(always)]
+unsafe fn look<T>(tag: u64, payload: u64, look: impl FnOnce(&Value) -> T) -> T {
+    // SAFETY: the copy is never dropped.
+    look(&std::mem::ManuallyDrop::new(unsafe { Moving::from_bits([tag, payload]) }.into_value()))
+}
+
+pub unsafe extern "C" fn holds(tag: u64, payload: u64, test: &Test, machine: &Machine) -> u64 {
+    // SAFETY: by the invariant.
+    shielded(machine, || Returned(0, unsafe { look(tag, payload, |value| u64::from(test.holds(value))) })).1
+}
+
+/// 1 or 0, or 2 if it takes more than a look to tell.
+pub unsafe extern "C" fn equal(tag: u64, payload: u64, other_tag: u64, other_payload: u64) -> u64 {
+    let quickly = |one: &Value, other: &Value| match (one, other) {
+        (Value::Text(one), Value::Text(other)) if one.len().min(other.len()) <= SHORT_TEXT => u64::from(one == other),
+        (Value::Term(one), Value::Term(other)) if one.address() == other.address() && one.fields().is_empty() => 1,
+        (Value::Term(one), Value::Term(other)) if !one.tag().shares_head(other.tag()) => 0,
+        (Value::Host(_), _) | (_, Value::Host(_)) => 2,
+        _ if one.is_plain() || other.is_plain() => u64::from(one.equals(other)),
+        _ => 2,
+    };
+    // SAFETY: by the invariant.
+    unsafe { look(tag, payload, |one| look(other_tag, other_payload, |other| quickly(one, other))) }
+}
+
+pub unsafe extern "C" fn target(tag: u64, payload: u64, table: &Table) -> usize {
+    // SAFETY: by the invariant.
+    unsafe { look(tag, payload, |value| table.target(value)) }
+}
+
+/// The key of the version that a link needs, for a link that looks at that argument itself.
+pub unsafe extern "C" fn key(tag: u64, payload: u64, link: &Link) -> Returned {
+    // SAFETY: by the invariant.
+    let [first, second] = unsafe { look(tag, payload, |value| key_of(link, value)) };
+    Returned(first as u64, second as u64)
+}
+
+/// The bits of what a closure has captured, which it goes on holding.
+pub unsafe extern "C" fn capture(tag: u64, payload: u64, at: usize) -> Returned {
+    let captured =
+        |value: &Value| value.captured().and_then(|(_, all)| all.get(at)).map_or(Value::Nil.bits(), Value::bits);
+    // SAFETY: by the invariant.
+    let [tag, payload] = unsafe { look(tag, payload, captured) };
+    Returned(tag, payload)
+}
+
+/// What an operation that needs no frame gives for two values that it only looks at, or `unset` if it would take more.
+pub unsafe extern "C" fn peek(op: &Op, tag: u64, payload: u64, second_tag: u64, second_payload: u64) -> Returned {
+    let quickly = |first: &Value, second: &Value| match (op, first, second) {
+        (Op::Force | Op::Known, Value::Thunk(thunk), _) => {
+            thunk.original().known().filter(|known| !matches!(known, Value::Failed(_)))
+        }
+        (Op::Index, Value::Dictionary(entries), Value::Integer(_) | Value::Text(_) | Value::Character(_)) => {
+            entries.get(second)
+        }
+        (Op::Index, Value::Text(text), &Value::Integer(at)) if at >= 0 => {
+            text.character(at as usize).map(Value::Character)
+        }
+        _ => None,
+    };
+    // SAFETY: by the invariant.
+    Returned::of(
+        unsafe { look(tag, payload, |first| look(second_tag, second_payload, |second| quickly(first, second))) }
+            .unwrap_or(Value::Unset),
+    )
+}
+
+pub extern "C" fn then(earlier: i64, later: i64) -> i64 {
+    Note::from_bits(earlier).then(Note::from_bits(later)).bits()
+}

@@ -1,0 +1,77 @@
+//! Ends the chain of thunks that an accumulator becomes when nothing evaluates it, as in `total(Rest, F(Sum, X))`.
+//!
+//! Only the run can tell whether such an argument is pure and soon done. So a long chain is evaluated *on trial*, within
+//! a budget, and given up without a trace at its first effect. Then its older links are replaced by their values.
+
+use std::rc::Rc;
+
+use super::run::Run;
+use crate::budgets;
+use crate::value::{Closure, Thunk, Value, Written};
+
+#[inline]
+pub fn is_due(length: u16) -> bool {
+    budgets::TRIAL_LENGTHS.contains(&length) && length.is_power_of_two()
+}
+
+impl Run<'_> {
+    #[cold]
+    pub fn shorten(&mut self, thunk: Rc<Thunk>) -> Rc<Thunk> {
+        if self.runtime.world.is_on_trial || self.runtime.observer.is_some() {
+            return thunk;
+        }
+        if self.try_out(&thunk).is_some() { self.cut(&thunk, budgets::KEPT_LINKS) } else { thunk }
+    }
+
+    /// Its value or its failure, unless it would use a variable, have an effect or take too much.
+    fn try_out(&mut self, thunk: &Rc<Thunk>) -> Option<Value> {
+        let (runtime, links) = (&mut *self.runtime, u64::from(thunk.chain.get()));
+        let (world, progress) = (&mut runtime.world, (runtime.steps, runtime.fuel));
+        let (limits, effects, was_cut_short) = (world.limits, world.effects, world.is_cut_short.get());
+        let paid = (world.steps_counted, world.steps_spent.get());
+        world.is_on_trial = true;
+        world.limits.steps = Some(runtime.steps + paid.1 + budgets::TRIAL_STEPS * links);
+        world.limits.memory = limits.memory.min(world.used_memory() + budgets::TRIAL_BYTES);
+
+        let outcome = runtime.force_in_tail(thunk).or_else(|stop| stop.catch().map(Value::Failed));
+
+        let world = &mut runtime.world;
+        let value = outcome.ok().filter(|_| world.effects == effects);
+        (world.limits, world.effects, world.is_on_trial) = (limits, effects, false);
+        world.is_cut_short.set(was_cut_short);
+        (runtime.steps, runtime.fuel) = progress;
+        (world.steps_counted, world.steps_spent) = (paid.0, paid.1.into());
+        value
+    }
+
+    /// The thunk, with values for those that lie more than `kept` links behind it.
+    fn cut(&mut self, thunk: &Rc<Thunk>, kept: usize) -> Rc<Thunk> {
+        let original = thunk.original();
+        let Some((template, captured)) = original.closure.flat().filter(|_| !original.is_field) else {
+            return thunk.clone();
+        };
+        let mut length = 0;
+        let shortened = |value: &Value| {
+            let Value::Thunk(inner) = value else { return value.clone() };
+            if kept == 0
+                && let Some(value) = self.stand_in(inner.original())
+            {
+                return value;
+            }
+            let inner = if kept == 0 { inner.clone() } else { self.cut(inner, kept - 1) };
+            length = length.max(inner.original().chain.get());
+            Value::Thunk(inner)
+        };
+        let new = thunk.with_original(Closure::Flat(template.clone(), captured.iter().map(shortened).collect()));
+        new.original().chain.set(length.saturating_add(1));
+        new
+    }
+
+    /// A thunk's value, if no pattern could take the thunk apart and see anything else.
+    fn stand_in(&mut self, thunk: &Rc<Thunk>) -> Option<Value> {
+        let (template, _) = thunk.closure.flat().filter(|_| !thunk.is_field)?;
+        let is_unseen =
+            template.is_term || !matches!(template.head, Written::As(head) if self.runtime.tables.is_taken_apart(head));
+        is_unseen.then(|| thunk.known().or_else(|| self.try_out(thunk)))?
+    }
+}

@@ -1,0 +1,343 @@
+//! Code with its bindings: unevaluated arguments, and callables.
+//!
+//! The reference keeps a closure's whole chain of frames. Compiled code keeps a template and just the values that the
+//! code can name. Either engine can use the other's closures.
+
+use std::any::Any;
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use smallvec::{SmallVec, smallvec};
+
+use super::{Env, Frame, Lease, ScopeId, Types, Value, cycles, memory};
+use crate::stack::guarded;
+use crate::syntax::Word;
+use crate::tree::{Head, Held, Kind, Tree};
+
+thread_local! {
+    static FRAMED: Cell<usize> = const { Cell::new(0) };
+}
+
+/// Whether any closure of the reference's is alive on this thread.
+pub fn has_framed_closures() -> bool {
+    FRAMED.get() > 0
+}
+
+pub type Captured = SmallVec<[Value; 2]>;
+
+#[derive(Clone)]
+pub enum Closure<T> {
+    Framed(T, Env),
+    Flat(Rc<Template>, Captured),
+}
+
+/// What all flat closures from one place in a program share.
+pub struct Template {
+    pub code: Code,
+    pub scope: ScopeId,
+    /// The slots whose values a closure holds, outermost first. A bound method holds its receiver after them.
+    pub captures: Rc<[Capture]>,
+    /// The head that an argument is written with.
+    pub head: Written,
+    /// For the engine: what evaluates an argument.
+    pub unit: Option<Rc<dyn Any>>,
+    /// The same for the left side of an infix, with the positions of the captures that it takes.
+    pub first: Option<(Vec<usize>, Rc<dyn Any>)>,
+    /// Whether a pattern sees the same in the argument's value as in its tree.
+    pub is_term: bool,
+    pub lease: Lease,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Written {
+    As(Head),
+    /// It stands for another argument.
+    Unknown,
+    Plain,
+}
+
+#[derive(Clone)]
+pub enum Code {
+    Argument(Tree),
+    Context { floor: u32 },
+    Rules { head: Word, is_bound: bool },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Capture {
+    pub level: u32,
+    pub scope: ScopeId,
+    pub slot: u32,
+    /// Whether it holds a map that stands in front, of which a frame holds only the frame.
+    pub is_front: bool,
+    pub holds: Types,
+}
+
+impl Template {
+    pub fn tree(&self) -> &Tree {
+        let Code::Argument(tree) = &self.code else { unreachable!("a thunk's template is that of an argument") };
+        tree
+    }
+
+    pub fn env(&self, values: &[Value]) -> Env {
+        let (mut frame, mut values) = (self.lease.anchor(), values.iter());
+        for captures in self.captures.chunk_by(|one, other| one.scope == other.scope) {
+            let mut slots = smallvec![Value::Unset; captures[captures.len() - 1].slot as usize + 1];
+            for (capture, value) in captures.iter().zip(&mut values) {
+                slots[capture.slot as usize] = match value {
+                    Value::Callable(map) if capture.is_front => map.env().frame.map_or(Value::Nil, Value::Frame),
+                    _ => value.clone(),
+                };
+            }
+            frame = Some(Rc::new(Frame::new(captures[0].scope, captures[0].level, frame, slots)));
+        }
+        Env { scope: self.scope, frame }
+    }
+}
+
+impl<T> Closure<T> {
+    pub fn env(&self) -> Env {
+        match self {
+            Self::Framed(_, env) => env.clone(),
+            Self::Flat(template, values) => template.env(values),
+        }
+    }
+
+    pub fn scope(&self) -> ScopeId {
+        match self {
+            Self::Framed(_, env) => env.scope,
+            Self::Flat(template, _) => template.scope,
+        }
+    }
+
+    #[inline(always)]
+    pub fn flat(&self) -> Option<(&Rc<Template>, &[Value])> {
+        if let Self::Flat(template, values) = self { Some((template, values)) } else { None }
+    }
+
+    pub(super) fn visit(&self, visit: &mut dyn FnMut(&Value)) {
+        match self {
+            Self::Framed(_, env) => env.frame.iter().for_each(|frame| visit(&Value::Frame(frame.clone()))),
+            Self::Flat(_, values) => values.iter().for_each(visit),
+        }
+    }
+
+    /// Counts it as made, or with -1 as freed, in something of that size.
+    #[inline(always)]
+    fn count(&self, size: usize, change: isize) {
+        let extra = self.flat().map_or(16, |(_, values)| if values.len() > 2 { 32 + size_of_val(values) } else { 16 });
+        memory::charge((size + extra).wrapping_mul(change as usize));
+        if let Self::Framed(..) = self {
+            FRAMED.set(FRAMED.get().wrapping_add_signed(change));
+        }
+    }
+
+    /// Lets go of the values with stack to spare, since closures form chains of any length.
+    #[inline(always)]
+    fn release(&mut self) {
+        if let Self::Flat(_, values) = self
+            && values.iter().any(|value| matches!(value, Value::Thunk(_) | Value::Callable(_) | Value::Variable(_)))
+        {
+            guarded(|| values.clear());
+        }
+    }
+}
+
+/// An argument as it was written, and where.
+pub struct Thunk {
+    pub closure: Closure<Tree>,
+    /// The value, once an evaluation has shown that another would give the same.
+    memo: RefCell<Value>,
+    /// A lazy field, which is evaluated once whatever it does.
+    pub is_field: bool,
+    /// Whether its tree is only a parameter that has a value.
+    pub is_settled: bool,
+    /// When its tree is only a parameter, the argument behind it.
+    pub behind: Option<Rc<Thunk>>,
+    /// The length of the longest chain of thunks that it keeps alive. Only compiled code keeps count.
+    pub chain: Cell<u16>,
+}
+
+impl Thunk {
+    #[inline(always)]
+    pub fn of(closure: Closure<Tree>) -> Self {
+        closure.count(size_of::<Self>(), 1);
+        let (memo, chain) = (Value::Unset.into(), Cell::default());
+        Self { closure, memo, is_field: false, is_settled: false, behind: None, chain }
+    }
+
+    pub fn new(tree: Tree, env: Env) -> Self {
+        Self::of(Closure::Framed(tree, env))
+    }
+
+    /// The name of a parameter that has `value`.
+    pub fn settled(name: Closure<Tree>, value: Value) -> Self {
+        let mut thunk = Self::of(name);
+        (thunk.memo, thunk.is_settled) = (value.into(), true);
+        thunk
+    }
+
+    /// The name of a parameter that stands for `argument`. It keeps no bindings, so passing on takes no memory.
+    pub fn passed(name: Closure<Tree>, argument: &Rc<Thunk>) -> Self {
+        let mut thunk = Self::of(name);
+        thunk.behind = Some(argument.original().clone());
+        thunk
+    }
+
+    pub fn tree(&self) -> &Tree {
+        match &self.closure {
+            Closure::Framed(tree, _) => tree,
+            Closure::Flat(template, _) => template.tree(),
+        }
+    }
+
+    pub fn env(&self) -> Env {
+        self.closure.env()
+    }
+
+    #[inline(always)]
+    pub fn original(self: &Rc<Self>) -> &Rc<Self> {
+        self.behind.as_ref().unwrap_or(self)
+    }
+
+    #[inline(always)]
+    pub fn known(&self) -> Option<Value> {
+        Some(self.memo.borrow().clone()).filter(|value| !value.is_unset())
+    }
+
+    pub fn has_failed(&self) -> bool {
+        matches!(*self.memo.borrow(), Value::Failed(_))
+    }
+
+    /// The same thunk, with another closure in the argument that it stands for.
+    pub fn with_original(self: &Rc<Self>, closure: Closure<Tree>) -> Rc<Self> {
+        let (old, mut new) = (self.original(), Self::of(closure));
+        (new.memo, new.is_field, new.is_settled) = (old.memo.clone(), old.is_field, old.is_settled);
+        let name = |new| Self::passed(self.closure.clone(), &Rc::new(new));
+        Rc::new(if self.behind.is_some() { name(new) } else { new })
+    }
+
+    pub fn remember(self: &Rc<Self>, value: Value) {
+        if self.is_field && cycles::may_close_cycle(&value) {
+            cycles::watch_field(self);
+        }
+        self.memo.replace(value);
+    }
+
+    pub(super) fn memo(&self) -> &RefCell<Value> {
+        &self.memo
+    }
+}
+
+impl Drop for Thunk {
+    #[inline]
+    fn drop(&mut self) {
+        self.closure.count(size_of::<Self>(), -1);
+        self.closure.release();
+    }
+}
+
+impl Value {
+    /// Whether it holds a callable or a lazy field whose scope is such, however deep.
+    pub fn has_code_in(&self, is_such: &dyn Fn(ScopeId) -> bool) -> bool {
+        let (mut waiting, mut seen) = (vec![self.clone()], rustc_hash::FxHashSet::default());
+        while let Some(value) = waiting.pop() {
+            match &value {
+                Self::Callable(callable) if is_such(callable.closure.scope()) => return true,
+                Self::Thunk(field) if is_such(field.closure.scope()) => return true,
+                Self::Term(term) if seen.insert(term.address()) => waiting.extend_from_slice(term.fields()),
+                Self::List(list) if seen.insert(list.address()) => {
+                    waiting.extend(list.iter().filter(cycles::may_close_cycle))
+                }
+                Self::Dictionary(entries) if seen.insert(entries.address()) => {
+                    waiting.extend(entries.unsorted().into_iter().flat_map(<[Value; 2]>::from))
+                }
+                _ => {}
+            }
+        }
+        false
+    }
+
+    /// The template and the captures of a flat callable, or of the flat argument that a thunk stands for.
+    #[inline]
+    pub fn captured(&self) -> Option<(&Rc<Template>, &[Value])> {
+        match self {
+            Self::Thunk(thunk) => thunk.original().closure.flat(),
+            Self::Callable(callable) => callable.closure.flat(),
+            _ => None,
+        }
+    }
+}
+
+pub struct Callable {
+    pub closure: Closure<Target>,
+}
+
+#[derive(Clone)]
+pub enum Target {
+    /// The declarations of its scope from that level inward: a block, a module or `context`.
+    Context { floor: u32 },
+    /// The prefix rules with that head, and the first argument of a bound method.
+    Rules { head: Word, receiver: Option<Value> },
+}
+
+impl Callable {
+    pub fn value(env: Env, target: Target) -> Value {
+        Self::of(Closure::Framed(target, env))
+    }
+
+    #[inline(always)]
+    pub fn of(closure: Closure<Target>) -> Value {
+        closure.count(size_of::<Self>(), 1);
+        Value::Callable(Rc::new(Self { closure }))
+    }
+
+    pub fn env(&self) -> Env {
+        self.closure.env()
+    }
+
+    pub fn target(&self) -> Target {
+        match &self.closure {
+            Closure::Framed(target, _) => target.clone(),
+            Closure::Flat(template, values) => match template.code {
+                Code::Context { floor } => Target::Context { floor },
+                Code::Rules { head, is_bound } => {
+                    Target::Rules { head, receiver: values.last().filter(|_| is_bound).cloned() }
+                }
+                Code::Argument(_) => unreachable!("a callable's template is not that of an argument"),
+            },
+        }
+    }
+}
+
+impl Drop for Callable {
+    #[inline]
+    fn drop(&mut self) {
+        self.closure.count(size_of::<Self>(), -1);
+        self.closure.release();
+        if let Closure::Framed(Target::Rules { receiver: receiver @ Some(_), .. }, _) = &mut self.closure {
+            guarded(|| *receiver = None);
+        }
+    }
+}
+
+/// Stands in a tree for a value that compiled code has only when it runs: that of a slot without a name.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Hole(pub Capture);
+
+impl Hole {
+    pub fn of(tree: &Tree) -> Option<Self> {
+        let Kind::Held(held, _) = &tree.kind else { return None };
+        (&**held as &dyn std::any::Any).downcast_ref().copied()
+    }
+
+    pub fn binding(self, env: &Env) -> Option<&Value> {
+        Frame::at(env.frame.as_ref(), self.0.level)?.slots.get(self.0.slot as usize)
+    }
+}
+
+impl Held for Hole {
+    fn source_form(&self) -> String {
+        "…".into()
+    }
+}
