@@ -32,5 +32,5 @@ mod units;
 mod versions;
 
 pub use entry::lower;
-pub use units::{Source, Task, Units};
+pub use units::{Source, Task, Units, builds_term};
 pub use versions::{Version, follow, key_of};

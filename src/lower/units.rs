@@ -361,7 +361,7 @@ impl Units {
             template.head = if is_other { Written::Unknown } else { inner.head().map_or(Written::Plain, Written::As) };
             template.captures = source_of(&unit).captures.clone();
             template.unit = Some(unit);
-            template.is_term = builds_term(tables, inner, scope);
+            template.is_term = builds_term(tables, inner, scope, |_, _| false);
             if let Kind::Infix(_, first, _) = &inner.kind {
                 template.first = Some(units.form(tables, first, scope, Goal::Value, depth)).map(|unit| {
                     let positions =
@@ -405,16 +405,23 @@ pub fn source_of(unit: &Unit) -> &Source {
     unit.source.downcast_ref().expect("lowering made it")
 }
 
-/// Whether a tree only puts names and literals in constructors that take any value, so that a pattern sees the same in
-/// the term as in the tree.
-fn builds_term(tables: &mut Declarations, tree: &Tree, scope: ScopeId) -> bool {
+/// Whether a tree only puts names, literals and forms that `is_whole` in constructors that take any value, so that a
+/// pattern sees the same in the term as in the tree.
+pub fn builds_term(
+    tables: &mut Declarations,
+    tree: &Tree,
+    scope: ScopeId,
+    is_whole: fn(&mut Declarations, Head) -> bool,
+) -> bool {
     let groups = tree.head().map(|head| tables.candidates(scope, head)).unwrap_or_default();
     let Some(&first) = groups.first().and_then(|group| group.rules.first()) else { return false };
     let rule = tables.rule(first);
     let is_plain = |(pattern, part): &(&Pattern, &Tree)| {
         let part = part.unbracketed();
         matches!(pattern, Pattern::Typed(_, typed) if typed.kind == Type::Kinds(Types::ANY))
-            && (part.children().next().is_none() || crate::stack::guarded(|| builds_term(tables, part, scope)))
+            && (part.children().next().is_none()
+                || part.head().is_some_and(|head| is_whole(tables, head))
+                || crate::stack::guarded(|| builds_term(tables, part, scope, is_whole)))
     };
     matches!((&rule.body, &rule.pattern), (Body::Constructor, Pattern::Shape(shape)) if shape.head != Head::Infix(Name::COMMA))
         && rule.pattern.align(tree).is_some_and(|pairs| pairs.iter().all(is_plain))

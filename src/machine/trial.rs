@@ -7,6 +7,7 @@ use std::rc::Rc;
 
 use super::run::Run;
 use crate::budgets;
+use crate::lower::builds_term;
 use crate::value::{Closure, Thunk, Value, Written};
 
 #[inline]
@@ -70,8 +71,9 @@ impl Run<'_> {
     /// A thunk's value, if no pattern could take the thunk apart and see anything else.
     fn stand_in(&mut self, thunk: &Rc<Thunk>) -> Option<Value> {
         let (template, _) = thunk.closure.flat().filter(|_| !thunk.is_field)?;
-        let is_unseen =
-            template.is_term || !matches!(template.head, Written::As(head) if self.runtime.tables.is_taken_apart(head));
+        let (tables, tree) = (&mut self.runtime.tables, template.tree().unbracketed());
+        let is_unseen = !matches!(template.head, Written::As(head) if tables.is_taken_apart(head))
+            || builds_term(tables, tree, template.scope, |tables, head| !tables.is_taken_apart(head));
         is_unseen.then(|| thunk.known().or_else(|| self.try_out(thunk)))?
     }
 }

@@ -307,7 +307,11 @@ impl<'r> Matcher<'r> {
             self.operand_mut(id).place = Some(place.or_else(|stop| stop.catch().map(Value::Failed))?);
         }
         let place = match self[id].place.clone().unwrap_or_default() {
-            Value::Nil if self.dry => return miss(Miss::Not("a variable of its own that has that type", id)),
+            // The engines differ in whether they have looked its value up.
+            Value::Nil if self.dry => {
+                let written = self[id].tree.as_ref().map_or_else(|| self[id].value.brief(), Tree::brief);
+                return miss(Miss::Other(format!("`{written}` is not a variable of its own that has that type")));
+            }
             Value::Nil => return miss(Miss::Not("a variable", id)),
             Value::Failed(failure) => {
                 self.failure.get_or_insert(failure);
