@@ -7,6 +7,11 @@ use num_bigint::{BigInt, BigUint};
 use num_integer::Integer;
 use num_traits::{One, Zero};
 
+/// The memory that a product takes on the way, as a multiple of its own size.
+pub const PRODUCT_ROOM: usize = 4;
+/// The same for a quotient or for digits, as a multiple of the size of what is divided.
+pub const QUOTIENT_ROOM: usize = 6;
+
 /// The work of multiplying numbers with that many bits, in roughly nanoseconds. It grows as Toom-3's does.
 pub fn product_work(one: u64, other: u64) -> u64 {
     let (short, long) = (one.min(other) / 64 + 1, one.max(other) / 64 + 1);

@@ -40,6 +40,7 @@ mod machine;
 mod optimise;
 mod primitives;
 mod rewrite;
+mod rulesets;
 mod runtime;
 mod source;
 mod stack;

@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::{At, Checker};
 use crate::context::{Body, Control, Groups, Header, Mode, Pattern, Rule, Slot, Type};
+use crate::rulesets::Reading;
 use crate::runtime::{hints, is_empty_brackets};
 use crate::source::Diagnostic;
 use crate::syntax::{Name, Word};
@@ -311,6 +312,18 @@ impl Checker<'_> {
                 self.found.extend(sequence.errors.iter().filter(|_| !at.is_open).cloned());
                 self.declarations(&sequence, At { scope: sequence.scope, ..at });
                 Types::ANY
+            }
+            (Control::Read(reading @ (Reading::Rules | Reading::Grammar)), &[(_, block)]) => {
+                match self
+                    .tables
+                    .is_read_as_written(reading, block, at.scope)
+                    .then(|| self.tables.expansion(reading, block, at.scope))
+                {
+                    Some(Ok(expansion)) => expansion.comma_items().for_each(|code| _ = self.visit(code, at.operand())),
+                    Some(Err(error)) => self.error(at, |_| error),
+                    None => drop(self.visit(block, at.operand())),
+                }
+                Types::TERM
             }
             (Control::Return | Control::ReturnNothing, _) => {
                 let rule = self.tables.scope(at.scope).rule.map(|id| self.tables.rule(id));

@@ -1,6 +1,7 @@
 //! The commands and their flags.
 
 use std::ffi::OsString;
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
@@ -32,6 +33,10 @@ pub enum Command {
     Trace(Trace),
     /// Show why each candidate for a form matches or does not
     Explain(Explain),
+    /// Show the whole term after each step
+    Reduce(Reduce),
+    /// Find all that a rule set can make of a term
+    Search(Search),
     /// Compile a program, and run none of it
     Compile(Compile),
     /// Compare programs with the snapshots beside them
@@ -201,6 +206,51 @@ pub struct Explain {
 }
 
 #[derive(Args)]
+pub struct Reduce {
+    /// The program; - is standard input
+    pub file: PathBuf,
+    /// The term, in quotes
+    #[arg(allow_hyphen_values = true)]
+    pub term: String,
+    /// The rule set, such as "anywhere Group"
+    #[arg(long)]
+    pub rules: String,
+    #[command(flatten)]
+    pub settings: Settings,
+}
+
+#[derive(Args)]
+pub struct Search {
+    /// The program; - is standard input
+    pub file: PathBuf,
+    /// The term, in quotes
+    #[arg(allow_hyphen_values = true)]
+    pub term: String,
+    /// The rule set, such as "anywhere Group"
+    #[arg(long)]
+    pub rules: String,
+    /// Stop at the first state that matches
+    #[arg(long, value_name = "PATTERN", allow_hyphen_values = true)]
+    pub to: Option<String>,
+    /// Stop at that many states
+    #[arg(long, value_name = "N")]
+    pub max_states: Option<NonZeroUsize>,
+    /// How to show what it finds
+    #[arg(long, value_enum, default_value = "text")]
+    pub format: GraphFormat,
+    #[command(flatten)]
+    pub settings: Settings,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum GraphFormat {
+    Text,
+    Json,
+    Dot,
+    Html,
+}
+
+#[derive(Args)]
 pub struct Compile {
     /// The program; - is standard input
     #[arg(required_unless_present = "emit")]
@@ -281,10 +331,15 @@ fn size(text: &str) -> Result<usize, String> {
         .ok_or("a size is a number of bytes, or of K, M or G".into())
 }
 
+const FIRST_COMMANDS: [&str; 13] =
+    ["run", "eval", "repl", "parse", "context", "trace", "explain", "compile", "test", "check", "fmt", "lsp", "help"];
+
 /// Puts in the command that `xl FILE` and `xl` alone leave out.
 pub fn with_command(mut arguments: Vec<OsString>) -> Vec<OsString> {
     let implied = match arguments.get(1).map(|first| first.to_string_lossy()) {
         None => Some("repl"),
+        // A script may be named like a command that came after the first release.
+        Some(first) if !FIRST_COMMANDS.contains(&&*first) && std::path::Path::new(&*first).is_file() => Some("run"),
         Some(first)
             if Command::has_subcommand(&first) || ["help", "-h", "--help", "-V", "--version"].contains(&&*first) =>
         {

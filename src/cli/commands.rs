@@ -4,7 +4,9 @@ use std::path::Path;
 
 use xl::{Engine, Error, Moment, Program, Source};
 
-use crate::arguments::{Compile, Context, Eval, Explain, Parse, Run, Settings, Trace, TraceFormat, TreeFormat};
+use crate::arguments::{
+    Compile, Context, Eval, Explain, GraphFormat, Parse, Reduce, Run, Search, Settings, Trace, TraceFormat, TreeFormat,
+};
 use crate::signals;
 use crate::terminal::{self, Input, Output, Status, emit, read, show_warnings};
 
@@ -93,6 +95,25 @@ pub fn trace(trace: Trace) -> Status {
 pub fn explain(explain: &Explain) -> Status {
     let form = Source::new("<form>", explain.form.as_str());
     emit(inspect(&explain.settings, &explain.file, &[], |program| program.explain(form))?).map(|()| 0)
+}
+
+pub fn reduce(reduce: &Reduce) -> Status {
+    inspect(&reduce.settings, &reduce.file, &[], |program| program.reduce_by(&reduce.term, &reduce.rules, Output))
+        .map(|()| 0)
+}
+
+pub fn search(search: &Search) -> Status {
+    let mut options = xl::Search::default();
+    (options.to, options.max_states) = (search.to.clone(), search.max_states.map(Into::into));
+    let format = match search.format {
+        GraphFormat::Text => xl::GraphFormat::Text,
+        GraphFormat::Json => xl::GraphFormat::Json,
+        GraphFormat::Dot => xl::GraphFormat::Dot,
+        GraphFormat::Html => xl::GraphFormat::Html,
+    };
+    let graph =
+        inspect(&search.settings, &search.file, &[], |program| program.search(&search.term, &search.rules, &options))?;
+    emit(graph.show(format)).map(|()| 0)
 }
 
 pub fn list(compile: &Compile) -> Status {

@@ -16,6 +16,9 @@ use clap::Parser;
 
 use arguments::{Cli, Command};
 
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> ExitCode {
     let status = match Cli::parse_from(arguments::with_command(std::env::args_os().collect())).command {
         Command::Run(run) => commands::run(run),
@@ -24,6 +27,8 @@ fn main() -> ExitCode {
         Command::Context(context) => commands::context(&context),
         Command::Trace(trace) => commands::trace(trace),
         Command::Explain(explain) => commands::explain(&explain),
+        Command::Reduce(reduce) => commands::reduce(&reduce),
+        Command::Search(search) => commands::search(&search),
         Command::Compile(compile) => commands::list(&compile),
         Command::Test(test) => testing::test(&test),
         Command::Check(check) => checking::check(&check),

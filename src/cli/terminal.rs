@@ -6,6 +6,8 @@ use std::path::Path;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 
+use std::time::{Duration, Instant};
+
 use xl::{Engine, Error, ErrorKind, Source};
 
 use crate::arguments::{EngineKind, Native, Settings};
@@ -105,6 +107,25 @@ pub fn reader(include: &[std::path::PathBuf]) -> Engine {
     engine
 }
 
+/// Counts a long search's states on one line of the terminal, and clears that at the end.
+fn progress() -> impl FnMut(Option<usize>) {
+    const BETWEEN_REPORTS: Duration = Duration::from_millis(250);
+    let (mut last, mut width) = (None::<Instant>, 0);
+    move |states| {
+        let line = match states {
+            Some(states) if last.get_or_insert_with(Instant::now).elapsed() >= BETWEEN_REPORTS => {
+                format!("searching: {states} states")
+            }
+            Some(_) => return,
+            None => " ".repeat(width),
+        };
+        (last, width) = (states.map(|_| Instant::now()), line.trim().len());
+        if !line.is_empty() && io::stderr().is_terminal() {
+            let _ = write!(io::stderr(), "{line}\r");
+        }
+    }
+}
+
 impl Settings {
     pub fn engine(&self) -> Engine {
         let (mut engine, mut limits) = (reader(&self.include), xl::Limits::default());
@@ -120,7 +141,7 @@ impl Settings {
             Native::Never => xl::NativeCode::Never,
             Native::Hasty => xl::NativeCode::Hasty,
         });
-        engine.set_output(Output).set_error_output(io::stderr());
+        engine.set_output(Output).set_error_output(io::stderr()).set_progress(progress());
         engine
     }
 }

@@ -159,6 +159,7 @@ pub fn read_body(body: &Tree) -> Result<Body, Diagnostic> {
     };
     let control =
         Control::ALL.iter().find(|(known, ..)| *known == name.value).map(|(_, control, _)| Body::Control(*control));
-    let found = control.or_else(|| primitives::named(&name.value).map(Body::Primitive));
+    let calling = || Body::CALLING.iter().position(|(known, _)| *known == name.value).map(Body::Host);
+    let found = control.or_else(|| primitives::named(&name.value).map(Body::Primitive)).or_else(calling);
     found.ok_or_else(|| Diagnostic::error(operand.span, format!("there is no builtin named \"{}\"", name.value)))
 }

@@ -8,4 +8,4 @@ macro_rules! embedded {
 
 /// The modules under `XL`, and their syntax files.
 pub const MODULES: &[(&str, &str)] =
-    embedded!("xl": "io.xl" "math.xl" "random.xl" "regex.xl" "time.xl" "units.xl" "units.syntax");
+    embedded!("xl": "io.xl" "math.xl" "random.xl" "regex.xl" "rewrite.xl" "time.xl" "units.xl" "units.syntax");

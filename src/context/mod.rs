@@ -4,6 +4,7 @@
 //! result. What differs between runs, the bindings, lives in frames.
 
 mod declare;
+mod expansions;
 mod files;
 mod header;
 mod hosted;
@@ -34,6 +35,7 @@ pub use scope::{Group, Groups, Home, Scope, ScopeKind, Slot, SlotKind};
 pub use search::{Search, read};
 pub use types::{TreeKinds, Type, Typed};
 
+use crate::rulesets::Reading;
 use crate::source::{Diagnostic, Sources};
 use crate::syntax::{Name, Table};
 use crate::tree::{Head, NodeId, Tree};
@@ -93,6 +95,8 @@ pub struct Declarations {
     free_rules: BTreeSet<RuleId>,
     inner_scopes: FxHashMap<(scope::Inner, ScopeId), ScopeId>,
     matching_types: FxHashMap<(NodeId, ScopeId), RuleId>,
+    /// Each holds the tree that it was made from.
+    expansions: FxHashMap<(NodeId, ScopeId, Reading), Tree>,
 }
 
 impl Declarations {
@@ -128,6 +132,7 @@ impl Declarations {
             free_rules: BTreeSet::new(),
             inner_scopes: FxHashMap::default(),
             matching_types: FxHashMap::default(),
+            expansions: FxHashMap::default(),
         };
         declarations.declare_prelude();
         declarations

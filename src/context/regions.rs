@@ -8,6 +8,7 @@ use std::rc::Rc;
 
 use super::scope::Inner;
 use super::{Declarations, FileId, Pattern, Scope};
+use crate::rulesets::Reading;
 use crate::source::SourceId;
 use crate::tree::{Node, NodeId, Tree};
 use crate::value::memory::Charge;
@@ -34,6 +35,7 @@ pub(super) enum Entry {
     Sequence((NodeId, ScopeId)),
     Inner((Inner, ScopeId)),
     MatchingType((NodeId, ScopeId)),
+    Expansion((NodeId, ScopeId, Reading)),
 }
 
 /// What declaring a sequence keeps. Nested sequences count their nodes again, so no more than a thousand do.
@@ -180,6 +182,7 @@ impl Declarations {
                     }
                     Entry::Sequence(key) => drop(self.sequences.remove(&key)),
                     Entry::Inner(key) => drop(self.inner_scopes.remove(&key)),
+                    Entry::Expansion(key) => drop(self.expansions.remove(&key)),
                     Entry::MatchingType(key) => drop(self.matching_types.remove(&key)),
                 }
             }

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use super::regions::Entry;
 use super::{Declarations, FileId, Pattern, Typed};
 use crate::primitives::Primitive;
+use crate::rulesets::Reading;
 use crate::source::{Diagnostic, Span};
 use crate::syntax::Name;
 use crate::tree::{Head, Tree};
@@ -42,12 +43,26 @@ pub enum Body {
     Constructor,
     Primitive(&'static Primitive),
     Control(Control),
-    /// A function of the host program, by its number.
+    /// A function that may call back, by its number: one of [`Body::CALLING`], or else the host program's.
     Host(usize),
     /// The module that `use Name = …` names.
     Module(FileId),
     /// `matching …`, which has no value.
     Type(Tree),
+}
+
+impl Body {
+    /// The builtins that call a program's code, each with its number of parameters.
+    pub const CALLING: [(&str, usize); 8] = [
+        ("normal_forms", 2),
+        ("overlaps", 1),
+        ("path", 3),
+        ("reduce", 2),
+        ("states", 2),
+        ("steps", 2),
+        ("substitute", 3),
+        ("terms", 2),
+    ];
 }
 
 /// The builtins that decide where and whether their arguments are evaluated.
@@ -63,6 +78,8 @@ pub enum Control {
     Evaluate,
     Finally,
     Quote,
+    /// Reads its argument for a rule set.
+    Read(Reading),
     Return,
     ReturnNothing,
     Super,
@@ -70,7 +87,7 @@ pub enum Control {
 
 impl Control {
     /// Each with its name and its number of parameters.
-    pub const ALL: [(&str, Control, usize); 13] = [
+    pub const ALL: [(&str, Control, usize); 17] = [
         ("as", Self::As, 2),
         ("assign", Self::Assign, 2),
         ("bind", Self::Bind, 3),
@@ -81,6 +98,10 @@ impl Control {
         ("evaluate", Self::Evaluate, 1),
         ("finally", Self::Finally, 2),
         ("quote", Self::Quote, 1),
+        ("read_grammar", Self::Read(Reading::Grammar), 1),
+        ("read_pattern", Self::Read(Reading::Pattern), 1),
+        ("read_rules", Self::Read(Reading::Rules), 1),
+        ("read_term", Self::Read(Reading::Term), 1),
         ("return", Self::Return, 1),
         ("return_nothing", Self::ReturnNothing, 0),
         ("super", Self::Super, 0),

@@ -116,6 +116,7 @@ impl Reader<'_> {
         let expected = match self.declared.body {
             Body::Primitive(primitive) => primitive.arity,
             Body::Control(control) => Control::ALL.iter().find(|known| known.1 == control).map_or(0, |known| known.2),
+            Body::Host(index) if index < Body::CALLING.len() => Body::CALLING[index].1,
             _ => self.slots.len(),
         };
         if expected != self.slots.len() {

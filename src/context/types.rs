@@ -1,5 +1,6 @@
 //! Types, and the reading of their names.
 
+use std::ops::RangeInclusive;
 use std::rc::Rc;
 
 use super::regions::Entry;
@@ -121,6 +122,14 @@ impl Type {
     /// Its kinds, if they say it all, and otherwise none.
     pub fn accepts(&self) -> Types {
         if let Self::Kinds(kinds) = self { *kinds } else { Types::NONE }
+    }
+
+    /// For a range of integers, those of its own that fit a machine word.
+    pub fn small_integers(&self) -> Option<RangeInclusive<i64>> {
+        let Self::Between(low, high) = *self else { return None };
+        let [low, high] =
+            [low, high.unwrap_or(i128::MAX)].map(|bound| bound.clamp(i64::MIN.into(), i64::MAX.into()) as i64);
+        Some(low..=high)
     }
 
     /// Whether a conversion to `target` is worth trying for this type.

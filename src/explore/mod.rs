@@ -1,7 +1,10 @@
 //! Views of a run's steps: contexts, traces, explanations and the page. Knows nothing of the terminal.
 
+pub mod board;
 mod contexts;
 mod explain;
+mod graph;
+mod graph_page;
 mod json;
 mod page;
 mod restore;
@@ -11,6 +14,7 @@ mod watch;
 
 pub use contexts::show_context;
 pub use explain::Explanation;
+pub use graph::Found;
 pub use json::{JsonLines, tree_json};
 pub use page::Page;
 pub use restore::restore;
@@ -23,7 +27,7 @@ use crate::source::Span;
 use crate::tree::Tree;
 
 /// `file:line`. The library's lines change from release to release, so they are never named.
-fn line_of(tables: &Declarations, span: Span) -> String {
+pub fn line_of(tables: &Declarations, span: Span) -> String {
     match span.is_library() {
         true => "library".into(),
         false => format!("{}:{}", tables.sources.get(span.source).name, tables.sources.line(span)),

@@ -29,6 +29,17 @@ pub struct Page {
     is_cut: bool,
 }
 
+/// One page that holds its style, its scripts and its data.
+pub fn assembled(html: &str, script: &str, data: &str) -> String {
+    let (before, _) = html.split_once(r#"<script id="data""#).expect("a page has its data last");
+    let style = concat!("<style>\n", include_str!("page/page.css"), "</style>");
+    let (before, common) =
+        (before.replace(r#"<link rel="stylesheet" href="page.css">"#, style), include_str!("page/common.js"));
+    // Without `<`, no text of the program's can end the element that holds the data.
+    let data = format!(r#"<script id="data" type="application/json">{}</script>"#, data.replace('<', "\\u003c"));
+    format!("{before}{data}\n<script>\n{common}\n{script}</script>\n</body>\n</html>\n")
+}
+
 /// The top of a tree, each node as its label and then its children.
 fn drawing(tree: &Tree, levels: usize) -> Json {
     let label = match &tree.kind {
@@ -123,17 +134,7 @@ impl Sink for Page {
         let steps: Vec<String> = self.steps.iter().map(|(row, ending)| format!("[{row},{}]", json!(ending))).collect();
         let (cut, texts, steps) = (self.is_cut, json!(texts), steps.join(","));
         let data = format!(r#"{{"cut":{cut},"sources":{sources},"texts":{texts},"steps":[{steps}]}}"#);
-        let page = include_str!("page/page.html")
-            .replace(
-                r#"<link rel="stylesheet" href="page.css">"#,
-                concat!("<style>\n", include_str!("page/page.css"), "</style>"),
-            )
-            .replace(
-                r#"<script src="page.js"></script>"#,
-                concat!("<script>\n", include_str!("page/page.js"), "</script>"),
-            )
-            // Without `<`, no text of the program's can end the element that holds the data.
-            .replace("\"the trace\"", &data.replace('<', "\\u003c"));
+        let page = assembled(include_str!("page/page.html"), include_str!("page/page.js"), &data);
         self.out.write_all(page.as_bytes())?;
         self.out.flush()
     }

@@ -261,6 +261,11 @@ impl Engine {
         self.configure(|runtime| runtime.world.error_output = Box::new(output))
     }
 
+    /// Has `report` called now and then with the number of states that a search has found, and with `None` at its end.
+    pub fn set_progress(&mut self, report: impl FnMut(Option<usize>) + 'static) -> &mut Self {
+        self.configure(|runtime| runtime.progress = Some(Box::new(report)))
+    }
+
     /// Keeps what `print` and `write` write from now on.
     pub fn capture_output(&mut self) -> Captured {
         let captured = Captured::default();

@@ -194,6 +194,12 @@ impl Program {
     /// # Errors
     /// If the form cannot be read, or the program breaks a limit. A failure, of either, is a part of the text.
     pub fn explain(&self, form: impl Into<Source>) -> Result<String, Error> {
+        let (mut engine, note) = self.context_for_forms()?;
+        Ok(engine.explain(form)? + &note)
+    }
+
+    /// An engine in the program's context, and a note if its variables are those of a run that failed.
+    pub(super) fn context_for_forms(&self) -> Result<(Engine, String), Error> {
         let (scope, failure) = self.shared.run(|runtime| {
             let file = &runtime.tables.files[self.file.0];
             let (sequence, has_run) = (file.sequence(), file.progress == Progress::Run);
@@ -206,8 +212,10 @@ impl Program {
         let note = failure.map(|failure| {
             format!("\nThe variables are as the program left them on failing: {}\n", failure.diagnostic.message)
         });
-        Ok(Engine { shared: self.shared.clone(), scope, checks: false, strategy: Default::default() }.explain(form)?
-            + &note.unwrap_or_default())
+        Ok((
+            Engine { shared: self.shared.clone(), scope, checks: false, strategy: Default::default() },
+            note.unwrap_or_default(),
+        ))
     }
 }
 

@@ -1,6 +1,7 @@
 //! The operations, with what each gives and what it may do besides.
 
 use std::cell::RefCell;
+use std::ops::RangeInclusive;
 use std::rc::Rc;
 
 use super::unit::Unit;
@@ -124,11 +125,21 @@ impl Link {
 pub struct Check {
     /// The kinds of value that pass as they are.
     pub accepts: Types,
+    /// The small integers that do too.
+    pub integers: Option<RangeInclusive<i64>>,
     pub gives: Types,
     /// Equal for equal types.
     pub kind: usize,
     /// Converts or refuses any other value.
     pub unit: Rc<Unit>,
+}
+
+impl Check {
+    #[inline]
+    pub fn passes(&self, value: &Value) -> bool {
+        self.accepts.admits(value)
+            || matches!((value, &self.integers), (Value::Integer(small), Some(range)) if range.contains(small))
+    }
 }
 
 type Run = Box<dyn Fn(&mut Runtime, &mut [Value]) -> Outcome<Value>>;

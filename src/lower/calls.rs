@@ -256,7 +256,13 @@ impl Lowering<'_> {
         let Some(typed) = rule.result.as_ref().filter(|_| flow.goal == Goal::Value) else { return flow.clone() };
         let (unit, captured) = self.demand_unit(typed, &rule.result_in_words(), Some(rule.result_place()), around);
         let kind = self.units.number_of(&typed.kind);
-        let check = Rc::new(Check { accepts: typed.kind.accepts(), gives: typed.kind.kinds(), kind, unit });
+        let check = Rc::new(Check {
+            accepts: typed.kind.accepts(),
+            integers: typed.kind.small_integers(),
+            gives: typed.kind.kinds(),
+            kind,
+            unit,
+        });
         let next = flow
             .pending
             .as_ref()

@@ -6,6 +6,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashSet;
 
 use crate::context::{Body, Control, Declarations, FileId, Group, Home, ScopeKind, SlotKind, Type};
+use crate::rulesets::Reading;
 use crate::syntax::Name;
 use crate::tree::{Head, Kind, Tree};
 use crate::value::{Capture, Hole, RuleId, ScopeId, Types};
@@ -144,9 +145,12 @@ impl<'a> Captures<'a> {
         }
         for &id in &group.rules {
             match self.tables.declared(id).body {
-                Body::Control(Control::Evaluate | Control::Context | Control::Super) => {
-                    self.add_everything(scope, level)
-                }
+                Body::Control(
+                    Control::Evaluate
+                    | Control::Context
+                    | Control::Super
+                    | Control::Read(Reading::Rules | Reading::Grammar),
+                ) => self.add_everything(scope, level),
                 Body::Control(Control::Return | Control::ReturnNothing) => {
                     [Name::RULE_EXIT, Name::RESULT]
                         .into_iter()

@@ -6,15 +6,18 @@ use super::calls::Call;
 use super::closures::Holes;
 use super::env::{Argument, Binding, Env, Flow, State, Target};
 use super::operands::Form;
+use super::routines::routine;
 use super::state::Lowering;
 use super::units::Task;
 use crate::context::{Control, Mode};
-use crate::ir::{Op, Probes, Reg, Test};
+use crate::ir::{Effects, Op, Probes, Reg, Test};
+use crate::primitives;
+use crate::rulesets::Reading;
 use crate::runtime::quoted;
 use crate::source::Diagnostic;
 use crate::syntax::Name;
 use crate::tree::{Head, Kind, Origin, Tree};
-use crate::value::Types;
+use crate::value::{Types, Value};
 
 impl Lowering<'_> {
     fn written(&mut self, call: &Call, slot: usize) -> Rc<Argument> {
@@ -70,16 +73,49 @@ impl Lowering<'_> {
             Control::Quote => self.tree_value(quoted(&call.form, &written[0].tree), &written[0].env, true, flow),
             Control::Evaluate => {
                 let tree = self.value_in(call, 0, flow);
-                let captures = self.units.captures(self.tables).everything(call.site.scope).finish();
-                let (op, arguments) = self.link(Task::Evaluate, tree, &call.site, captures, flow.goal);
-                return self.finish_with(op, &arguments, flow);
+                return self.evaluate_value(tree, &call.site, flow);
             }
+            Control::Read(reading) => self.read(reading, call, &written[0], flow),
             Control::Context | Control::Super => {
                 let (scope, floor) = self.tables.context_at(call.site.scope, control == Control::Super);
                 self.callable(&Env { scope, ..call.site.clone() }, Target::Context { floor })
             }
         };
         self.finish(value, flow);
+    }
+
+    fn evaluate_value(&mut self, tree: Reg, env: &Env, flow: &Flow) {
+        let captures = self.units.captures(self.tables).everything(env.scope).finish();
+        let (op, arguments) = self.link(Task::Evaluate, tree, env, captures, flow.goal);
+        self.finish_with(op, &arguments, flow);
+    }
+
+    /// A term or a pattern is the argument of the parameter that `own` names, and no argument behind that.
+    fn read(&mut self, reading: Reading, call: &Call, own: &Rc<Argument>, flow: &Flow) -> Reg {
+        let argument = match reading {
+            Reading::Rules | Reading::Grammar => Some(self.argument_behind(own)),
+            Reading::Term | Reading::Pattern => self.parameter(own).filter(|one| one.is_written()),
+        };
+        let env = argument.as_ref().map_or(call.site.clone(), |argument| argument.env.clone());
+        let parts =
+            match argument.filter(|one| self.tables.is_read_as_written(reading, &one.tree.unresumed(), env.scope)) {
+                Some(argument) => {
+                    self.nested(flow, |this, flow| match this.tables.expansion(reading, &argument.tree, env.scope) {
+                        Ok(expansion) => this.evaluate_again(&expansion, &env, flow),
+                        Err(error) => this.fail(error, flow),
+                    })
+                }
+                None if reading == Reading::Term => return self.value_in(call, 0, flow),
+                None => {
+                    let (value, scope, span) = (self.value_in(call, 0, flow), env.scope, call.form.span);
+                    let expand = routine("expand", Types::TREE, Effects::FAILS, move |runtime, values| {
+                        Ok(Value::Tree(runtime.tables.expansion(reading, &values[0].to_tree(span), scope)?))
+                    });
+                    let expansion = self.emit(expand, &[value], flow);
+                    self.nested(flow, |this, flow| this.evaluate_value(expansion, &env, flow))
+                }
+            };
+        self.primitive(primitives::named("expanded").expect("a builtin"), &[parts], flow)
     }
 
     /// The clean-up is lowered once, and gets the body's value or its reason for leaving.

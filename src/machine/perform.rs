@@ -60,7 +60,7 @@ impl Run<'_> {
             }
             Op::Link(link) => return self.link(link, values),
             Op::Force => return self.force(window, operation.tail.is_some()),
-            Op::Check(check) if check.accepts.admits(&values[0]) => values[0].take(),
+            Op::Check(check) if check.passes(&values[0]) => values[0].take(),
             Op::Check(check) => self.call(&check.unit, window).map_err(Stop::left)?,
             Op::Defer(check) => Value::Boolean(self.defer(check, code, operation, own, values)),
             Op::Resume => self.resume(window)?,
@@ -176,8 +176,7 @@ impl Run<'_> {
 
     fn resume(&mut self, window: &mut [Value]) -> Outcome<Value> {
         let (deferred, value) = (self.machine.deferred.borrow_mut().pop(), window[1].take());
-        let Some(Deferred { check, captured, note, .. }) =
-            deferred.filter(|deferred| !deferred.check.accepts.admits(&value))
+        let Some(Deferred { check, captured, note, .. }) = deferred.filter(|deferred| !deferred.check.passes(&value))
         else {
             return Ok(value);
         };

@@ -10,6 +10,7 @@ mod math;
 mod numbers;
 mod patterns;
 mod system;
+mod terms;
 mod text;
 mod trees;
 mod work;
@@ -60,8 +61,17 @@ const fn primitive(
 
 pub fn named(name: &str) -> Option<&'static Primitive> {
     static TABLE: LazyLock<FxHashMap<&str, &Primitive>> = LazyLock::new(|| {
-        let groups =
-            [numbers::ALL, math::ALL, text::ALL, collections::ALL, trees::ALL, patterns::ALL, system::ALL, files::ALL];
+        let groups = [
+            numbers::ALL,
+            math::ALL,
+            text::ALL,
+            collections::ALL,
+            trees::ALL,
+            terms::ALL,
+            patterns::ALL,
+            system::ALL,
+            files::ALL,
+        ];
         groups.into_iter().flatten().map(|primitive| (primitive.name, primitive)).collect()
     });
     TABLE.get(name).copied()

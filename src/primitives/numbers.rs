@@ -21,9 +21,13 @@ pub const ALL: &[Primitive] = &[
     primitive("equal", 2, Types::BOOLEAN, Compares, |world, a| {
         work::pay_to_compare(world, &a[0], &a[1], false).map(|()| Value::Boolean(a[0].equals(&a[1])))
     }),
-    primitive("unordered", 2, Types::BOOLEAN, Pure, |_, a| Ok(Value::Boolean(a[0].order(&a[1]) == Some(None)))),
+    primitive("unordered", 2, Types::BOOLEAN, Pure, |world, a| {
+        order(world, a).map(|order| Value::Boolean(order == Some(None)))
+    }),
     primitive("less", 2, Types::BOOLEAN, Compares, |world, a| compare(world, a, Ordering::is_lt)),
-    primitive("comparable", 2, Types::BOOLEAN, Compares, |_, a| Ok(Value::Boolean(a[0].order(&a[1]).is_some()))),
+    primitive("comparable", 2, Types::BOOLEAN, Compares, |world, a| {
+        order(world, a).map(|order| Value::Boolean(order.is_some()))
+    }),
     primitive("at_most", 2, Types::BOOLEAN, Compares, |world, a| compare(world, a, Ordering::is_le)),
     primitive("at_least", 2, Types::BOOLEAN, Compares, |world, a| compare(world, a, Ordering::is_ge)),
     primitive("add", 2, NUMBER, Pure, |world, a| add(world, a)),
@@ -58,6 +62,7 @@ pub const ALL: &[Primitive] = &[
     primitive("integer", 1, Types::INTEGER, Pure, |world, a| whole(world, &a[0], f64::trunc)),
     primitive("round", 1, Types::INTEGER, Pure, |world, a| whole(world, &a[0], f64::round)),
     primitive("real", 1, Types::REAL, Pure, |world, a| real(world, &a[0])),
+    primitive("split_mix", 3, Types::INTEGER, Pure, split_mix),
     primitive("range_start", 3, NUMBER.or(Types::CHARACTER), Pure, range_start),
     primitive("advance", 2, NUMBER.or(Types::CHARACTER), Pure, advance),
 ];
@@ -76,10 +81,13 @@ fn real_modulo(x: f64, y: f64) -> f64 {
     if rest != 0.0 && (rest < 0.0) != (y < 0.0) { rest + y } else { rest }
 }
 
+fn order(world: &World, operands: &[Value]) -> Outcome<Option<Option<Ordering>>> {
+    work::pay_to_compare(world, &operands[0], &operands[1], true).map(|()| operands[0].order(&operands[1]))
+}
+
 fn compare(world: &World, operands: &[Value], holds: fn(Ordering) -> bool) -> Outcome<Value> {
-    work::pay_to_compare(world, &operands[0], &operands[1], true)?;
     let described = |value: &Value| format!("{} ({})", value.brief(), value.described_type());
-    match operands[0].order(&operands[1]) {
+    match order(world, operands)? {
         Some(order) => Ok(Value::Boolean(order.is_some_and(holds))),
         None => fail(format!("{} and {} have no order", described(&operands[0]), described(&operands[1]))),
     }
@@ -130,6 +138,7 @@ fn add(world: &World, operands: &[Value]) -> Outcome<Value> {
 }
 
 fn divide(world: &World, x: &BigInt, y: &BigInt) -> Outcome<(BigInt, BigInt)> {
+    world.reserve(if y.bits() > 64 { huge::QUOTIENT_ROOM } else { 2 } * (x.bits() / 8) as usize)?;
     in_pieces(world, huge::quotient_work(x.bits(), y.bits()), |pieces| pieces.divide(x, y))
 }
 
@@ -143,7 +152,7 @@ fn bytes(value: &Value) -> usize {
 }
 
 fn multiply(world: &mut World, operands: &mut [Value]) -> Outcome<Value> {
-    world.reserve(2 * (bytes(&operands[0]) + bytes(&operands[1])))?;
+    world.reserve(huge::PRODUCT_ROOM * (bytes(&operands[0]) + bytes(&operands[1])))?;
     let big = |x: &BigInt, y: &BigInt| {
         in_pieces(world, huge::product_work(x.bits(), y.bits()), |pieces| pieces.multiply(x, y))
     };
@@ -196,8 +205,7 @@ fn power(world: &mut World, operands: &mut [Value]) -> Outcome<Value> {
     }
     let bits = base.abs().to_f64().filter(|base| base.is_finite()).map_or(base.bits() as f64, f64::log2);
     let bits = (bits * exponent.to_f64().unwrap_or(f64::INFINITY)) as u64;
-    // Squaring needs the result's room several times over.
-    world.reserve(usize::try_from(bits / 2).unwrap_or(usize::MAX))?;
+    world.reserve(usize::try_from(bits / 8).unwrap_or(usize::MAX).saturating_mul(huge::PRODUCT_ROOM))?;
     // The factors of two are only a shift.
     let (twos, exponent) = (base.trailing_zeros().unwrap_or(0), exponent.to_u64().unwrap_or(u64::MAX));
     let shift = twos.saturating_mul(exponent);
@@ -217,7 +225,7 @@ fn factorial(world: &mut World, operand: &mut [Value]) -> Outcome<Value> {
     }
     let count = clamped(&operand[0])?.max(1);
     let bits = (count as f64 * (count as f64).log2()) as u64;
-    world.reserve(usize::try_from(bits / 2).unwrap_or(usize::MAX))?;
+    world.reserve(usize::try_from(bits / 8).unwrap_or(usize::MAX).saturating_mul(huge::PRODUCT_ROOM))?;
     in_pieces(world, huge::product_work(bits, bits), |pieces| product(pieces, 1, count)).map(Value::integer)
 }
 
@@ -289,6 +297,27 @@ fn real(world: &World, value: &Value) -> Outcome<Value> {
         },
         real => Ok(real),
     }
+}
+
+/// That draw of SplitMix64 from that seed, scaled from 2^64 to a size that is no larger.
+fn split_mix(_: &mut World, operands: &mut [Value]) -> Outcome<Value> {
+    let wide = |value: &Value| {
+        match value {
+            Value::Integer(small) => small.to_u128(),
+            _ => value.to_big()?.to_u128(),
+        }
+        .filter(|&wide| wide <= 1 << 64)
+    };
+    let [Some(seed), Some(draw), Some(size)] = [0, 1, 2].map(|at| wide(&operands[at])) else {
+        return fail("a seed, a draw and a size are integers from 0 to 2^64");
+    };
+    let state = (seed as u64).wrapping_add((draw as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15));
+    let mix = |bits: u64, (shift, factor): (u32, u64)| (bits ^ bits >> shift).wrapping_mul(factor);
+    let scaled =
+        (u128::from([(30, 0xBF58_476D_1CE4_E5B9), (27, 0x94D0_49BB_1331_11EB), (31, 1)].into_iter().fold(state, mix))
+            * size)
+            >> 64;
+    Ok(i64::try_from(scaled).map_or_else(|_| Value::integer(scaled.into()), Value::Integer))
 }
 
 /// The first item of a loop over a range, once the range is known to end.

@@ -201,6 +201,9 @@ impl World {
 
     pub fn source_form(&mut self, value: &Value, reader: Reader) -> Outcome<String> {
         self.effects += 1;
+        if let Value::Big(big) = value {
+            self.reserve(crate::huge::QUOTIENT_ROOM * (big.value.bits() / 8) as usize)?;
+        }
         let style = Style { reader, ..self.style() };
         let shown = value.show_paying(style, &|work| self.spend(work).and_then(|()| self.check_interrupt()))?;
         self.reserve(if shown.len() > style.limit { usize::MAX } else { 0 }).map(|()| shown)

@@ -11,7 +11,7 @@ use crate::source::Diagnostic;
 use crate::stack::guarded;
 use crate::syntax::Name;
 use crate::tree::{Head, Tree};
-use crate::value::{Constructor, Env, Frame, Outcome, RuleId, Stop, Tag, Term, Value};
+use crate::value::{Constructor, Env, Frame, Outcome, RuleId, Stop, Tag, Term, Types, Value};
 
 /// The value, and whether it was converted.
 type Conformed = Option<(Value, bool)>;
@@ -226,7 +226,12 @@ impl Runtime {
 
     pub fn wrong_type(what: &str, typed: &Typed, value: &Value) -> Stop {
         let (wanted, found) = (typed.written.brief(), value.described_type());
-        Diagnostic::unplaced(format!("{what} must be `{wanted}`, but {} is {found}", value.brief())).into()
+        let mut error = Diagnostic::unplaced(format!("{what} must be `{wanted}`, but {} is {found}", value.brief()));
+        let is_out_of_range = matches!(typed.kind, Type::Between(..)) && Types::INTEGER.admits(value);
+        error.notes.extend(
+            is_out_of_range.then(|| format!("it is out of range: `{wanted}` is an integer that is {}", typed.kind)),
+        );
+        error.into()
     }
 
     /// Holds a rule's result to its type. `parent` is the frame around the rule.

@@ -7,6 +7,7 @@ use smallvec::{SmallVec, smallvec};
 use super::matcher::Matcher;
 use super::{Call, Next, Runtime};
 use crate::context::{Body, Control, Declarations, Mode, Scope, ScopeKind};
+use crate::rulesets::Reading;
 use crate::stack::guarded;
 use crate::syntax::Name;
 use crate::tree::{Head, Joint, Kind, Origin, Tree};
@@ -89,12 +90,37 @@ impl Runtime {
                 }
                 other => other,
             },
+            Control::Read(reading) => self.read(reading, call, &written(0))?,
             Control::Context | Control::Super => {
                 let (scope, floor) = self.tables.context_at(call.site.scope, control == Control::Super);
                 let frame = Frame::at(call.site.frame.as_ref(), self.tables.scope(scope).level).cloned();
                 Callable::value(Env { scope, frame }, Target::Context { floor })
             }
         }))
+    }
+
+    /// A term or a pattern is the argument of the parameter that `own` names, and no argument behind that.
+    fn read(&mut self, reading: Reading, call: &Call, own: &Rc<Thunk>) -> Outcome<Value> {
+        let argument = match reading {
+            Reading::Rules | Reading::Grammar => Some(self.argument_behind(own)),
+            Reading::Term | Reading::Pattern => {
+                self.parameter(own).filter(|one| one.behind.is_none() && !one.is_settled)
+            }
+        };
+        let env = argument.as_ref().map_or(call.site.clone(), |argument| argument.env());
+        let written =
+            match argument.filter(|one| self.tables.is_read_as_written(reading, &one.tree().unresumed(), env.scope)) {
+                Some(argument) => argument.tree().clone(),
+                None if reading == Reading::Term => return self.force(own),
+                None => self.force(own)?.to_tree(call.form.span),
+            };
+        self.expand(reading, &written, &env)
+    }
+
+    /// What a tree gives that is read in that way there.
+    pub fn expand(&mut self, reading: Reading, written: &Tree, env: &Env) -> Outcome<Value> {
+        let expansion = self.tables.expansion(reading, written, env.scope)?;
+        crate::rulesets::values::expanded(&self.evaluate(&expansion, env)?)
     }
 
     /// The binding of the by-name parameter that an argument names.

@@ -320,7 +320,7 @@ impl<'r> Matcher<'r> {
             place => place,
         };
         if attempt.bound.iter().any(|bound| matches!(bound, Bound::Value(other) if Runtime::overlap(&place, other))) {
-            return miss(Miss::Not("a variable that no other `var` parameter holds", id));
+            return miss(Miss::Not("a variable of its own: an earlier `var` parameter holds it", id));
         }
         if let Some(typed) = typed {
             let next = self.runtime.read_binding(place.clone())?;

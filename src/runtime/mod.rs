@@ -12,6 +12,7 @@ mod mismatch;
 mod observer;
 mod operands;
 mod places;
+mod rulesets;
 mod select;
 mod step;
 
@@ -29,6 +30,7 @@ pub use operands::is_empty_brackets;
 
 use crate::context::{Body, Declarations, FileId, Progress, Rule, Statement};
 use crate::primitives::{Nature, Primitive, World};
+use crate::rulesets::Theory;
 use crate::source::Span;
 use crate::syntax::Name;
 use crate::tree::{Head, Tree};
@@ -101,7 +103,11 @@ pub struct Runtime {
     pub world: World,
     pub driver: Rc<dyn Driver>,
     pub observer: Option<Box<dyn Observer>>,
+    /// By their numbers in [`Body::Host`].
     pub host_functions: Vec<HostFunction>,
+    /// That of the rule set whose guard or splice is running.
+    theory: Option<Rc<Theory>>,
+    pub progress: Option<Box<dyn FnMut(Option<usize>)>>,
     pub depth: usize,
     /// Steps until the next look at the limits.
     pub fuel: u64,
@@ -118,7 +124,7 @@ pub struct Runtime {
 
 const STEPS_BETWEEN_CHECKS: u64 = 1024;
 /// Roughly the native stack that one nested evaluation takes, which counts as memory.
-const NESTING_COST: usize = 1024;
+const NESTING_COST: usize = 3072;
 
 impl Runtime {
     pub fn new(driver: Rc<dyn Driver>) -> Self {
@@ -130,13 +136,15 @@ impl Runtime {
         {
             world.real_digits = Some(variable.clone());
         }
-        let (observer, host_functions, spare_operands, unavailable) = Default::default();
+        let (observer, theory, progress, spare_operands, unavailable) = Default::default();
         Self {
             tables,
             world,
             driver,
             observer,
-            host_functions,
+            host_functions: rulesets::builtins(),
+            theory,
+            progress,
             depth: 0,
             fuel: 1,
             steps: 0,

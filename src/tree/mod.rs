@@ -10,6 +10,7 @@ use std::any::Any;
 use std::ops::Deref;
 use std::rc::Rc;
 
+pub use grouping::fixities;
 pub use lower::{lower, lower_part};
 pub use real::show_real;
 pub use render::{Manner, Position, show_binary, show_quoted};

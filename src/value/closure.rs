@@ -10,7 +10,7 @@ use std::rc::Rc;
 use smallvec::{SmallVec, smallvec};
 
 use super::{Env, Frame, Lease, ScopeId, Types, Value, cycles, memory};
-use crate::stack::guarded;
+use crate::stack::drop_link;
 use crate::syntax::Word;
 use crate::tree::{Head, Held, Kind, Tree};
 
@@ -132,13 +132,13 @@ impl<T> Closure<T> {
         }
     }
 
-    /// Lets go of the values with stack to spare, since closures form chains of any length.
+    /// Lets go of the values link by link, since closures form chains of any length.
     #[inline(always)]
     fn release(&mut self) {
         if let Self::Flat(_, values) = self
             && values.iter().any(|value| matches!(value, Value::Thunk(_) | Value::Callable(_) | Value::Variable(_)))
         {
-            guarded(|| values.clear());
+            drop_link(std::mem::take(values));
         }
     }
 }
@@ -316,7 +316,7 @@ impl Drop for Callable {
         self.closure.count(size_of::<Self>(), -1);
         self.closure.release();
         if let Closure::Framed(Target::Rules { receiver: receiver @ Some(_), .. }, _) = &mut self.closure {
-            guarded(|| *receiver = None);
+            drop_link(receiver.take());
         }
     }
 }

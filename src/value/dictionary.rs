@@ -10,7 +10,7 @@ use super::ledger::Page;
 use super::memory::Charge;
 use super::persistent::{CHEAP_TO_COPY, Map};
 use super::{Key, List, Value};
-use crate::stack::guarded;
+use crate::stack::drop_link;
 
 /// Up to this many keys, sorting them each time is cheaper than keeping them sorted.
 const CHEAP_TO_SORT: usize = 16;
@@ -72,8 +72,8 @@ impl Entries {
 impl Drop for Entries {
     fn drop(&mut self) {
         match self {
-            Self::Flat(entries, _) => guarded(|| entries.clear()),
-            Self::Persistent(version) => guarded(|| version.map = Map::default()),
+            Self::Flat(entries, _) => drop_link(std::mem::take(entries)),
+            Self::Persistent(version) => drop_link(std::mem::take(&mut version.map)),
         }
     }
 }
@@ -167,7 +167,7 @@ impl Dictionary {
                 }
             };
             if let Some(sorted) = &data.order.insert(Box::new(order)).sorted {
-                return List::of_listing(Listing::new(sorted.clone(), part, self));
+                return List::unbuilt(Listing::new(sorted.clone(), part, self));
             }
         }
         List::new(self.entries().into_iter().map(|(key, value)| part.of(key, |_| value)).collect())

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use smallvec::SmallVec;
 
 use super::{Moving, Types, Value, cycles, memory};
-use crate::stack::guarded;
+use crate::stack::drop_link;
 use crate::syntax::Word;
 
 /// An index into the table of scopes, and the number of the engine whose table that is.
@@ -83,10 +83,7 @@ impl Drop for Frame {
         memory::refund(size_of::<Self>() + 16 * self.slots.len());
         let is_last = |link: &Option<Rc<Frame>>| link.as_ref().is_some_and(|frame| Rc::strong_count(frame) == 1);
         if is_last(&self.parent) || is_last(&self.caller) || !self.slots.iter().all(Value::is_plain) {
-            guarded(|| {
-                self.slots.clear();
-                (self.parent, self.caller) = (None, None);
-            });
+            drop_link((std::mem::take(&mut self.slots), self.parent.take(), self.caller.take()));
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Keeps a dictionary's keys sorted while a program goes on asking for their order, as one does that uses it as a queue.
 
 use super::persistent::SortedSet;
-use super::{Dictionary, Value};
+use super::{Dictionary, Unbuilt, Value};
 use crate::stack::guarded;
 
 /// What a dictionary remembers since the order of its keys was last asked for.
@@ -69,7 +69,7 @@ pub struct Listing {
     keys: SortedSet,
     part: Part,
     /// `nil` for a list of keys, which so does not keep the dictionary from changing in place.
-    pub source: Value,
+    source: Value,
 }
 
 impl Listing {
@@ -77,21 +77,27 @@ impl Listing {
         Self { keys, part, source: if part == Part::Key { Value::Nil } else { Value::Dictionary(source.clone()) } }
     }
 
-    pub fn len(&self) -> usize {
-        self.keys.len()
-    }
-
     fn item(&self, key: &Value) -> Value {
         self.part.of(key.clone(), |key| self.source.index(key).unwrap_or_default())
     }
+}
 
-    /// The item, if it is the first or the last.
-    pub fn end(&self, index: usize) -> Option<Value> {
+impl Unbuilt for Listing {
+    fn len(&self) -> usize {
+        self.keys.len()
+    }
+
+    fn source(&self) -> &Value {
+        &self.source
+    }
+
+    /// Only the first and the last are at hand.
+    fn get(&self, index: usize) -> Option<Value> {
         let key = if index == 0 { self.keys.first() } else { self.keys.last().filter(|_| index + 1 == self.len()) };
         key.map(|key| self.item(key))
     }
 
-    pub fn to_vec(&self) -> Vec<Value> {
+    fn to_vec(&self) -> Vec<Value> {
         self.keys.iter().map(|key| self.item(key)).collect()
     }
 }

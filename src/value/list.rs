@@ -6,12 +6,11 @@ use std::mem::offset_of;
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::key_order::Listing;
 use super::ledger::Page;
 use super::memory::Charge;
 use super::persistent::{CHEAP_TO_COPY, Vector};
 use super::{Moving, Value};
-use crate::stack::guarded;
+use crate::stack::drop_link;
 
 #[derive(Clone)]
 #[repr(transparent)]
@@ -38,7 +37,36 @@ enum Items {
     Flat(Flat),
     /// With the number of uses that a flat vector would have served better.
     Persistent(Box<Vector>, usize),
-    Listing(Box<Listing>),
+    Unbuilt(Box<dyn Unbuilt>),
+}
+
+/// A list whose items are made when they are asked for.
+pub trait Unbuilt {
+    fn len(&self) -> usize;
+
+    /// The item, unless building the whole list is the better way to it.
+    fn get(&self, index: usize) -> Option<Value>;
+
+    fn to_vec(&self) -> Vec<Value>;
+
+    /// The value that it is made from, for the collector.
+    fn source(&self) -> &Value {
+        const { &Value::Nil }
+    }
+}
+
+impl Unbuilt for () {
+    fn len(&self) -> usize {
+        0
+    }
+
+    fn get(&self, _: usize) -> Option<Value> {
+        None
+    }
+
+    fn to_vec(&self) -> Vec<Value> {
+        Vec::new()
+    }
 }
 
 struct Flat {
@@ -78,7 +106,7 @@ impl Items {
         match self {
             Self::Flat(flat) => flat.values[flat.vacant..].to_vec(),
             Self::Persistent(items, _) => items.iter().cloned().collect(),
-            Self::Listing(listing) => listing.to_vec(),
+            Self::Unbuilt(unbuilt) => unbuilt.to_vec(),
         }
     }
 
@@ -101,9 +129,9 @@ impl Items {
 impl Drop for Items {
     fn drop(&mut self) {
         match self {
-            Self::Flat(flat) => guarded(|| flat.values.clear()),
-            Self::Persistent(items, _) => guarded(|| **items = Vector::default()),
-            Self::Listing(listing) => guarded(|| listing.source = Value::Nil),
+            Self::Flat(flat) => drop_link(std::mem::take(&mut flat.values)),
+            Self::Persistent(items, _) => drop_link(std::mem::take(&mut **items)),
+            Self::Unbuilt(unbuilt) => drop_link(std::mem::replace(unbuilt, Box::new(()))),
         }
     }
 }
@@ -116,7 +144,7 @@ impl Data {
                 (values.as_mut_ptr().wrapping_add(*vacant), values.len() - *vacant, values.len() - *vacant)
             }
             Items::Persistent(items, _) => (std::ptr::dangling_mut(), 0, items.len()),
-            Items::Listing(listing) => (std::ptr::dangling_mut(), 0, listing.len()),
+            Items::Unbuilt(unbuilt) => (std::ptr::dangling_mut(), 0, unbuilt.len()),
         };
         self.first.set(first);
         self.flat_length.set(flat_length);
@@ -140,8 +168,8 @@ impl List {
         Self::of(Items::flat(items))
     }
 
-    pub(super) fn of_listing(listing: Listing) -> Self {
-        Self::of(Items::Listing(Box::new(listing)))
+    pub fn unbuilt(unbuilt: impl Unbuilt + 'static) -> Self {
+        Self::of(Items::Unbuilt(Box::new(unbuilt)))
     }
 
     #[inline]
@@ -178,16 +206,16 @@ impl List {
             return None;
         }
         self.0.change(|items| {
-            if let Items::Listing(listing) = items
-                && let Some(end) = listing.end(index)
+            if let Items::Unbuilt(unbuilt) = items
+                && let Some(item) = unbuilt.get(index)
             {
-                return Some(end);
+                return Some(item);
             }
             items.count_use();
             match items {
                 Items::Flat(flat) => flat.values.get(flat.vacant + index).cloned(),
                 Items::Persistent(items, _) => items.get(index).cloned(),
-                Items::Listing(_) => unreachable!("a use builds it"),
+                Items::Unbuilt(_) => unreachable!("a use builds it"),
             }
         })
     }
@@ -205,7 +233,7 @@ impl List {
         self.0.change(|items| {
             let built = match items {
                 Items::Flat(flat) => Some(Vector::new(flat.values.drain(flat.vacant..))),
-                Items::Listing(listing) => Some(Vector::new(listing.to_vec().into_iter())),
+                Items::Unbuilt(unbuilt) => Some(Vector::new(unbuilt.to_vec().into_iter())),
                 Items::Persistent(..) => None,
             };
             if let Some(vector) = built {
@@ -245,7 +273,7 @@ impl List {
             match items {
                 Items::Flat(items) => flat(items, argument),
                 Items::Persistent(items, _) => persistent(items, argument),
-                Items::Listing(_) => unreachable!("a use builds it"),
+                Items::Unbuilt(_) => unreachable!("a use builds it"),
             }
         });
     }
@@ -340,7 +368,7 @@ impl List {
     pub fn visit_owned(&self, visit: &mut dyn FnMut(&Value)) {
         match &*self.0.items.borrow() {
             Items::Flat(flat) => flat.values.iter().for_each(visit),
-            Items::Listing(listing) => visit(&listing.source),
+            Items::Unbuilt(unbuilt) => visit(unbuilt.source()),
             Items::Persistent(..) => {}
         }
     }

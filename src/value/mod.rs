@@ -38,7 +38,7 @@ pub use host::{Abilities, HostType, HostValue};
 pub use key_order::Part;
 #[cfg(feature = "native")]
 pub use layout::{block_of, is_as_described};
-pub use list::List;
+pub use list::{List, Unbuilt};
 pub use moving::Moving;
 pub use show::{Reader, Style};
 pub use term::{Constructor, Field, Tag, Term};

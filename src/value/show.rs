@@ -201,18 +201,25 @@ impl<'a> Writer<'a> {
         if !self.reads_back() || !text.contains(['\n', '\r']) {
             return self.out.push_str(&show_quoted(text, quote));
         }
-        let line_end = |end: &str| if end == "\n" { "newline" } else { "character(13)" };
-        let mut parts = Vec::new();
-        for line in text.split_inclusive(['\n', '\r']) {
-            let (body, end) = line.split_at(line.trim_end_matches(['\n', '\r']).len());
-            parts.extend((!body.is_empty()).then(|| show_quoted(body, "\"")));
-            parts.extend((!end.is_empty()).then(|| line_end(end).to_owned()));
+        if quote == "'" {
+            return self.out.push_str(&format!("character({})", text.as_bytes()[0]));
         }
-        let _ = match quote {
-            "'" => write!(self.out, "character({})", text.as_bytes()[0]),
-            _ if parts.len() == 1 => write!(self.out, "text({})", parts[0]),
-            _ => write!(self.out, "({})", parts.join(" & ")),
-        };
+        self.out.push_str(if text.len() == 1 { "text(" } else { "(" });
+        let ends = ['\n', '\r'];
+        let lines = text.split_inclusive(ends).map(|line| line.split_at(line.trim_end_matches(ends).len()));
+        for (index, part) in lines.flat_map(<[&str; 2]>::from).filter(|part| !part.is_empty()).enumerate() {
+            self.settle(BYTES_ON_CREDIT);
+            if self.is_over() {
+                break;
+            }
+            self.out.push_str(if index == 0 { "" } else { " & " });
+            match part {
+                "\n" => self.out.push_str("newline"),
+                "\r" => self.out.push_str("character(13)"),
+                _ => self.out.push_str(&show_quoted(part, "\"")),
+            }
+        }
+        self.out.push(')');
     }
 
     /// Writes `value` in brackets if it binds less tightly than `least`.

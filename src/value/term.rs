@@ -10,7 +10,7 @@ use std::ptr::{self, NonNull};
 use std::rc::Rc;
 
 use super::{Moving, RuleId, Types, Value, memory};
-use crate::stack::guarded;
+use crate::stack::{drop_link, guarded};
 use crate::syntax::{Name, Word};
 use crate::tree::Head;
 
@@ -265,7 +265,7 @@ impl Term {
                                 _ => guarded(|| earlier.destroy(0)),
                             }
                         }
-                        other => guarded(|| drop(ptr::read(other))),
+                        other => drop_link(ptr::read(other)),
                     }
                 }
                 drop(dying.0.read());

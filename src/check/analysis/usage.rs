@@ -41,7 +41,7 @@ impl Analysis {
             (Body::Control(Control::Bind | Control::Escape), 0) => Usage { is_name: true, ..none },
             (Body::Control(Control::Bind), 2) => Usage { gets_names: true, ..none },
             (Body::Control(Control::Catch), 1) => Usage { own_names: vec![Name::CAUGHT.word()], ..none },
-            (Body::Control(Control::Quote), _) | (Body::Control(Control::As | Control::Case), 1) => {
+            (Body::Control(Control::Quote | Control::Read(_)), _) | (Body::Control(Control::As | Control::Case), 1) => {
                 Usage { may_be_tree: true, ..none }
             }
             (Body::Tree(body), _) => {

@@ -14,9 +14,6 @@ const ROW_HEIGHT = 22;
 const DEEPEST_INDENTATION = 24;
 const SEPARATOR = "// Earlier context begins here\n";
 
-/** @param {string} id */
-const byId = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
-
 /** @type {{cut: boolean, sources: {name: string, text: string}[], texts: string[], steps: Step[]}} */
 const { cut, sources, texts, steps } = JSON.parse(byId("data").textContent ?? "");
 const sourceBytes = sources.map((source) => new TextEncoder().encode(source.text));
@@ -33,18 +30,6 @@ let selected = 0;
 parents.forEach((parent, id) => (depths[id] = parent < 0 ? 0 : depths[parent] + 1));
 for (let id = steps.length - 1; id >= 0; id--) {
   if (parents[id] >= 0) ends[parents[id]] = Math.max(ends[parents[id]], ends[id]);
-}
-
-/**
- * Text only ever enters the page through `append`, which reads no markup.
- * @param {string} tag
- * @param {string} className
- * @param {...(string | Node)} children
- */
-function element(tag, className, ...children) {
-  const made = Object.assign(document.createElement(tag), { className });
-  made.append(...children);
-  return made;
 }
 
 function listVisible() {
@@ -193,11 +178,7 @@ const actions = {
   back: () => select(selected - 1),
   over: () => select(ends[selected] ?? -1),
   out: () => select(parents[selected] ?? -1),
-  theme() {
-    const { style } = document.documentElement;
-    const isDark = style.colorScheme ? style.colorScheme === "dark" : matchMedia("(prefers-color-scheme: dark)").matches;
-    style.colorScheme = isDark ? "light" : "dark";
-  },
+  theme: switchTheme,
 };
 
 /** @type {Record<string, (() => void) | undefined>} */

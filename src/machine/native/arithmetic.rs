@@ -1,5 +1,7 @@
 //! Arithmetic on small integers and reals, as [`crate::ir::numbers`] defines it.
 
+use std::ops::RangeInclusive;
+
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I8};
 use cranelift_codegen::ir::{InstBuilder, Value as Word};
@@ -76,6 +78,13 @@ impl Emitter<'_, '_> {
         };
         self.give(&operation.operands, operation.to, Held::new(Tags::BOOLEAN, result));
         true
+    }
+
+    pub fn is_within(&mut self, integer: Held, range: &RangeInclusive<i64>) -> Word {
+        let value = self.bits(integer);
+        let above = self.is(value, IntCC::SignedGreaterThanOrEqual, *range.start());
+        let below = self.is(value, IntCC::SignedLessThanOrEqual, *range.end());
+        self.b.ins().band(above, below)
     }
 
     pub fn exact_real(&mut self, number: Held) -> Word {

@@ -286,15 +286,9 @@ impl Emitter<'_, '_> {
                     return true;
                 }
             }
-            Test::Is(kind) if let (Type::Between(low, high), true) = (&**kind, tags.meets(Tags::INTEGER)) => {
-                let value = self.expect_operand(operand, Tags::INTEGER).payload.expect("a scalar has one");
-                let bounds =
-                    [*low, high.unwrap_or(i128::MAX)].map(|bound| bound.clamp(i64::MIN.into(), i64::MAX.into()) as i64);
-                let (above, below) = (
-                    self.is(value, IntCC::SignedGreaterThanOrEqual, bounds[0]),
-                    self.is(value, IntCC::SignedLessThanOrEqual, bounds[1]),
-                );
-                self.b.ins().band(above, below)
+            Test::Is(kind) if let Some(range) = kind.small_integers().filter(|_| tags.meets(Tags::INTEGER)) => {
+                let value = self.expect_operand(operand, Tags::INTEGER);
+                self.is_within(value, &range)
             }
             _ => return false,
         };

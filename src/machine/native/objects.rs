@@ -29,6 +29,7 @@ impl Emitter<'_, '_> {
             }
             Op::Force | Op::Known => &[Tags::of(Types::ANY), THUNK],
             Op::Defined(..) => &[Tags::of(Types::ANY)],
+            Op::Check(check) if check.integers.is_some() => &[Tags::INTEGER],
             Op::Check(check) => &[Tags::of(check.accepts)],
             Op::Part(..) => &[Tags::TERM],
             Op::Field(name) if self.known_field(*name).is_some() => &[Tags::TERM],
@@ -82,6 +83,11 @@ impl Emitter<'_, '_> {
         let (operands, payload) = (&operation.operands, first.payload.unwrap_or(self.frame));
         let result = match &operation.op {
             Op::Force | Op::Known if first.tags == THUNK => return self.ask(operation, first, first),
+            Op::Check(check) if let Some(range) = &check.integers => {
+                let passes = self.is_within(first, range);
+                self.guard(passes);
+                first
+            }
             Op::Force | Op::Known | Op::Defined(..) | Op::Check(_) => {
                 self.expect_operand(
                     operands[0],
