@@ -16,9 +16,6 @@ use clap::Parser;
 
 use arguments::{Cli, Command};
 
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 fn main() -> ExitCode {
     let status = match Cli::parse_from(arguments::with_command(std::env::args_os().collect())).command {
         Command::Run(run) => commands::run(run),

@@ -1,7 +1,6 @@
 """The page that `xl trace --format html` writes, in headless Chromium."""
 
 import os
-import shutil
 import subprocess
 
 import pytest
@@ -10,15 +9,6 @@ from selenium.webdriver import Keys
 from selenium.webdriver.common.by import By
 
 FACTORIAL = 'f 0 is 1\nf N is N * f(N - 1)\nprint "é", f(2)\n'
-
-
-@pytest.fixture(scope="module")
-def browser():
-    options = webdriver.ChromeOptions()
-    for argument in ("--headless=new", "--no-sandbox", "--disable-dev-shm-usage", "--window-size=1400,800"):
-        options.add_argument(argument)
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
-        yield driver
 
 
 class Page:
