@@ -31,7 +31,10 @@ fn programs_run_and_give_the_output_after_them() {
 #[cfg(unix)]
 #[test]
 fn commands_print_what_follows_them() {
-    let folder = Folder::with(&[("examples/circumference.xl", include_str!("../examples/circumference.xl"))]);
+    let folder = Folder::with(&[
+        ("examples/circumference.xl", include_str!("../examples/circumference.xl")),
+        ("examples/group.xl", include_str!("../examples/group.xl")),
+    ]);
     let path = format!(
         "{}:{}",
         Path::new(env!("CARGO_BIN_EXE_xl")).parent().unwrap().display(),

@@ -32,10 +32,13 @@ const RULES_EACH: usize = 2;
 /// The groups for the four heads that have one name.
 type Named = [OnceCell<Option<Rc<Group>>>; 4];
 
+/// What one declaration declares.
+type Rules = Box<[Rc<Declared>]>;
+
 pub struct Prelude {
     scope: ScopeId,
     sources: Vec<SourceId>,
-    declared: Box<[OnceCell<Box<[Rc<Declared>]>>]>,
+    declared: Box<[OnceCell<Rules>]>,
     named: Box<[OnceCell<Box<Named>>]>,
     conversions: OnceCell<Option<Rc<Group>>>,
     /// Where each name that was asked for stands among the index's words.

@@ -33,7 +33,7 @@ impl Found {
             format!("{}, {}", counted(self.graph.states.len(), "state"), counted(self.graph.steps.len(), "step"));
         match (&self.goal, self.graph.found) {
             (Some(goal), Some(_)) => format!("{counts}, up to the first that matches `{goal}`"),
-            (Some(goal), None) => format!("{counts}, and none matches `{goal}`"),
+            (Some(goal), None) => format!("{counts}, and none matches `{goal}` as a whole"),
             (None, _) => format!("{counts}, {}", counted(self.graph.normal_forms.len(), "normal form")),
         }
     }

@@ -261,6 +261,7 @@ impl Op {
     }
 
     /// Whether it calls, or uses the notes of its frame.
+    #[cfg(feature = "native")]
     pub fn needs_frame(&self) -> bool {
         self.is_call()
             || matches!(self, Self::Check(_) | Self::Defer(_) | Self::Resume | Self::Note(..) | Self::Recall(_))

@@ -16,6 +16,9 @@ use crate::source::Span;
 use crate::tree::Head;
 use crate::value::{ScopeId, Types, Value};
 
+/// A block where a pattern matches, its bindings, and whether one was converted.
+type Win = (usize, Vec<Binding>, Option<Reg>);
+
 impl Lowering<'_> {
     /// The same value in a register that is known to hold only those kinds.
     pub fn narrowed(&mut self, value: Reg, kinds: Types) -> Reg {
@@ -152,8 +155,7 @@ impl Lowering<'_> {
         (converted, others)
     }
 
-    /// Gives each block where the rule's pattern matches, with its bindings and whether one was converted; and the ways
-    /// on which it does not.
+    /// Gives the ways on which the rule's pattern matches, and those on which it does not.
     fn match_value(
         &mut self,
         value: Reg,
@@ -161,7 +163,7 @@ impl Lowering<'_> {
         around: &Env,
         site: Option<&Env>,
         flow: &Flow,
-    ) -> (Vec<(usize, Vec<Binding>, Option<Reg>)>, Ways) {
+    ) -> (Vec<Win>, Ways) {
         let flow = &Flow { goal: Goal::Value, ..flow.clone() };
         let nowhere = Env { within: around.within.clone(), ..Env::default() };
         let (mut form, path) = Form::new(self, &rule.written, site.unwrap_or(&nowhere));

@@ -35,8 +35,8 @@ pub enum Action {
     Guard(Tree),
     /// Goes on only if that register says that something was converted.
     Converted(Reg),
-    Apart(Place, Place),
-    PlaceType(Place, Typed),
+    Apart(Box<[Place; 2]>),
+    PlaceType(Box<Place>, Typed),
     /// Makes an operand of a default, which may see the parameters so far.
     Default(Tree, bool),
 }
@@ -271,11 +271,11 @@ impl Attempt<'_, '_> {
             if let Bound::Place(other) = bound
                 && place.declared.zip(other.declared).is_none_or(|(one, other)| one == other)
             {
-                self.perform(Action::Apart(place.clone(), other))?;
+                self.perform(Action::Apart(Box::new([place.clone(), other])))?;
             }
         }
         if let Some(typed) = typed {
-            self.perform(Action::PlaceType(place.clone(), typed.clone()))?;
+            self.perform(Action::PlaceType(Box::new(place.clone()), typed.clone()))?;
         }
         self.bind(slot, Bound::Place(place))
     }

@@ -352,7 +352,8 @@ impl<'a> Selection<'a> {
                 lowering.when(Test::Kinds(Types::BOOLEAN), holds, false, |this| this.refuse(&[holds], flow, refuse));
                 holds
             }
-            Action::Apart(one, other) => {
+            Action::Apart(places) => {
+                let [one, other] = *places;
                 let [one, other] = [one, other].map(|place| lowering.materialise(&Binding::Place(place)));
                 let (overlaps, no) = (lowering.overlap(one, other), lowering.constant(Value::Boolean(false)));
                 equal(lowering, overlaps, no)

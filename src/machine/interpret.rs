@@ -145,6 +145,7 @@ impl Compiled {
         &self.code
     }
 
+    #[cfg(feature = "native")]
     pub fn seen(&self, at: usize) -> &Seen {
         &self.steps[at].seen
     }

@@ -155,6 +155,26 @@ fn mistake<T>(tree: &Tree, message: impl Into<String>, help: &str) -> Read<T> {
     Err(Diagnostic::error(tree.span, message).help(help))
 }
 
+/// Rules as Maude and Redex write them would be read as terms, and never apply as they were meant to.
+fn refuse_other_notations(pattern: &Tree, has_guard: bool, template: &Tree) -> Read<()> {
+    let has_condition = template.infix(Name::WHEN).is_some()
+        || matches!(&template.kind, Kind::Prefix(_, left, right) if left.word().is_none() && right.prefix(Name::IF).is_some());
+    let help = match &pattern.kind {
+        _ if has_condition => "a guard stands before the arrow: `Pattern when Guard -> Template`",
+        _ if has_guard && template.infix(Name::ARROW).is_some() => "put a premise in brackets: `when (A -> B)`",
+        _ if pattern.nodes().last().is_some_and(|last| last.is_name(Name::MINUS)) => "the arrow is `->`",
+        Kind::Postfix(operator, _) if operator.word.name == Name::MINUS => "the arrow is `->`",
+        Kind::Prefix(_, left, _)
+            if left.infix(Name::COLON).and_then(|(name, _)| name.word()).is_some_and(|name| !is_capital(name)) =>
+        {
+            "a rule's name stands before `is`: `name is Pattern -> Template`"
+        }
+        _ if pattern.mentions(Name::new("_")) => "`_` is no wildcard; write a variable, such as `Any`",
+        _ => return Ok(()),
+    };
+    Err(Diagnostic::error(pattern.span.to(template.span), "this is not how a rule is written").help(help))
+}
+
 impl Reader<'_> {
     fn line(&mut self, line: &Tree) -> Read<()> {
         self.variables.clear();
@@ -189,6 +209,7 @@ impl Reader<'_> {
                 );
             }
         };
+        template.map_or(Ok(()), |template| refuse_other_notations(&written, guard.is_some(), ungrouped(template)))?;
         let (pattern, mut conditions) = (self.form(&written, Place::Pattern)?, Vec::new());
         let mut waiting = Vec::from_iter(&guard);
         while let Some(condition) = waiting.pop().map(ungrouped) {

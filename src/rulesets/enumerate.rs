@@ -74,6 +74,12 @@ impl<'s> Explorer<'s> {
             self.other_bytes = 24 * (seen.capacity() + size * useful.len());
             self.tick()?;
         }
+        if members.is_empty() && count > 0 {
+            let error = Diagnostic::unplaced("this grammar has no members: each of its shapes needs one already");
+            return Err(error
+                .help("give each shape a line of its own, or put `;` between them: `grammar { z; s(N) }`")
+                .into());
+        }
         Ok(members)
     }
 

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::explorer::Explorer;
 use super::link::Set;
 use super::steps::{Step, Wanted};
-use super::store::{Store, Term};
+use super::store::{GROWING, Store, Term};
 use crate::value::{Outcome, Value};
 
 /// States between two reports of progress.
@@ -97,7 +97,7 @@ impl<'s> Explorer<'s> {
                 graph.steps.extend(goal.keeps_steps.then_some([from, name, to]));
             }
             graph.explored += 1;
-            self.other_bytes = 12 * (graph.states.len() + graph.steps.len()) + 10 * numbers.capacity();
+            self.other_bytes = 12 * (graph.states.len() + graph.steps.len()) + GROWING * 10 * numbers.capacity();
         }
         Ok(())
     }
@@ -130,7 +130,7 @@ impl<'s> Explorer<'s> {
                     Some(_) => {}
                 }
             }
-            self.other_bytes = 16 * sides.capacity();
+            self.other_bytes = GROWING * 16 * sides.capacity();
         }
         Ok(terms[0] == terms[1])
     }

@@ -19,6 +19,9 @@ use crate::value::{Key, Value};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Term(u32);
 
+/// While a hash table grows, it takes this many times its size.
+pub const GROWING: usize = 3;
+
 pub type Row = SmallVec<[Term; 12]>;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -60,6 +63,8 @@ pub struct Store {
     /// The terms before this one are the rules' own.
     reserved: Term,
     pub(super) trees: FxHashMap<Term, Tree>,
+    /// Room for the trees of one large term, beside those that are always kept.
+    pub(super) trees_needed: usize,
     pub(super) free: FxHashMap<Term, Rc<[Term]>>,
     pub(super) canonical: FxHashMap<Term, (Term, u32)>,
 }
@@ -90,14 +95,29 @@ impl Store {
     pub fn new(theory: Rc<Theory>) -> Self {
         let (table, symbols, heads, atoms, bound, reserved, trees, free, canonical) = Default::default();
         let cells = vec![Term::NONE; 2];
-        let mut store = Self { theory, cells, table, symbols, heads, atoms, bound, reserved, trees, free, canonical };
+        let mut store = Self {
+            theory,
+            cells,
+            table,
+            symbols,
+            heads,
+            atoms,
+            bound,
+            reserved,
+            trees,
+            trees_needed: 0,
+            free,
+            canonical,
+        };
         store.add_symbol(Top::SmallInteger, (0, ""));
         store
     }
 
     pub fn bytes(&self) -> usize {
-        let memos = 64 * self.free.len() + 16 * self.canonical.len();
-        4 * self.cells.len() + 6 * self.table.capacity() + 2 * size_of::<Symbol>() * self.symbols.len() + memos
+        let tables = 6 * self.table.capacity()
+            + 32 * (self.atoms.capacity() + self.free.capacity())
+            + 16 * self.canonical.capacity();
+        4 * self.cells.len() + GROWING * tables + size_of::<Symbol>() * self.symbols.len() + 48 * self.free.len()
     }
 
     pub fn is_full(&self) -> bool {

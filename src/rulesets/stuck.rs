@@ -19,9 +19,12 @@ pub struct Reason {
     pub why: String,
 }
 
+/// A part of a term, and why each rule with its head does not apply.
+type Stuck = (String, Vec<Reason>);
+
 impl<'s> Explorer<'s> {
     /// The first `most` parts that have some rule's head, outer ones first, and how many more there are.
-    pub fn reasons(&mut self, set: &Set, term: Term, most: usize) -> Outcome<(Vec<(String, Vec<Reason>)>, usize)> {
+    pub fn reasons(&mut self, set: &Set, term: Term, most: usize) -> Outcome<(Vec<Stuck>, usize)> {
         let (system, mut found, mut more) = (self.system, Vec::new(), 0);
         let (mut waiting, mut seen) = (vec![term], FxHashSet::default());
         while let Some(part) = waiting.pop() {

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::form::{Form, Head, View, view};
 use super::store::{Row, Store, Term, Top, call};
-use crate::source::{SourceId, Span};
+use crate::source::{Diagnostic, SourceId, Span};
 use crate::stack::guarded;
 use crate::syntax::{Name, Word};
 use crate::tree::{self, Brackets, Joint, Kind, Operator, Origin, Tree};
@@ -55,6 +55,12 @@ impl Store {
                 Some(known) => self.of_value(&known, seen),
                 None => fail("a value with a lazy field that has not been evaluated is no term"),
             },
+            Value::Term(term) if term.constructor().word.spelling == "rule_set" => {
+                let error = Diagnostic::unplaced("a rule set cannot be a part of a term");
+                Err(error
+                    .help("a term is taken as it is written; for the value of a call, write `[[reduce(R, T)]]`")
+                    .into())
+            }
             Value::Term(term) if let Some(&known) = seen.get(&term.address()) => Ok(known),
             Value::Term(term) => {
                 let (word, precedence) = (term.constructor().word, term.constructor().precedence);
@@ -66,10 +72,26 @@ impl Store {
                 };
                 let fields = term.fields().iter().map(|field| guarded(|| self.of_value(field, seen)));
                 let operands = fields.collect::<Outcome<Row>>()?;
+                self.check_binder(head, &operands)?;
                 Ok(*seen.entry(term.address()).or_insert(self.node(head, &operands)))
             }
             _ => Ok(self.atom(value)),
         }
+    }
+
+    /// A binder's head over anything else would bind nothing, and `substitute` would capture names under it.
+    fn check_binder(&mut self, head: Head, operands: &[Term]) -> Outcome<()> {
+        let counts = || self.theory.binders.iter().filter(|binder| binder.0 == head.key()).map(|binder| binder.1);
+        let Some(count) = counts().next() else { return Ok(()) };
+        if counts().any(|count| count == operands.len()) && self.word(operands[0]).is_some() {
+            return Ok(());
+        }
+        let term = self.node(head, operands);
+        let error = Diagnostic::unplaced(format!(
+            "`{}` is a binder, so it needs {count} operands, and a name as the first",
+            self.brief(term)
+        ));
+        Err(error.help("a type is an operand of its own, as in `binder lam(X, Type, Body)`").into())
     }
 
     fn of_tree(&mut self, tree: &Tree, seen: &mut Seen) -> Outcome<Term> {
@@ -91,6 +113,7 @@ impl Store {
                         _ => row.push(guarded(|| self.of_tree(operand, seen))?),
                     }
                 }
+                self.check_binder(head, &row)?;
                 self.make(symbol, &row)
             }
         };
@@ -116,10 +139,13 @@ impl Store {
     }
 
     pub fn tree(&mut self, term: Term) -> Tree {
-        if self.trees.len() > TREES_KEPT {
-            self.trees = FxHashMap::default();
+        if self.trees.len() <= TREES_KEPT + self.trees_needed {
+            return self.shared_tree(term);
         }
-        self.shared_tree(term)
+        self.trees = FxHashMap::default();
+        let tree = self.shared_tree(term);
+        self.trees_needed = 2 * self.trees.len();
+        tree
     }
 
     fn shared_tree(&mut self, term: Term) -> Tree {

@@ -70,6 +70,7 @@ impl Types {
     }
 
     /// One bit for each tag.
+    #[cfg(feature = "native")]
     pub const fn bits(self) -> u32 {
         self.0
     }

@@ -137,7 +137,8 @@ impl Run<'_> {
         // On trial, each effect must be refused, and only the interpreter tests for that.
         if machine.settings.native == NativeCode::Never || self.runtime.world.is_on_trial {
             return None;
-        } else if at == 0
+        }
+        if at == 0
             && !is_always
             && compiled.entries.calls.replace(compiled.entries.calls.get().saturating_add(1)) < patience(budgets::WARM)
         {
