@@ -9,7 +9,7 @@ use std::path::Path;
 use std::{env, fs};
 
 /// The files of lib/prelude. They are declared as one sequence, in this order.
-const FILES: [&str; 7] = ["logic", "numbers", "control", "variables", "text", "collections", "trees"];
+const FILES: [&str; 8] = ["logic", "numbers", "control", "variables", "text", "collections", "everyday", "trees"];
 
 /// The bytes of each declaration.
 fn declarations(text: &str) -> Vec<(usize, usize)> {

@@ -67,7 +67,7 @@ impl Checker<'_> {
                 kinds
             }
             None if word.name == Name::EMPTY => Types::NIL,
-            None if !callables.is_empty() => {
+            None if self.tables.scope(at.scope).names_rules(word) => {
                 self.note_rules(tree, callables.iter().flat_map(|group| group.rules.clone()));
                 Types::CALLABLE
             }
@@ -148,10 +148,18 @@ impl Checker<'_> {
                 viable.iter().map(|rule| rule.id).collect()
             },
         );
+        if let Some(first) = aligned.iter().zip(&reasons).find(|(_, reason)| reason.is_none()).filter(|_| !at.is_open) {
+            self.misleading_call(tree, first.0, &viable, &kinds, at);
+        }
         if !all || ids().nth(MOST_CANDIDATES).is_some() {
             return Types::ANY;
         } else if !viable.is_empty() {
-            return viable.iter().fold(Types::NONE, |all, rule| all | gives(rule, &kinds));
+            // A first candidate that takes the operands as they are leaves nothing to the others.
+            let is_exact = viable[0].is_library()
+                && matches!(viable[0].pattern, Pattern::Shape(_))
+                && matches!(&aligned[0].pairs[..], pairs @ [_, ..] if reasons[0].is_none() && pairs.iter().all(|(pattern, operand)| takes_as_it_is(pattern, operand, &kinds)));
+            let reached = if is_exact { &viable[..1] } else { &viable[..] };
+            return reached.iter().fold(Types::NONE, |all, rule| all | gives(rule, &kinds));
         }
         self.error(at, |checker| {
             let mut error = checker.no_form(tree, at);
@@ -248,6 +256,9 @@ impl Checker<'_> {
     }
 
     pub(super) fn fits_variable(&mut self, slot: &Slot, source: &Tree, kinds: Types, at: At) {
+        if slot.declared_type().is_some_and(|typed| typed.kind.kinds() == Types::REAL) {
+            self.used_as_real(source);
+        }
         if let Some(typed) = slot.declared_type().filter(|typed| !self.may_be(kinds, &typed.kind, at)) {
             let message = format!(
                 "`{}` must be `{}`, but `{}` is {}",
@@ -261,6 +272,9 @@ impl Checker<'_> {
     }
 
     pub(super) fn fits_result(&mut self, rule: &Rule, source: &Tree, kinds: Types, at: At) {
+        if rule.result.as_ref().is_some_and(|typed| typed.kind.kinds() == Types::REAL) {
+            self.used_as_real(source.unbracketed().items().last().unwrap_or(source));
+        }
         if let Some(typed) = rule
             .result
             .as_ref()
@@ -339,6 +353,11 @@ impl Checker<'_> {
             _ => return None,
         })
     }
+}
+
+pub fn takes_as_it_is(pattern: &Pattern, operand: &Tree, kinds: &Kinds) -> bool {
+    let kinds = kinds.get(&operand.id()).filter(|kinds| **kinds != Types::NONE);
+    matches!((pattern, kinds), (Pattern::Typed(_, typed), Some(kinds)) if kinds.is_within(typed.kind.accepts()))
 }
 
 /// The kinds of value that a rule may give for those operands.

@@ -7,6 +7,7 @@ mod analysis;
 mod arguments;
 mod forms;
 mod index;
+mod misleading;
 mod rules;
 mod slips;
 
@@ -46,13 +47,22 @@ struct Checker<'a> {
     found: Vec<Diagnostic>,
     index: Option<&'a mut Index>,
     uses_regexes: bool,
+    /// The divisions of an integer by an integer that may leave a remainder.
+    truncations: rustc_hash::FxHashSet<crate::tree::NodeId>,
 }
 
 /// The errors and warnings of a file that has been declared, in the order of their places.
 pub fn check(tables: &mut Declarations, file: FileId, index: Option<&mut Index>) -> Vec<Diagnostic> {
     let (sequence, uses_regexes) =
         (tables.files[file.0].sequence(), tables.files[file.0].tree.mentions(Name::new("REGEX")));
-    let mut checker = Checker { tables, analysis: Analysis::default(), found: Vec::new(), index, uses_regexes };
+    let mut checker = Checker {
+        tables,
+        analysis: Analysis::default(),
+        found: Vec::new(),
+        index,
+        uses_regexes,
+        truncations: Default::default(),
+    };
     checker.items(
         &sequence,
         At { scope: sequence.scope, is_open: false, is_discarded: false, may_be_regex: false },
@@ -70,8 +80,7 @@ pub fn errors(tables: &mut Declarations, file: FileId) -> Vec<Diagnostic> {
 }
 
 fn is_silenced(tables: &Declarations, span: Span) -> bool {
-    let source = tables.sources.get(span.source);
-    let line = &source.text[source.line_range(source.line_of(span.start as usize))];
+    let line = tables.sources.line_text(span);
     let silences = |comment: &str| {
         comment.trim_start().strip_prefix(SILENCER).is_some_and(|rest| !rest.starts_with(char::is_alphabetic))
     };

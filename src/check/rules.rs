@@ -3,40 +3,14 @@
 use rustc_hash::FxHashMap;
 
 use super::{At, Checker};
-use crate::context::{Body, Group, Header, Pattern, Role, Rule, Type};
+use crate::context::{Body, Group, Header, Pattern, Role, Rule};
 use crate::source::Diagnostic;
-use crate::stack::guarded;
 use crate::syntax::{Name, Word};
 use crate::tree::{Head, Kind, Tree};
 use crate::value::{RuleId, Types};
 
 /// A rule is compared with this many of the first in its group, and with this many just before it.
 const NEIGHBOURS: usize = 16;
-
-/// Whether the first pattern matches all that the second does.
-fn covers(one: &Pattern, other: &Pattern) -> bool {
-    match (one, other.unguarded()) {
-        (Pattern::Always, _) | (Pattern::Items(_), _) | (Pattern::Empty, Pattern::Empty) => true,
-        (_, Pattern::Empty | Pattern::Items(_) | Pattern::Optional(_)) => false,
-        (Pattern::Any(_), _) => true,
-        (Pattern::Typed(_, wide), Pattern::Typed(_, narrow)) => {
-            wide.kind == narrow.kind
-                || (matches!(wide.kind, Type::Kinds(kinds) if narrow.kind.kinds().is_within(kinds))
-                    && !narrow.kind.takes_failures())
-        }
-        (Pattern::Typed(_, typed), Pattern::Equal(value, _)) => typed.kind.admits(value) == Some(true),
-        (Pattern::Equal(one, _), Pattern::Equal(other, _)) => one.equals(other),
-        (Pattern::Shape(one), Pattern::Shape(other))
-            if one.head == other.head && (!one.only_written || other.only_written) =>
-        {
-            one.parts.iter().zip(&other.parts).all(|pair| match pair {
-                (Some(one), Some(other)) => guarded(|| covers(one, other)),
-                (one, other) => one.is_none() && other.is_none(),
-            })
-        }
-        _ => false,
-    }
-}
 
 /// The words of a rule that stand for values: no head, type or member, and none of a rule inside it.
 fn value_names(rule: &Rule) -> Vec<&Tree> {
@@ -71,10 +45,14 @@ impl Checker<'_> {
                     .iter()
                     .flat_map(|one| &one.default)
                     .for_each(|default| _ = self.visit(default, inside.operand())),
-                Pattern::Any(slot) => self.named_like_a_constant(&rule, *slot),
+                Pattern::Any(slot) => {
+                    self.named_like_a_constant(&rule, *slot);
+                    self.near_a_constructor(&rule, *slot);
+                }
                 _ => {}
             }
         }
+        self.uncallable_constructor(&rule);
         let Some(body) = rule.body_tree().filter(|_| rule.error.is_none()) else { return };
         // `number is integer or real` declares a type.
         if matches!(rule.pattern, Pattern::Always)
@@ -85,6 +63,7 @@ impl Checker<'_> {
             return;
         }
         self.two_spellings(&rule);
+        self.global_as_scratch(&rule, body);
         self.swallowed_infix(body, inside);
         let kinds = self.sequence(body, At { may_be_regex: self.uses_regexes && body.literal().is_some(), ..inside });
         self.fits_result(&rule, body, if rule.gives_variable { Types::ANY } else { kinds }, at);
@@ -96,9 +75,11 @@ impl Checker<'_> {
         for (at, rule) in rules.iter().enumerate() {
             let is_implied = matches!(rule.body, Body::Constructor) && rule.written.definition().is_some();
             let mut near = rules[..at.min(NEIGHBOURS)].iter().chain(&rules[at.saturating_sub(NEIGHBOURS)..at]);
-            if let Some(earlier) =
-                near.find(|earlier| !is_implied && earlier.error.is_none() && covers(&earlier.pattern, &rule.pattern))
-            {
+            if let Some(earlier) = near.find(|earlier| {
+                !is_implied
+                    && earlier.error.is_none()
+                    && earlier.pattern.covers(&rule.pattern, matches!(earlier.body, Body::Constructor))
+            }) {
                 let (pattern, place) =
                     (Header::of(&rule.declared.pattern).core.brief(), self.tables.sources.place(earlier.span()));
                 let warning = Diagnostic::warning(

@@ -1,6 +1,6 @@
 //! Forms that run, and probably do not mean what they say.
 
-use super::analysis::Traits;
+use super::analysis::{Traits, assigned};
 use super::{At, Checker};
 use crate::context::{Body, Pattern};
 use crate::source::{Diagnostic, Span};
@@ -45,9 +45,14 @@ impl Checker<'_> {
             let takes_it = rule.pattern.align(tree).is_some_and(|pairs| {
                 pairs.len() > 1 || matches!(pairs[..], [(Pattern::Items(_) | Pattern::Tree(..), _)])
             });
-            let is_command = (rule.is_library() || is_statement)
-                && self.analysis.of_rule(self.tables, id).0.has(Traits::ACTS | Traits::FAILS)
-                && !matches!(rule.body, Body::Primitive(primitive) if !primitive.gives.is_within(Types::NIL));
+            let ends_in_assignment = rule
+                .body_tree()
+                .and_then(|body| body.unbracketed().items().last())
+                .is_some_and(|last| assigned(last).is_some() || last.prefix(Name::new("push")).is_some());
+            let is_command = ends_in_assignment
+                || (rule.is_library() || is_statement)
+                    && self.analysis.of_rule(self.tables, id).0.has(Traits::ACTS | Traits::FAILS)
+                    && !matches!(rule.body, Body::Primitive(primitive) if !primitive.gives.is_within(Types::NIL));
             if takes_it || is_command || matches!(rule.body, Body::Control(_)) {
                 return;
             }
@@ -77,7 +82,14 @@ impl Checker<'_> {
         let found = [("\\n", "newline"), ("\\t", "tab")]
             .into_iter()
             .find_map(|(escape, name)| Some((text.value.split_once(escape)?, escape, name)));
-        if let Some(((before, after), escape, name)) = found.filter(|_| text.written.is_none()) {
+        // Between quotes it is meant for another language, and so it is for one who writes the name elsewhere.
+        let is_meant = |&((before, after), _, name): &((&str, &str), &str, &str)| {
+            let mut files = self.tables.program_trees().filter(|file| file.span.source == tree.span.source);
+            (before.contains('"') && after.contains('"'))
+                || (text.value.len() == 2 && files.any(|file| file.mentions(Name::new(name))))
+        };
+        if let Some(((before, after), escape, name)) = found.filter(|found| text.written.is_none() && !is_meant(found))
+        {
             let quoted = |part: &str| {
                 (!part.is_empty()).then(|| crate::tree::show_quoted(&part.chars().take(30).collect::<String>(), "\""))
             };
@@ -107,6 +119,70 @@ impl Checker<'_> {
         true
     }
 
+    /// Whether the tree has only literals, names of values, and calls of library rules that are there for their results.
+    fn only_computes(&mut self, tree: &Tree, at: At) -> bool {
+        let mut waiting = vec![(tree, None::<&Tree>)];
+        while let Some((node, parameters)) = waiting.pop() {
+            let method = node.infix(Name::DOT).and_then(|(_, member)| member.word());
+            let (head, parts): (_, Vec<&Tree>) = match &node.kind {
+                _ if let Some((pattern, body)) = node.definition() => {
+                    waiting.push((body, Some(pattern)));
+                    continue;
+                }
+                Kind::Name(word) => {
+                    let slot = self.tables.slot_named(at.scope, word.name);
+                    let is_parameter = parameters.is_some_and(|pattern| pattern.mentions(word.name));
+                    if is_parameter
+                        || word.name == Name::EMPTY
+                        || slot.is_some_and(|slot| !slot.holds().meets(Types::THUNK))
+                    {
+                        continue;
+                    }
+                    (Some(Head::Prefix(word.name)), Vec::new())
+                }
+                _ if let Some(method) = method => (Some(Head::Prefix(method.name)), node.children().take(1).collect()),
+                Kind::Prefix(_, left, right) if left.word().is_none() || right.block(Name::SQUARE).is_some() => {
+                    (None, vec![left, right])
+                }
+                Kind::Prefix(_, _, right) => (node.head(), vec![right]),
+                _ => (node.head(), node.children().collect()),
+            };
+            let rules: Vec<_> = head
+                .into_iter()
+                .flat_map(|head| self.tables.candidates(at.scope, head))
+                .flat_map(|group| group.rules.clone())
+                .collect();
+            let mut computes = |id| {
+                let rule = self.tables.rule(id);
+                let takes_variable = rule.pattern.walk().any(|part| matches!(part, Pattern::Variable(..)));
+                let takes_callable = rule
+                    .pattern
+                    .walk()
+                    .any(|part| matches!(part, Pattern::Typed(_, typed) if typed.kind.kinds() == Types::CALLABLE));
+                let is_given_one = || {
+                    node.operands()[1].is_some_and(|all| {
+                        all.unbracketed().comma_items().skip(1).any(|item| {
+                            item.word().is_some_and(|word| self.tables.slot_named(at.scope, word.name).is_some())
+                        })
+                    })
+                };
+                let is_check = ["assert", "error"].map(|name| Head::Prefix(Name::new(name))).contains(&rule.head);
+                rule.is_library()
+                    && !(takes_variable
+                        || is_check
+                        || matches!(rule.body, Body::Control(_))
+                        || (takes_callable && (method.is_some() || is_given_one())))
+                    && !self.analysis.of_rule(self.tables, id).0.has(Traits::ACTS)
+            };
+            if head.is_some() && (rules.is_empty() || !rules.into_iter().all(&mut computes)) {
+                return false;
+            }
+            waiting.extend(parts.into_iter().map(|part| (part, parameters)));
+        }
+        tree.children().next().is_some()
+            && tree.head_word().is_some_and(|word| word.is_alphabetic() || word.name == Name::DOT)
+    }
+
     /// A statement whose value nothing takes.
     pub(super) fn discarded(&mut self, tree: &Tree, at: At) {
         let is_clause = matches!(&tree.kind, Kind::Infix(operator, ..) if operator.precedence < Table::STATEMENT);
@@ -119,13 +195,13 @@ impl Checker<'_> {
         let may_run = slots().any(|slot| slot.holds().meets(Types::THUNK) || slot.span.contains(tree.span));
         let changes =
             traits.has(Traits::ASSIGNS) && (traits.has(Traits::VARIABLES) || slots().any(|slot| slot.is_assignable()));
-        if scan.has_unknown_names
+        let may_act = scan.has_unknown_names
             || !scan.applied.is_empty()
             || may_run
             || changes
             || (scan.callees.is_empty() && scan.slots.is_empty())
-            || traits.has(Traits::EFFECTS | Traits::LEAVES | Traits::FAILS)
-        {
+            || traits.has(Traits::EFFECTS | Traits::LEAVES | Traits::FAILS);
+        if may_act && !self.only_computes(tree, at) {
             return;
         }
         let (written, is_variable) = (self.written(tree), |name: &&Tree| {

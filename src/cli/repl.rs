@@ -123,6 +123,7 @@ impl Session {
 
 pub fn repl(settings: &Settings) -> Status {
     let mut engine = settings.engine();
+    engine.set_joins_entries(true);
     let is_interactive = io::stdin().is_terminal();
     if is_interactive {
         signals::stop_entries(&engine);

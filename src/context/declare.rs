@@ -4,9 +4,10 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
+use super::entries::Session;
 use super::header::{self, Header, Item};
 use super::regions::Entry;
-use super::{Body, Declarations, Declared, FileId, Home, Role, ScopeKind, Slot, SlotKind};
+use super::{Body, Declarations, Declared, FileId, Home, Role, ScopeKind, Slot, SlotKind, Standing, type_forms};
 use crate::source::{Diagnostic, Span};
 use crate::syntax::{Name, Word};
 use crate::tree::{Head, Kind, Operator, Origin, Tree};
@@ -67,6 +68,19 @@ impl Declarations {
         mode: Mode,
         region: Option<usize>,
     ) -> Sequence {
+        self.declare_with(tree, items, parent, mode, region, None)
+    }
+
+    /// With a `session`, its rules take the place of the sequence's own.
+    pub(super) fn declare_with(
+        &mut self,
+        tree: &Tree,
+        items: &[&Tree],
+        parent: ScopeId,
+        mode: Mode,
+        region: Option<usize>,
+        session: Option<&Session>,
+    ) -> Sequence {
         let mut sequence = Sequence {
             tree: tree.clone(),
             scope: parent,
@@ -103,7 +117,7 @@ impl Declarations {
         (sequence.scope, sequence.has_own_scope) = (scope.id, true);
         let mut phase =
             Phase { tables: self, sequence, mode, typed_names, rules: Vec::new(), names: FxHashMap::default() };
-        phase.run(items);
+        phase.run(items, session);
         let result = phase.names.get(&Name::RESULT).copied().flatten().filter(|_| is_body);
         Sequence { result, ..phase.sequence }
     }
@@ -113,8 +127,12 @@ impl Declarations {
         let Some(word) = name.word() else { return true };
         let group = self.scope(scope).nearest(Head::Name(word.name)).filter(|group| !group.is_imported);
         match group.map(|group| (group, self.slot(group))) {
-            Some((_, Some(Slot { kind: SlotKind::Variable { is_implicit: true, .. }, span, .. }))) => {
-                span.source != name.span.source || span.start <= name.span.start
+            Some((group, Some(Slot { kind: SlotKind::Variable { is_implicit: true, .. }, span, .. }))) => {
+                if span.source == name.span.source {
+                    span.start <= name.span.start
+                } else {
+                    !self.is_later_entry(group.scope, name.span.source)
+                }
             }
             // The prelude's variables are settings, which any file may change.
             Some((group, slot)) => slot.is_some() || self.scope(group.scope).level > self.scope(self.base).level,
@@ -156,13 +174,36 @@ impl Phase<'_> {
         self.sequence.errors.push(Diagnostic::error(tree.span, message));
     }
 
-    fn run(&mut self, items: &[&Tree]) {
+    fn run(&mut self, items: &[&Tree], session: Option<&Session>) {
         let sorted: Vec<(&Tree, Item)> = items.iter().map(|&item| (item, Item::of(item))).collect();
         self.import(&sorted);
         let declaring = self.declare_variables(&sorted);
+        let mut patterns = FxHashMap::<_, Vec<&Tree>>::default();
+        for (_, item) in &sorted {
+            if let Item::Rule { pattern, .. } = item {
+                patterns.entry(Header::of(pattern).core.head()).or_default().push(pattern);
+            }
+        }
+        let has_one_of = patterns.contains_key(&Some(Head::Prefix(Name::ONE_OF)))
+            || self.tables.scope(self.sequence.scope).declares(Name::ONE_OF);
+        let is_announcement = |tree: &Tree| {
+            let core = Header::of(tree).core;
+            let mut patterns = patterns.get(&core.head()).into_iter().flatten();
+            patterns.next().is_some_and(|first| {
+                core.nodes().any(|node| node.infix(Name::COLON).is_some())
+                    && patterns.chain([first]).any(|pattern| core.is_same(Header::of(pattern).core))
+            })
+        };
         for ((tree, item), declares) in sorted.iter().zip(declaring) {
             match item {
-                Item::Rule { pattern, body } => self.definition(tree, pattern, body),
+                Item::Rule { pattern, body } => {
+                    if Header::of(pattern).core.word().is_some() && !has_one_of && self.mode != Mode::Branches {
+                        type_forms::listed(body).into_iter().flatten().for_each(|member| self.member(tree, member));
+                    }
+                    self.definition(tree, pattern, body)
+                }
+                // Its typed parameters could never be evaluated.
+                Item::Statement if is_announcement(tree) => {}
                 Item::Data(pattern) => self.rule(tree, pattern, Body::Constructor),
                 Item::With(block) => self.with(block),
                 Item::Variable { target, initial: Some(initial) } => self.initialisation(target, initial),
@@ -180,6 +221,10 @@ impl Phase<'_> {
             }
         }
         self.sequence.is_map &= !self.sequence.has_statements;
+        if let Some(session) = session {
+            let is_variable = |name| self.names.get(&name).is_some_and(Option::is_some);
+            self.rules = session.declare_in(self.tables, self.sequence.scope, is_variable);
+        }
         self.publish_rules();
         self.read_variable_types(&sorted);
     }
@@ -313,6 +358,23 @@ impl Phase<'_> {
         self.typed_names = outer_names;
     }
 
+    /// Declares a member of `one_of(…)` as a constructor, unless it is one or has another meaning here.
+    fn member(&mut self, tree: &Tree, member: &Tree) {
+        let is_new = match member.word() {
+            Some(Word { name, .. }) => {
+                let is_known = crate::value::Value::constant(name).is_some()
+                    || self.names.contains_key(&name)
+                    || self.tables.is_constant(self.sequence.scope, name);
+                self.names.extend((!is_known).then_some((name, None)));
+                !is_known
+            }
+            None => matches!(Header::of(member).classify(), (Head::Prefix(_), ..)),
+        };
+        if is_new {
+            self.rule(tree, member, Body::Constructor);
+        }
+    }
+
     fn rule(&mut self, tree: &Tree, pattern: &Tree, body: Body) {
         let (head, role, _) = if self.mode == Mode::Branches {
             (Head::Key, Role::Branch, pattern)
@@ -339,8 +401,11 @@ impl Phase<'_> {
                 })
                 .push(id);
         }
-        let scope = self.tables.scope_mut(self.sequence.scope);
-        heads.into_iter().for_each(|head| scope.add_group(head, None, groups.remove(&head).unwrap_or_default()));
+        for head in heads {
+            let rules = groups.remove(&head).unwrap_or_default();
+            let standing = Standing::of_own(self.tables.declared(rules[0]));
+            self.tables.scope_mut(self.sequence.scope).add_group(head, None, rules, standing);
+        }
         if self.sequence.tree.span.is_library() {
             return;
         }

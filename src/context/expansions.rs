@@ -23,7 +23,8 @@ impl Declarations {
                     inside.prefix(Name::new(name)).is_some()
                         && nearest.is_some_and(|own| self.declared(own.rules[0]).is_library())
                 };
-                !(self.names_binding(inside, scope) || ["plain", "rebuild", "substitute"].into_iter().any(is_module))
+                !(self.names_binding(inside, scope)
+                    || ["as_term", "plain", "rebuild", "substitute"].into_iter().any(is_module))
             }
         }
     }

@@ -1,16 +1,17 @@
 //! Files and modules: reading them, declaring them, and what they let others see.
 
+use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use super::header::Item;
 use super::search::{self, Location};
-use super::{Body, Declarations, Group, MODULES, Mode, ScopeKind, Sequence};
+use super::{Body, Declarations, Group, MODULES, Mode, ScopeKind, Sequence, Standing};
 use crate::source::{Diagnostic, SourceId, Span};
 use crate::stack::guarded;
-use crate::syntax::{self, Parse, SyntaxKind, Table, Word};
+use crate::syntax::{self, Name, Parse, SyntaxKind, Table, Word};
 use crate::tree::{Tree, lower};
-use crate::value::{Cause, Failure, Frame, Lease, ScopeId, Stop, Value};
+use crate::value::{Cause, Failure, Frame, Lease, RuleId, ScopeId, Stop, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct FileId(pub usize);
@@ -30,7 +31,11 @@ pub struct File {
     /// Its syntax declarations, as written, and the table that they leave.
     pub syntax: (Vec<String>, Option<Table>),
     /// The folder in which it looks for modules first.
-    folder: Option<PathBuf>,
+    pub(super) folder: Option<PathBuf>,
+    /// The words that it writes as prefixes, once a pattern has asked.
+    pub(super) prefixes: OnceCell<Vec<Name>>,
+    /// For an entry, all the rules of its session so far, in their order.
+    pub(super) session_rules: Option<Vec<RuleId>>,
     pub(super) sequence: Option<Rc<Sequence>>,
     /// For a program, which is freed once its host and all else have let go of it.
     pub(super) region: Option<usize>,
@@ -101,6 +106,8 @@ impl Declarations {
             location,
             folder,
             syntax: Default::default(),
+            prefixes: OnceCell::new(),
+            session_rules: None,
             sequence: None,
             region: None,
         };
@@ -205,7 +212,11 @@ impl Declarations {
         let written = declarations.map(|token| self.sources.text(Span::new(source, token.range.clone())).to_owned());
         self.files[file.0].syntax = (written.collect(), parse.extended);
         let errors = self.declare_file(file, parent);
-        (file, if parse.errors.is_empty() { errors } else { parse.errors })
+        let mut errors = if parse.errors.is_empty() { errors } else { parse.errors };
+        for error in errors.iter_mut().filter(|error| error.help.is_empty()) {
+            error.help.extend(error.span.and_then(|span| syntax::habit_in(self.sources.line_text(span))));
+        }
+        (file, errors)
     }
 
     pub fn declare_file(&mut self, file: FileId, parent: ScopeId) -> Errors {
@@ -301,8 +312,17 @@ impl Declarations {
         for group in self.scope(self.files[file.0].exports).own.clone() {
             let is_alias = group.rules.iter().any(|&id| matches!(self.declared(id).body, Body::Module(_)));
             let level = self.scope(scope).level - 1;
+            let standing = match self.files[file.0].location {
+                Some(Location::Library(part)) => Standing::in_library(part, group.head),
+                _ => group.standing,
+            };
             if !is_alias {
-                self.scope_mut(scope).prepend(Rc::new(Group { is_imported: true, level, ..Group::clone(&group) }));
+                self.scope_mut(scope).prepend(Rc::new(Group {
+                    is_imported: true,
+                    level,
+                    standing,
+                    ..Group::clone(&group)
+                }));
             }
         }
     }

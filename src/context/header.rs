@@ -25,6 +25,9 @@ impl<'a> Item<'a> {
                 false => Self::Rule { pattern, body },
             };
         }
+        if let Some((name, _)) = types::matches(tree) {
+            return Self::Rule { pattern: name, body: tree };
+        }
         let (target, initial) = tree.infix(Name::ASSIGN).map_or((tree, None), |(left, right)| (left, Some(right)));
         if let Some(target) = target.prefix(Name::VAR).or(target.infix(Name::COLON).map(|_| target)) {
             return Self::Variable { target, initial };

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::search::Location;
-use super::{Body, Declarations, Declared, FileId, Group, Header, Pattern, Progress, Role, Rule};
+use super::{Body, Declarations, Declared, FileId, Group, Header, Pattern, Progress, Role, Rule, Standing};
 use crate::source::{Diagnostic, SourceId};
 use crate::syntax::{self, Name};
 use crate::tree::{Head, Kind, Origin, Tree, lower};
@@ -118,7 +118,7 @@ impl Declarations {
         let scope = self.scope_mut(home);
         let earlier = scope.own.iter().position(|group| group.head == rule.head).map(|at| scope.own.remove(at));
         let rules = earlier.iter().flat_map(|group| &group.rules).copied().chain([rule.id]).collect();
-        scope.add_group(rule.head, None, rules);
+        scope.add_group(rule.head, None, rules, Standing::Hides);
         let group = scope.own[scope.own.len() - 1].clone();
         let in_sight: Vec<ScopeId> =
             self.enclosing(session).take_while(|_| home == self.base).map(|scope| scope.id).collect();

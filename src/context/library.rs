@@ -7,5 +7,4 @@ macro_rules! embedded {
 }
 
 /// The modules under `XL`, and their syntax files.
-pub const MODULES: &[(&str, &str)] =
-    embedded!("xl": "io.xl" "math.xl" "random.xl" "regex.xl" "rewrite.xl" "time.xl" "units.xl" "units.syntax");
+pub const MODULES: &[(&str, &str)] = embedded!("xl": "console/textio.xl" "csv.xl" "io.xl" "json.xl" "math.xl" "random.xl" "regex.xl" "rewrite.xl" "time.xl" "units.xl" "units.syntax");

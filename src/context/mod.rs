@@ -3,7 +3,9 @@
 //! Scope is lexical, so a sequence is declared once for each place where it stands, and every run of it shares the
 //! result. What differs between runs, the bindings, lives in frames.
 
+mod additions;
 mod declare;
+mod entries;
 mod expansions;
 mod files;
 mod header;
@@ -18,6 +20,7 @@ mod rule;
 mod scope;
 mod search;
 mod signature;
+mod type_forms;
 mod types;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -25,6 +28,7 @@ use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+pub use additions::Standing;
 pub use declare::{Mode, Sequence, Statement};
 pub use files::{File, FileId, Progress};
 pub use header::{Header, Item, is_declaration};

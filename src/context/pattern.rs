@@ -4,11 +4,11 @@ use std::rc::Rc;
 
 use smallvec::SmallVec;
 
-use super::{TreeKinds, Typed};
+use super::{TreeKinds, Type, Typed};
 use crate::stack::guarded;
 use crate::syntax::{Name, Word};
 use crate::tree::{Head, Kind, Tree};
-use crate::value::{Constructor, Term, Value};
+use crate::value::{Constructor, Term, Types, Value};
 
 pub enum Pattern {
     /// A name alone at the top: its head has said it all.
@@ -122,6 +122,33 @@ impl Pattern {
     /// Whether it is a shape, and the tree is written in it.
     pub fn fits(&self, tree: &Tree) -> bool {
         matches!(self.unguarded(), Self::Shape(shape) if shape.fits(tree))
+    }
+
+    /// Whether it matches all that the other does. With `has_values`, no operand is taken to fail.
+    pub fn covers(&self, other: &Pattern, has_values: bool) -> bool {
+        match (self, other.unguarded()) {
+            (Self::Always, _) | (Self::Items(_), _) | (Self::Empty, Self::Empty) => true,
+            (_, Self::Empty | Self::Items(_) | Self::Optional(_)) => false,
+            (Self::Any(_), _) => true,
+            (Self::Typed(_, wide), Self::Typed(_, narrow)) => {
+                wide.kind == narrow.kind
+                    || (matches!(wide.kind, Type::Kinds(kinds) if narrow.kind.kinds().is_within(kinds))
+                        && !narrow.kind.takes_failures())
+            }
+            (Self::Typed(_, typed), Self::Equal(value, _)) => typed.kind.admits(value) == Some(true),
+            (Self::Typed(_, typed), Self::Shape(shape)) if typed.kind == Type::Terms(shape.head) => has_values,
+            (Self::Typed(_, typed), _) => has_values && typed.kind == Type::Kinds(Types::ANY),
+            (Self::Equal(one, _), Self::Equal(other, _)) => one.equals(other),
+            (Self::Shape(one), Self::Shape(other))
+                if one.head == other.head && (!one.only_written || other.only_written) =>
+            {
+                one.parts.iter().zip(&other.parts).all(|pair| match pair {
+                    (Some(one), Some(other)) => guarded(|| one.covers(other, has_values)),
+                    (one, other) => one.is_none() && other.is_none(),
+                })
+            }
+            _ => false,
+        }
     }
 
     /// Whether it needs its operand as that was written.

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::header::{self, Header, Item};
-use super::{Body, Declared, FileId, Group, Home};
+use super::{Body, Declared, FileId, Group, Home, Standing};
 use crate::source::{SourceId, Sources};
 use crate::syntax::{self, Name, Table};
 use crate::tree::{Head, Tree, lower_part};
@@ -113,8 +113,10 @@ impl Prelude {
             let listed = INDEX.words[position].1.iter().flat_map(|&at| self.numbered(at.into()));
             let rules: Vec<RuleId> = listed.filter(|(_, rule)| rule.head == head).map(|(id, _)| id).collect();
             let (scope, home, keys) = (self.scope, Home::File(FileId(0)), Default::default());
-            (!rules.is_empty())
-                .then(|| Rc::new(Group { head, scope, level: 1, home, is_imported: false, slot: None, rules, keys }))
+            let standing = Standing::in_library("lib/prelude", head);
+            (!rules.is_empty()).then(|| {
+                Rc::new(Group { head, scope, level: 1, home, is_imported: false, standing, slot: None, rules, keys })
+            })
         };
         known.get_or_init(collect).as_ref()
     }

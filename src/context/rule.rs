@@ -11,6 +11,7 @@ use crate::syntax::Name;
 use crate::tree::{Head, Tree};
 use crate::value::{RuleId, ScopeId, Value};
 
+#[derive(Clone)]
 pub struct Declared {
     pub head: Head,
     pub role: Role,

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::keys::Keys;
 use super::prelude::Prelude;
 use super::regions::Entry;
-use super::{Declarations, FileId, Typed};
+use super::{Declarations, FileId, Standing, Typed};
 use crate::source::{Diagnostic, Span};
 use crate::syntax::{Name, Word};
 use crate::tree::{Head, Tree};
@@ -119,6 +119,7 @@ pub struct Group {
     pub home: Home,
     /// Whether `use` brought it here.
     pub is_imported: bool,
+    pub standing: Standing,
     pub slot: Option<u32>,
     pub rules: Vec<RuleId>,
     pub keys: std::cell::OnceCell<Rc<Keys>>,
@@ -189,27 +190,61 @@ impl Scope {
         if let ScopeKind::File(file) = self.kind { Home::File(file) } else { Home::Local }
     }
 
-    pub fn add_group(&mut self, head: Head, slot: Option<u32>, rules: Vec<RuleId>) {
+    pub fn add_group(&mut self, head: Head, slot: Option<u32>, rules: Vec<RuleId>, standing: Standing) {
         let (scope, level, home, keys) = (self.id, self.level, self.home(), Default::default());
-        let group = Rc::new(Group { head, scope, level, home, is_imported: false, slot, rules, keys });
+        let group = Rc::new(Group { head, scope, level, home, is_imported: false, standing, slot, rules, keys });
         self.own.push(group.clone());
         self.prepend(group);
     }
 
     pub fn add_slot(&mut self, slot: Slot) -> u32 {
         let index = self.slots.len() as u32;
-        self.add_group(Head::Name(slot.word.name), Some(index), Vec::new());
+        self.add_group(Head::Name(slot.word.name), Some(index), Vec::new(), Standing::Neutral);
         self.slots.push(slot);
         index
     }
 
     /// The visible groups with that head, innermost first.
     pub fn visible(&self, head: Head) -> impl Iterator<Item = &Rc<Group>> {
-        self.heads.get(&head).into_iter().flatten().chain(std::iter::once_with(move || self.in_prelude(head)).flatten())
+        let library = std::iter::once_with(move || self.in_prelude(head)).flatten();
+        self.heads.get(&head).into_iter().flatten().chain(library).filter(|group| self.shows(group))
     }
 
     pub fn nearest(&self, head: Head) -> Option<&Rc<Group>> {
-        self.heads.get(&head).and_then(List::first).or_else(|| self.in_prelude(head))
+        match self.heads.get(&head).and_then(List::first).or_else(|| self.in_prelude(head)) {
+            Some(group) if !self.shows(group) => self.visible(head).next(),
+            nearest => nearest,
+        }
+    }
+
+    /// Whether the program has a rule of that name here, in any position.
+    pub fn declares(&self, name: Name) -> bool {
+        let mut groups = Head::all_named(name).into_iter().filter_map(|head| self.heads.get(&head)).flatten();
+        groups.any(|group| group.standing == Standing::Hides)
+    }
+
+    #[inline]
+    fn shows(&self, group: &Group) -> bool {
+        group.standing != Standing::GivesWay || !group.head.name().is_some_and(|name| self.declares(name))
+    }
+
+    /// Whether the word alone is a callable. With a capital it was meant as a variable, and so names no addition.
+    pub fn names_rules(&self, word: Word) -> bool {
+        self.visible(Head::Prefix(word.name))
+            .any(|group| group.standing != Standing::GivesWay || !word.spelling.starts_with(char::is_uppercase))
+    }
+
+    /// Whether an addition has that name, and the program's own rule hides it.
+    pub fn hides_addition(&self, name: Name) -> bool {
+        let head = Head::Prefix(name);
+        self.heads.get(&head).into_iter().flatten().chain(self.in_prelude(head)).any(|group| !self.shows(group))
+    }
+
+    /// Takes the rules that another scope declares under that head out of sight.
+    pub(super) fn hide_rules(&mut self, head: Head, of: ScopeId) {
+        let groups = self.heads.get(&head).into_iter().flatten();
+        let kept = groups.filter(|group| group.scope != of || group.slot.is_some()).cloned().collect();
+        self.heads.insert_mut(head, kept);
     }
 
     fn in_prelude(&self, head: Head) -> Option<&Rc<Group>> {

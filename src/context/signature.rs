@@ -108,7 +108,8 @@ impl Reader<'_> {
             Role::Form if header.core.word().is_some() => Pattern::Always,
             Role::Form => self.shape(header.core, true)?,
             Role::Key | Role::Conversion => self.operand(header.classify().2, false)?,
-            Role::Branch | Role::Type => self.operand(header.core, false)?,
+            Role::Branch => self.operand(self.behind(Name::LAMBDA, header.core).unwrap_or(header.core), false)?,
+            Role::Type => self.operand(header.core, false)?,
         };
         for condition in std::mem::take(&mut self.guards).iter().chain(header.guards.iter().copied()) {
             pattern = self.guarded(pattern, condition);
@@ -189,6 +190,15 @@ impl Reader<'_> {
             }
             return Ok(self.guarded(pattern, condition));
         }
+        for mode in
+            [Name::IN, Name::OUT, Name::INOUT].into_iter().filter(|_| self.declared.role == Role::Form && !under_clause)
+        {
+            let is_parameter =
+                |inner: &&Tree| inner.infix(Name::COLON).map_or(*inner, |(name, _)| name).word().is_some();
+            if let Some(inner) = self.behind(mode, tree).filter(is_parameter).filter(|_| !self.evaluates_everything()) {
+                return self.with_mode(inner, mode);
+            }
+        }
         if let Some(inner) = tree.prefix(Name::LITERALLY) {
             return self.literally(inner);
         }
@@ -218,6 +228,24 @@ impl Reader<'_> {
             (Kind::Postfix(..), _) => self.shape(tree, false),
             _ => Ok(Pattern::Equal(Value::of_tree(tree), tree.clone())),
         }
+    }
+
+    /// What follows a word that only marks a pattern, unless the program has forms that start with it.
+    fn behind<'t>(&self, word: Name, tree: &'t Tree) -> Option<&'t Tree> {
+        tree.prefix(word).filter(|_| !self.tables.has_own_prefix(self.declared.scope, word))
+    }
+
+    /// `in X` is `X:value`, and `out X` and `inout X` are `var X`.
+    fn with_mode(&mut self, parameter: &Tree, mode: Name) -> Read<Pattern> {
+        Ok(match self.parameter(parameter, mode != Name::IN)? {
+            Pattern::Any(slot) => {
+                self.slots[slot as usize].kind = SlotKind::Parameter(Types::ANY);
+                Pattern::Typed(slot, Typed { kind: Type::Kinds(Types::ANY), written: parameter.clone() })
+            }
+            // What it holds before the call does not count.
+            Pattern::Variable(slot, _) if mode == Name::OUT => Pattern::Variable(slot, None),
+            other => other,
+        })
     }
 
     fn names_later(&self, condition: &Tree) -> bool {

@@ -152,7 +152,7 @@ impl Type {
         }
     }
 
-    fn union(members: Vec<Type>) -> Type {
+    pub(super) fn union(members: Vec<Type>) -> Type {
         let merged = members.iter().cloned().map(Some).reduce(|one, other| match (one?, other?) {
             (Self::Kinds(one), Self::Kinds(other)) => Some(Self::Kinds(one | other)),
             (Self::Trees(one), Self::Trees(other)) => Some(Self::Trees(TreeKinds(one.0 | other.0))),
@@ -197,6 +197,11 @@ impl std::fmt::Display for Type {
     }
 }
 
+/// The two sides of `type T matches P`.
+pub fn matches(tree: &Tree) -> Option<(&Tree, &Tree)> {
+    tree.infix(Name::MATCHES).filter(|(left, _)| left.prefix(Name::TYPE).and_then(Tree::word).is_some())
+}
+
 /// The members of a union, each with whether `matching` stands before it.
 pub fn union_members(tree: &Tree) -> Vec<(&Tree, bool)> {
     let (mut members, mut waiting) = (Vec::new(), vec![(tree, false)]);
@@ -204,7 +209,7 @@ pub fn union_members(tree: &Tree) -> Vec<(&Tree, bool)> {
         let tree = tree.unbracketed();
         if let Some((left, right)) = tree.infix(Name::OR) {
             waiting.extend([(right, is_pattern), (left, is_pattern)]);
-        } else if let Some(pattern) = tree.prefix(Name::MATCHING) {
+        } else if let Some(pattern) = tree.prefix(Name::MATCHING).or(matches(tree).map(|(_, pattern)| pattern)) {
             waiting.push((pattern, true));
         } else {
             members.push((tree, is_pattern && tree.word().is_none()));
@@ -225,13 +230,13 @@ impl Declarations {
         Ok(Typed { kind: self.type_of(tree, scope, &mut Vec::new())?, written: tree.clone() })
     }
 
-    fn type_of(&mut self, tree: &Tree, scope: ScopeId, open: &mut Vec<RuleId>) -> Result<Type, Diagnostic> {
+    pub(super) fn type_of(&mut self, tree: &Tree, scope: ScopeId, open: &mut Vec<RuleId>) -> Result<Type, Diagnostic> {
         let mut members = Vec::new();
         for (member, is_pattern) in union_members(tree) {
             members.push(match member.word() {
-                _ if is_pattern => Type::Matching(self.matching_type(member, scope)),
+                _ if is_pattern => Type::Matching(self.matching_type(member, scope, || member.clone())),
                 Some(word) => self.named_type(word, scope, open).ok_or_else(|| unknown_type(member))?,
-                None => return Err(unknown_type(member)),
+                None => guarded(|| self.type_form(member, scope, open))?.ok_or_else(|| unknown_type(member))?,
             });
         }
         Ok(Type::union(members))
@@ -265,16 +270,20 @@ impl Declarations {
             module.is_none_or(|module| is_host || self.enclosing(scope).any(|scope| scope.imports.contains(&module)))
         };
         let host = self.host_types.get(&word.name).filter(|module| is_in_sight(module)).map(|_| Type::Host(word.name));
-        Type::built_in(word).or(constructs.then_some(Type::Terms(Head::Prefix(word.name)))).or(host)
+        Type::built_in(word)
+            .or(constructs.then_some(Type::Terms(Head::Prefix(word.name))))
+            .or(host)
+            .or_else(|| super::type_forms::added(word))
     }
 
-    fn matching_type(&mut self, pattern: &Tree, scope: ScopeId) -> RuleId {
-        if let Some(&known) = self.matching_types.get(&(pattern.id(), scope)) {
+    /// The rule whose pattern defines the type that is written there.
+    pub(super) fn matching_type(&mut self, written: &Tree, scope: ScopeId, pattern: impl FnOnce() -> Tree) -> RuleId {
+        if let Some(&known) = self.matching_types.get(&(written.id(), scope)) {
             return known;
         }
-        let id = self.add_rule(Declared::new(Head::Key, Role::Type, pattern, pattern, Body::Constructor, scope));
-        self.matching_types.insert((pattern.id(), scope), id);
-        self.record(self.scope(scope).region, Entry::MatchingType((pattern.id(), scope)));
+        let id = self.add_rule(Declared::new(Head::Key, Role::Type, written, &pattern(), Body::Constructor, scope));
+        self.matching_types.insert((written.id(), scope), id);
+        self.record(self.scope(scope).region, Entry::MatchingType((written.id(), scope)));
         id
     }
 }
@@ -282,7 +291,16 @@ impl Declarations {
 fn unknown_type(tree: &Tree) -> Diagnostic {
     let error = Diagnostic::error(tree.span, format!("`{}` is not a type", tree.brief()));
     let written = Name::canonical(&tree.brief());
-    let elsewhere = [("int", "integer"), ("float", "real"), ("string", "text"), ("str", "text"), ("bool", "boolean")];
+    let elsewhere = [
+        ("int", "integer"),
+        ("float", "real"),
+        ("string", "text"),
+        ("str", "text"),
+        ("bool", "boolean"),
+        ("dict", "dictionary"),
+        ("array", "list"),
+        ("number", "number"),
+    ];
     let known = Types::NAMED.iter().map(|(name, _)| (*name, *name)).chain(elsewhere);
     match known.min_by_key(|(name, _)| strsim::osa_distance(name, &written)) {
         Some((near, name)) if strsim::osa_distance(near, &written) <= 2 => {

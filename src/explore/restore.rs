@@ -67,7 +67,7 @@ fn bind_arguments(tables: &mut Declarations, tree: &Tree, items: &[&Tree], below
         let head = name.head().unwrap_or(Head::Key);
         let rule = tables.add_rule(Declared::new(head, Role::Form, item, name, Body::Tree(argument.clone()), below));
         let scope = tables.scope_mut(tables.files[file.0].exports);
-        scope.add_group(head, None, vec![rule]);
+        scope.add_group(head, None, vec![rule], crate::context::Standing::Hides);
         scope.written.push(Tree::clone(item));
     }
     file

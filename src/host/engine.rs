@@ -34,6 +34,7 @@ pub struct Engine {
     /// The context that successive evaluations build.
     pub(super) scope: ScopeId,
     pub(super) checks: bool,
+    pub(super) joins_entries: bool,
     pub(super) strategy: Strategy,
 }
 
@@ -178,7 +179,7 @@ impl Engine {
             settings: Cell::default(),
             released: RefCell::default(),
         };
-        Self { shared: Rc::new(shared), scope, checks: true, strategy: Strategy::default() }
+        Self { shared: Rc::new(shared), scope, checks: true, joins_entries: false, strategy: Strategy::default() }
     }
 
     /// No setting changes during a run, which only a host function that holds its own engine could try.
@@ -238,6 +239,22 @@ impl Engine {
     /// With `false`, [`Engine::compile`] accepts a program that is sure to fail somewhere.
     pub fn set_checks(&mut self, checks: bool) -> &mut Self {
         self.checks = checks;
+        self
+    }
+
+    /// With `true`, successive evaluations build one sequence of rules, as the REPL's entries do. A new rule replaces
+    /// one with the same pattern, and otherwise goes in front, but behind any that it would make unreachable.
+    ///
+    /// ```
+    /// let mut engine = xl::Engine::new();
+    /// engine.set_joins_entries(true);
+    /// engine.eval::<()>("total 0 is 0")?;
+    /// engine.eval::<()>("total N is N + total(N - 1)")?;
+    /// assert_eq!(engine.eval::<i64>("total 4")?, 10);
+    /// # Ok::<(), xl::Error>(())
+    /// ```
+    pub fn set_joins_entries(&mut self, joins: bool) -> &mut Self {
+        self.joins_entries = joins;
         self
     }
 

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::context::Declarations;
-use crate::runtime::hints;
+use crate::runtime::{hints, list_in_square_brackets};
 use crate::source::{Diagnostic, Place, Report, Sources};
 use crate::value::{Cause, Failure, Stop};
 
@@ -98,6 +98,13 @@ fn explained(failure: &Failure, tables: &Declarations) -> Diagnostic {
     diagnostic
         .help
         .extend(failure.unmatched.iter().flat_map(|(form, scope, has_tuple)| hints(tables, form, *scope, *has_tuple)));
+    if let Some(list) = diagnostic
+        .span
+        .filter(|_| diagnostic.message.ends_with(crate::value::NO_LIST))
+        .and_then(|span| list_in_square_brackets(tables, span))
+    {
+        diagnostic.help = vec![list];
+    }
     for (index, &call) in failure.calls.iter().enumerate() {
         if index == Failure::INNER_CALLS && failure.omitted_calls > 0 {
             diagnostic.notes.push(format!("… {} more calls …", failure.omitted_calls));

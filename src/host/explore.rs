@@ -213,7 +213,13 @@ impl Program {
             format!("\nThe variables are as the program left them on failing: {}\n", failure.diagnostic.message)
         });
         Ok((
-            Engine { shared: self.shared.clone(), scope, checks: false, strategy: Default::default() },
+            Engine {
+                joins_entries: false,
+                shared: self.shared.clone(),
+                scope,
+                checks: false,
+                strategy: Default::default(),
+            },
             note.unwrap_or_default(),
         ))
     }
@@ -246,7 +252,7 @@ impl Engine {
         trace: &Trace,
         out: impl Write + 'static,
     ) -> Result<Value, Error> {
-        let (settings, file) = (trace.settings()?, self.shared.declare(&source.into(), self.scope)?);
+        let (settings, file) = (trace.settings()?, self.declare_entry(&source.into())?);
         let run = |runtime: &mut Runtime| runtime.run_file(file, false);
         self.enter(file, |runtime| traced(runtime, file, settings, Box::new(out), run))
     }

@@ -43,8 +43,13 @@ impl Engine {
     /// # Errors
     /// If it cannot be read, it fails, or its result is not a `T`.
     pub fn eval<T: FromValue>(&mut self, source: impl Into<Source>) -> Result<T, Error> {
-        let file = self.shared.declare(&source.into(), self.scope)?;
+        let file = self.declare_entry(&source.into())?;
         self.enter(file, |runtime| runtime.run_file(file, false))?.get()
+    }
+
+    pub(super) fn declare_entry(&self, source: &Source) -> Result<FileId, Error> {
+        let file = self.shared.declare(source, self.scope)?;
+        Ok(if self.joins_entries { self.shared.runtime()?.tables.join_session(file, self.scope) } else { file })
     }
 
     /// Runs an entry, whose declarations stay unless they would show a module that is not set up.

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Engine;
-use crate::syntax::{Name, Parse, Role, SyntaxKind, Table, Token};
+use crate::syntax::{Name, Parse, Role, SyntaxKind, Token};
 
 /// What a token is, for colouring.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,7 +53,11 @@ fn words(parse: &Parse) -> impl DoubleEndedIterator<Item = &Token> {
 fn is_unfinished(parse: &Parse) -> bool {
     let awaits_operand = |last: &Token| match last.kind {
         SyntaxKind::Symbol => last.fixities.infix != 0 && last.fixities.postfix == 0 && !last.is(Name::SEMICOLON),
-        _ => last.joins_clauses || last.is(Name::OF) || (1..Table::STATEMENT).contains(&last.fixities.prefix),
+        _ => {
+            last.joins_clauses
+                || last.fixities.is_operator()
+                || ["try", "of"].into_iter().any(|word| last.is(Name::new(word)))
+        }
     };
     parse.errors.iter().any(|error| error.message.contains("never closed by"))
         || words(parse).next_back().is_some_and(awaits_operand)

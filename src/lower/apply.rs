@@ -300,9 +300,10 @@ impl Lowering<'_> {
             let test = if form.is_index() { Test::Kinds(Types::ALL) } else { CALLABLE };
             this.when(test, field, true, |this| this.apply(form, path.clone(), field, arguments, flow));
         });
-        let scope = self.tables.scope(site.scope);
-        if scope.nearest(Head::Prefix(word.name)).or(scope.nearest(Head::Name(word.name))).is_none() {
-            return refuse(self);
+        match self.tables.receivers(site.scope, word.name, arguments.is_some() && !form.is_index()) {
+            Types::NONE => return refuse(self),
+            Types::ANY => {}
+            kinds => self.when(Test::Kinds(kinds), value, false, refuse),
         }
         let mut holes = Holes::new(&form.site);
         let given =

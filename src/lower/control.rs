@@ -170,9 +170,13 @@ impl Lowering<'_> {
     /// A name is bound only in a body that was written with it.
     fn bind(&mut self, name: &Argument, value: Reg, body: &Rc<Argument>, flow: &Flow) {
         let (own_name, own_body, target) = (self.parameter(name), self.parameter(body), self.argument_behind(body));
+        let several = crate::runtime::several_names(&name.tree, |item| {
+            let item = Argument { tree: item.clone(), env: name.env.clone(), state: name.state.clone() };
+            Some(self.parameter(&item)?.tree.clone())
+        });
         let rule_of = |argument: &Argument| self.tables.scope(argument.env.scope).rule;
         let names = match (&own_name, &own_body) {
-            (None, _) => Some(&name.tree),
+            (None, _) => Some(several.as_ref().unwrap_or(&name.tree)),
             (Some(name), None) => Some(&name.original().tree),
             (Some(name), Some(body)) if !body.is_passed() => Some(&name.tree),
             (Some(name), _) => {

@@ -3,10 +3,11 @@
 use std::rc::Rc;
 
 use super::env::{Binding, Env, Flow, Goal, Place, Target};
+use super::routines::routine;
 use super::state::Lowering;
 use super::units::{Task, source_of};
 use crate::context::{Group, Slot};
-use crate::ir::{BlockId, Op, Reg, Step, Store, Test};
+use crate::ir::{BlockId, Effects, Op, Reg, Step, Store, Test};
 use crate::runtime::Runtime;
 use crate::source::Diagnostic;
 use crate::stack::guarded;
@@ -264,8 +265,15 @@ impl Lowering<'_> {
     /// The first item and the rest, of a tuple or of a tree that is a comma list.
     pub fn halves(&mut self, targets: &Tree, value: Reg, flow: &Flow) -> [Reg; 2] {
         let targets = targets.clone();
-        let refuse = move |_: &mut Runtime, values: &mut [Value]| Runtime::too_few(&targets, &values[0]);
-        self.when(Test::Shape(Tag::tuple()), value, false, |this| this.refuse(&[value], flow, refuse));
+        let convert = move |_: &mut Runtime, values: &mut [Value]| Runtime::as_tuple(&targets, &values[0]);
+        let mut ways = Vec::new();
+        self.when(Test::Shape(Tag::tuple()), value, false, |this| {
+            this.code.mark_cold();
+            let tuple = this.emit(routine("as tuple", Types::TERM, Effects::FAILS, convert), &[value], flow);
+            this.code.leave(&mut ways, &[tuple]);
+        });
+        self.code.leave(&mut ways, &[value]);
+        let value = self.code.meet(ways, 1)[0];
         [0, 1].map(|at| self.make(Op::Part(Tag::tuple(), at, false), &[value]))
     }
 

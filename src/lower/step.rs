@@ -174,7 +174,7 @@ impl Lowering<'_> {
         let value = match scope.nearest(Head::Name(word.name)).cloned() {
             Some(group) if group.slot.is_some() => return self.read_slot(&group, env, flow),
             None if word.name == Name::EMPTY => self.nil(),
-            None if scope.nearest(Head::Prefix(word.name)).is_some() => {
+            None if scope.names_rules(word) => {
                 let home =
                     self.tables.home_of_rules(word, env.scope).map_or(env.clone(), |scope| Env::new(scope, None));
                 self.callable(&home, Target::Rules { head: word, receiver: None })

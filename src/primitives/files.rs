@@ -52,7 +52,7 @@ pub const ALL: &[Primitive] = &[
     }),
 ];
 
-fn attempt<T>(action: &str, path: &Value, result: io::Result<T>) -> Outcome<T> {
+pub fn attempt<T>(action: &str, path: &Value, result: io::Result<T>) -> Outcome<T> {
     result.or_else(|error| fail(format!("cannot {action} {}: {error}", path.abridged(LONGEST_PATH))))
 }
 

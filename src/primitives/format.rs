@@ -69,3 +69,14 @@ fn lay_out(world: &mut World, item: &Value, layout: &str, out: &mut String) -> O
     }
     Ok(())
 }
+
+/// The first of that many items that the template has no place for.
+pub fn unused_item(template: &str, count: usize) -> Option<usize> {
+    let template = template.replace("$$", " ");
+    let number = |after: &str| {
+        let after = after.strip_prefix('{').unwrap_or(after);
+        after[..after.find(|c: char| !c.is_ascii_digit()).unwrap_or(after.len())].parse().ok()
+    };
+    let used: Vec<usize> = template.split('$').skip(1).filter_map(number).collect();
+    (1..=count).find(|item| !used.contains(item))
+}

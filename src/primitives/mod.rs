@@ -3,9 +3,13 @@
 //! Any program may declare a builtin under any pattern, so each checks what it is given.
 
 mod collections;
+mod csv;
+mod dates;
 mod drafts;
 mod files;
+mod folders;
 mod format;
+mod json;
 mod math;
 mod numbers;
 mod patterns;
@@ -20,6 +24,8 @@ use std::sync::LazyLock;
 
 use rustc_hash::FxHashMap;
 
+pub use dates::time_type;
+pub use format::unused_item;
 pub use numbers::floor_modulo;
 pub use world::{Limits, World};
 
@@ -71,6 +77,10 @@ pub fn named(name: &str) -> Option<&'static Primitive> {
             patterns::ALL,
             system::ALL,
             files::ALL,
+            folders::ALL,
+            json::ALL,
+            csv::ALL,
+            dates::ALL,
         ];
         groups.into_iter().flatten().map(|primitive| (primitive.name, primitive)).collect()
     });

@@ -12,6 +12,7 @@ pub const ALL: &[Primitive] = &[
     primitive("left", 1, Types::ANY, Pure, |_, a| side(&a[0], 0)),
     primitive("right", 1, Types::ANY, Pure, |_, a| side(&a[0], 1)),
     primitive("child", 1, Types::ANY, Pure, child),
+    primitive("name", 1, Types::TEXT, Pure, name),
     primitive("kind", 1, Types::INTEGER, Pure, |_, a| Ok(Value::Integer(kind(&a[0])))),
 ];
 
@@ -40,6 +41,11 @@ fn side(value: &Value, side: usize) -> Outcome<Value> {
         _ => None,
     };
     part.map_or_else(|| expected("an infix, a prefix or a postfix", value), Ok)
+}
+
+fn name(_: &mut World, value: &mut [Value]) -> Outcome<Value> {
+    let word = if let Value::Tree(tree) = &value[0] { tree.unbracketed().head_word() } else { None };
+    word.map(|word| Value::text(word.spelling)).ok_or_else(|| value[0].lacks_member("name").into())
 }
 
 fn child(_: &mut World, value: &mut [Value]) -> Outcome<Value> {

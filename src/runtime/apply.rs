@@ -217,8 +217,8 @@ impl Matcher<'_> {
                 Some(_) => {}
             }
         }
-        let scope = self.runtime.tables.scope(site.scope);
-        if scope.nearest(Head::Prefix(word.name)).or(scope.nearest(Head::Name(word.name))).is_none() {
+        if !self.runtime.tables.receivers(site.scope, word.name, arguments.is_some() && !self.is_index()).admits(&value)
+        {
             return Err(self.runtime.no_member(&value, &member));
         }
         let given = arguments.filter(|_| !self.is_index()).map(|arguments| self.resumed(arguments));

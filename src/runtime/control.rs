@@ -23,6 +23,18 @@ pub fn quoted<'a>(form: &Tree, operand: &'a Tree) -> &'a Tree {
         .unwrap_or(operand)
 }
 
+/// For a comma list of parameters, the list of what is `behind` each.
+pub fn several_names(list: &Tree, mut behind: impl FnMut(&Tree) -> Option<Tree>) -> Option<Tree> {
+    let list = list.unbracketed();
+    let Kind::Infix(comma, ..) = list.kind else { return None };
+    list.infix(Name::COMMA)?;
+    let names = list.comma_items().map(&mut behind);
+    let join = |rest: Tree, first: Tree| {
+        Tree::new(Kind::Infix(comma, first.clone(), rest.clone()), first.span.to(rest.span), Origin::Resumed)
+    };
+    names.collect::<Option<Vec<Tree>>>()?.into_iter().rev().reduce(join)
+}
+
 impl Declarations {
     pub fn is_quote(&self, tree: &Tree, scope: ScopeId) -> bool {
         let nearest = tree.prefix(Name::QUOTE).and_then(|_| self.scope(scope).nearest(Head::Prefix(Name::QUOTE)));
@@ -125,8 +137,11 @@ impl Runtime {
 
     /// The binding of the by-name parameter that an argument names.
     fn parameter(&self, argument: &Thunk) -> Option<Rc<Thunk>> {
-        let env = argument.env();
-        match self.tables.bound(argument.tree().unbracketed(), &env)? {
+        self.parameter_named(argument.tree(), &argument.env())
+    }
+
+    fn parameter_named(&self, name: &Tree, env: &Env) -> Option<Rc<Thunk>> {
+        match self.tables.bound(name.unbracketed(), env)? {
             Value::Thunk(binding) if !binding.original().is_field => Some(binding.clone()),
             _ => None,
         }
@@ -149,8 +164,9 @@ impl Runtime {
     fn bind(&mut self, name: &Thunk, value: Value, body: &Rc<Thunk>) -> Outcome<Next> {
         let (own_name, own_body, target) = (self.parameter(name), self.parameter(body), self.argument_behind(body));
         let rule_of = |thunk: &Thunk| self.tables.scope(thunk.closure.scope()).rule;
+        let several = several_names(name.tree(), |item| Some(self.parameter_named(item, &name.env())?.tree().clone()));
         let names = match (&own_name, &own_body) {
-            (None, _) => Some(name.tree()),
+            (None, _) => Some(several.as_ref().unwrap_or(name.tree())),
             (Some(name), None) => Some(name.original().tree()),
             (Some(name), Some(body)) if body.behind.is_none() => Some(name.tree()),
             (Some(name), _) => Some(name.original().tree())

@@ -1,40 +1,87 @@
 //! What was probably meant by a form that matches nothing.
 
 use crate::context::{Declarations, Header, MODULES};
-use crate::source::SourceId;
+use crate::source::{SourceId, Span};
 use crate::syntax::{self, Name, Word};
-use crate::tree::{Head, Kind, Tree, lower};
+use crate::tree::{Head, Kind, Origin, Tree, lower};
 use crate::value::ScopeId;
 
 pub fn hints(tables: &Declarations, form: &Tree, scope: ScopeId, has_tuple: bool) -> Vec<String> {
     let form = &form.unresumed();
-    let is_unknown =
-        |word: &Word| Head::all_named(word.name).iter().all(|&head| tables.scope(scope).nearest(head).is_none());
+    let is_unknown = |word: &Word| match form.word() {
+        Some(_) => {
+            tables.scope(scope).nearest(Head::Name(word.name)).is_none() && !tables.scope(scope).names_rules(*word)
+        }
+        None => Head::all_named(word.name).iter().all(|&head| tables.scope(scope).nearest(head).is_none()),
+    };
     let unknown = form.head_word().filter(|word| word.is_alphabetic() && !form.span.is_library()).filter(is_unknown);
     let about_name = unknown.and_then(|word| {
         loop_exit(word)
+            .or_else(|| missing_postfix(tables, scope, word))
             .or_else(|| module_with(tables, word).filter(|_| form.word().is_none() || word.spelling.len() > 1))
             .or_else(|| ended_block(tables, form, word))
+            .or_else(|| {
+                syntax::other_name(word.spelling).filter(|_| {
+                    form.word().is_none()
+                        || word.spelling.starts_with(char::is_lowercase)
+                        || ["None", "Math"].contains(&word.spelling)
+                })
+            })
             .or_else(|| near_name(tables, scope, word))
     });
     let about_tuple = || square_list(tables.program_trees().filter(|_| has_tuple).flat_map(Tree::nodes));
-    slip(tables, form).or(about_name).or_else(about_tuple).into_iter().collect()
+    let in_line = || syntax::habit_in(tables.sources.line_text(form.span)).filter(|_| !form.span.is_library());
+    let about_rules = || {
+        hidden_addition(tables, form, scope)
+            .or_else(|| unassignable(tables, form, scope))
+            .or_else(|| infix_as_call(tables, form, scope))
+    };
+    let found = in_line().or_else(about_rules).or_else(|| slip(tables, form));
+    found.or(about_name).or_else(about_tuple).into_iter().collect()
+}
+
+fn hidden_addition(tables: &Declarations, form: &Tree, scope: ScopeId) -> Option<String> {
+    let word = form.head_word().filter(|word| tables.scope(scope).hides_addition(word.name))?;
+    Some(format!("the program's own `{word}` hides the library's; to use both, give it another name"))
+}
+
+/// `X += 1` and `push(X, 1)`, where `X` is a parameter.
+fn unassignable(tables: &Declarations, form: &Tree, scope: ScopeId) -> Option<String> {
+    let target = match form.head_word()?.spelling {
+        "+=" | "-=" | "*=" | "/=" | "^=" | "&=" | "|=" => form.operands()[0]?,
+        "push" | "pop" => form.operands()[1]?.unbracketed().comma_items().next()?,
+        _ => return None,
+    };
+    let slot = tables.slot_named(scope, target.nodes().find_map(Tree::word)?.name)?;
+    tables.unassignable(target, scope).help.pop().filter(|_| !slot.is_assignable())
+}
+
+/// `contains(A, B)`, which after another word is an infix with a tuple on its right.
+fn infix_as_call(tables: &Declarations, form: &Tree, scope: ScopeId) -> Option<String> {
+    form.nodes().take(64).find_map(|node| {
+        let (word, operand) = (node.head_word().filter(|word| word.is_alphabetic())?, node.operands()[1]?);
+        let (left, right) = operand.block(Name::PARENTHESIS).unwrap_or(operand).infix(Name::COMMA)?;
+        let [infix, prefix] =
+            [Head::Infix(word.name), Head::Prefix(word.name)].map(|head| tables.scope(scope).nearest(head));
+        let is_call = tables.sources.text(node.span).contains(&format!("{word}("));
+        (infix.is_some() && prefix.is_none() && is_call)
+            .then(|| format!("`{word}` stands between its operands: write `{} {word} {}`", left.brief(), right.brief()))
+    })
+}
+
+/// `X:real km is …` has two parameters, unless the table says that `km` is a postfix.
+fn missing_postfix(tables: &Declarations, scope: ScopeId, word: Word) -> Option<String> {
+    let rules =
+        tables.scope(scope).visible(Head::Applied).flat_map(|group| &group.rules).map(|&id| tables.declared(id));
+    let mut own = rules.filter(|rule| !rule.is_library());
+    own.any(|rule| Header::of(&rule.pattern).core.operands()[1].is_some_and(|unit| unit.is_name(word.name)))
+        .then(|| format!("to write `{word}` after a value, start the file with `syntax (POSTFIX 400 {word})`"))
 }
 
 /// Habits from other languages, and forms that parse in a way that was not meant.
 fn slip(tables: &Declarations, form: &Tree) -> Option<String> {
     let text = tables.sources.get(form.span.source).text.as_ref();
     let before = text.get(..form.span.start as usize).unwrap_or("").trim_end();
-    let leftmost = form
-        .nodes()
-        .find(|node| node.infix(Name::ASSIGN).is_some() || node.is_block() || node.word().is_some())
-        .unwrap_or(form);
-    if let (Some((target, value)), Some(Head::Infix(Name::THEN | Name::ELSE))) =
-        (leftmost.infix(Name::ASSIGN), form.head())
-    {
-        let conditional = text.get(value.span.start as usize..form.span.end as usize)?.lines().next()?;
-        return Some(format!("`:=` binds tighter than `then`, so write `{target} := ({conditional})`"));
-    }
     let operator = form.head_word().map(|word| word.spelling);
     let condition =
         form.nodes().find_map(|node| node.prefix(Name::IF)).filter(|_| matches!(operator, Some("then" | "else")));
@@ -55,7 +102,20 @@ fn slip(tables: &Declarations, form: &Tree) -> Option<String> {
         {
             "a loop's body follows `loop`, not `do`".into()
         }
-        (_, Some("if")) if before.ends_with(":=") => "`:=` binds tighter than `then`, so write `X := (if …)`".into(),
+        _ if before.ends_with("catch")
+            && form
+                .head_word()
+                .is_some_and(|word| word.spelling.starts_with(char::is_uppercase) || word.spelling.len() == 1) =>
+        {
+            "`catch` takes no name: the error is `caught`, and its text `message caught`".into()
+        }
+        (Kind::Infix(_, clause, body), Some("loop"))
+            if let Some(Head::Infix(Name::THEN | Name::ELSE)) = clause.head()
+                && let [_, Some(start)] = clause.operands() =>
+        {
+            let body = if body.is_block() && !body.is_bracketed() { "…".into() } else { body.brief() };
+            format!("a loop on the line of its `then` needs braces: `{{ {} loop {body} }}`", start.brief())
+        }
         (_, Some("if")) => "`if` needs `then` after its condition".into(),
         _ if condition.is_some() => match condition?.unbracketed().infix(Name::IN) {
             Some((part, whole)) => {
@@ -67,14 +127,32 @@ fn slip(tables: &Declarations, form: &Tree) -> Option<String> {
     })
 }
 
+/// The hint for a `[1, 2]` at that place, or else for one that is assigned to a name there.
+pub fn list_in_square_brackets(tables: &Declarations, place: Span) -> Option<String> {
+    let file = tables.program_trees().find(|file| file.span.source == place.source)?;
+    let here = || file.nodes().filter(|node| place.contains(node.span));
+    let is_assigned = |node: &&Tree| {
+        node.infix(Name::ASSIGN)
+            .and_then(|(name, _)| name.word())
+            .is_some_and(|word| here().any(|used| used.is_name(word.name)))
+    };
+    square_list(here()).or_else(|| square_list(file.nodes().filter(is_assigned)))
+}
+
 /// The hint for the first `[1, 2]` among the nodes that is no index.
 fn square_list<'a>(nodes: impl Iterator<Item = &'a Tree>) -> Option<String> {
-    let operands = nodes.flat_map(|node| node.operands().into_iter().flatten());
-    let items = operands
-        .filter_map(|operand| operand.block(Name::SQUARE))
-        .find(|inside| inside.infix(Name::COMMA).is_some())?
-        .brief();
-    Some(format!("`[{items}]` is a tuple in brackets; a list is `list({items})`"))
+    let mut operands = nodes.flat_map(|node| node.operands().into_iter().flatten());
+    let square = operands
+        .find(|operand| operand.block(Name::SQUARE).is_some_and(|inside| inside.infix(Name::COMMA).is_some()))?;
+    Some(format!("`{}` is a tuple in brackets; a list is `{}`", square.brief(), as_list(square).brief()))
+}
+
+fn as_list(tree: &Tree) -> Tree {
+    match tree.block(Name::SQUARE) {
+        Some(inside) => super::method_form(Word::new("list"), None, Some(&as_list(inside)), tree.span, Origin::Made),
+        None if tree.infix(Name::COMMA).is_some() => tree.rebuild(Origin::Made, as_list),
+        None => tree.clone(),
+    }
 }
 
 fn loop_exit(word: Word) -> Option<String> {

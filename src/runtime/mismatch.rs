@@ -135,13 +135,6 @@ impl Runtime {
     }
 
     pub fn no_member(&self, owner: &Value, member: &Tree) -> Stop {
-        let message =
-            format!("{} is {}, which has no member `{}`", owner.brief(), owner.described_type(), member.brief());
-        let mut error = Diagnostic::unplaced(message);
-        if let Value::Term(term) = owner {
-            let names: Vec<&str> = term.constructor().fields.iter().map(|field| field.name.spelling).collect();
-            error.help.extend((!names.is_empty()).then(|| format!("its fields are {}", names.join(", "))));
-        }
-        error.into()
+        owner.lacks_member(&member.brief()).into()
     }
 }

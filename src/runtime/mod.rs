@@ -22,8 +22,8 @@ use smallvec::SmallVec;
 
 pub use apply::{call_form, call_with, method_form, takes_more};
 pub use conform::{fields_of, with_fields_of};
-pub use control::quoted;
-pub use hints::hints;
+pub use control::{quoted, several_names};
+pub use hints::{hints, list_in_square_brackets};
 pub use mismatch::Tried;
 pub use observer::{Event, Observer};
 pub use operands::is_empty_brackets;

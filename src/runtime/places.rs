@@ -262,13 +262,29 @@ impl Runtime {
 
     /// The first item and the rest, of a tuple or of a tree that is a comma list.
     pub fn halves(targets: &Tree, value: &Value) -> Outcome<[Value; 2]> {
-        let mut fields = fields_of(value, Tag::tuple()).into_iter().flatten();
-        fields.next().zip(fields.next()).map(Into::into).ok_or_else(|| Self::too_few(targets, value))
+        let fields = fields_of(value, Tag::tuple());
+        let fields = fields.map_or_else(
+            || Self::as_tuple(targets, value).map(|tuple| fields_of(&tuple, Tag::tuple())),
+            |own| Ok(Some(own)),
+        )?;
+        let mut fields = fields.into_iter().flatten();
+        Ok([(); 2].map(|()| fields.next().unwrap_or_default()))
     }
 
-    pub fn too_few(targets: &Tree, value: &Value) -> Stop {
-        let (targets, kind) = (targets.unbracketed().brief(), value.described_type());
-        Diagnostic::unplaced(format!("`{targets}` takes a tuple apart, but {} is {kind}", value.brief())).into()
+    /// A list that has an item for each target, as a tuple.
+    pub fn as_tuple(targets: &Tree, value: &Value) -> Outcome<Value> {
+        let (targets, kind) = (targets.unbracketed(), value.described_type());
+        let count = targets.comma_items().count();
+        let error = || {
+            Diagnostic::unplaced(format!("`{}` takes a tuple apart, but {} is {kind}", targets.brief(), value.brief()))
+        };
+        match value {
+            Value::List(list) if list.len() == count => Ok(Value::tuple(list.iter())),
+            Value::List(list) => Err(error()
+                .help(format!("a list must have {count} items here, and this one has {}", list.len()))
+                .into()),
+            _ => Err(error().into()),
+        }
     }
 }
 

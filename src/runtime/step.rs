@@ -96,9 +96,7 @@ impl Runtime {
         match scope.nearest(Head::Name(word.name)).cloned() {
             Some(group) if group.slot.is_some() => self.read_slot(&group, env),
             None if word.name == Name::EMPTY => Ok(Next::Value(Value::Nil)),
-            None if scope.nearest(Head::Prefix(word.name)).is_some() => {
-                Ok(Next::Value(self.tables.rules_as_value(word, env.clone())))
-            }
+            None if scope.names_rules(word) => Ok(Next::Value(self.tables.rules_as_value(word, env.clone()))),
             _ => {
                 let groups = self.tables.candidates(env.scope, Head::Name(word.name));
                 Matcher::new(self, tree, env).name(&groups, env)

@@ -150,6 +150,11 @@ impl Sources {
     }
 
     /// The line on which `span` starts, counted from 1.
+    pub fn line_text(&self, span: Span) -> &str {
+        let source = self.get(span.source);
+        &source.text[source.line_range(source.line_of(span.start as usize))]
+    }
+
     pub fn line(&self, span: Span) -> usize {
         self.get(span.source).line_of(span.start as usize) + 1
     }

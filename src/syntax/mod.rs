@@ -3,6 +3,7 @@
 //! Parsing never fails: any text gives a tree that rebuilds it byte for byte, and a list of errors.
 
 mod cst;
+mod habits;
 mod layout;
 mod lexer;
 mod name;
@@ -13,6 +14,7 @@ mod text;
 mod token;
 
 pub use cst::{Cst, SyntaxKind};
+pub use habits::{habit_in, other_name};
 pub use name::{Name, Word};
 pub use table::{Fixities, Table};
 pub use token::{Atom, Literal, Role, Token};

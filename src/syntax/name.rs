@@ -35,6 +35,7 @@ known_names! {
     SYNTAX "syntax" TO "to" FUNCTION "function" PROCEDURE "procedure" MODULE "module" TYPE "type"
     TRUE "true" FALSE "false" NIL "nil" RESULT "result" RETURN "return" BREAK "break" CONTINUE "continue"
     CAUGHT "caught" EVALUATE "evaluate" CONTEXT "context" SUPER "super"
+    AND "and" MATCHES "matches" ONE_OF "oneof" OUT "out" INOUT "inout" QUESTION "?"
     RULE_EXIT "(return)" UNNAMED "(unnamed)"
 }
 

@@ -195,6 +195,8 @@ impl Parser<'_> {
             comma.holds_lambda = false;
         }
         let holds_lambda = self.tokens[operator].is(Name::COMMA) && self.tokens[self.at].is(Name::LAMBDA);
+        let precedence =
+            Table::holding(precedence, self.tokens[self.at].is(Name::IF) && self.tokens[self.at].fixities.prefix != 0);
         self.tokens[operator].role = Role::Infix;
         stack.push(Pending { left, infix: Some(operator), precedence, holds_lambda });
         self.operand(stack, holds_statements).expect("a token follows")

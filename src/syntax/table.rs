@@ -63,6 +63,13 @@ enum Section {
 }
 
 impl Table {
+    /// The precedence with which an infix takes its right operand. An assignment takes a whole conditional.
+    pub fn holding(precedence: u16, starts_with_if: bool) -> u16 {
+        const ASSIGNMENT: u16 = 85;
+        const BELOW_ELSE: u16 = 30;
+        if precedence == ASSIGNMENT && starts_with_if { BELOW_ELSE } else { precedence }
+    }
+
     pub const STATEMENT: u16 = 100;
     pub const FUNCTION: u16 = 401;
 

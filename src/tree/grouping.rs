@@ -74,7 +74,7 @@ pub fn loses_its_end(tree: &Tree, mut statement: bool, precedence: u16) -> bool 
             Kind::Infix(comma, _, right) if comma.word.name == Name::COMMA && starts_lambda(right) => {
                 (comma.precedence.min(fixities(Name::IS.word()).infix), right)
             }
-            Kind::Infix(operator, _, right) => (operator.precedence, right),
+            Kind::Infix(operator, _, right) => (holding(operator.precedence, right), right),
             Kind::Prefix(Joint::Touching, ..) => return false,
             Kind::Prefix(joint, left, right) => (prefix_precedence(*joint, left, statement), right),
             Kind::Literal(_) | Kind::Held(..) => return !binds_before(leaf_precedence(tree), precedence),
@@ -146,6 +146,14 @@ pub fn first_word(tree: &Tree) -> Option<(Word, bool)> {
             _ => return None,
         });
     }
+}
+
+pub fn holding(precedence: u16, right: &Tree) -> u16 {
+    Table::holding(
+        precedence,
+        precedence < Table::STATEMENT
+            && first_word(right).is_some_and(|(word, is_prefix)| is_prefix && word.name == Name::IF),
+    )
 }
 
 pub fn starts_lambda(tree: &Tree) -> bool {

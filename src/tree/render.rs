@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::grouping::{
-    After, Before, as_written, first_word, fixities, fuse, head_is_loose, is_as_read, is_call, loses_its_end,
+    After, Before, as_written, first_word, fixities, fuse, head_is_loose, holding, is_as_read, is_call, loses_its_end,
     loses_its_start, operand_precedence, passes_for_operator, starts_lambda,
 };
 use super::{Brackets, Joint, Kind, Operator, Tree, show_real};
@@ -236,7 +236,8 @@ impl<'a> Writer<'a> {
         let loses_its_operator =
             is_member && first_word(right).is_some_and(|(word, is_prefix)| is_prefix && word.is_alphabetic());
         let is_flat = matches!(word.name, Name::NEWLINE | Name::SEMICOLON) && right.is_sequence();
-        let bracket = !is_lambda && !is_flat && (loses_its_operator || loses_its_start(right, precedence));
+        let bracket =
+            !is_lambda && !is_flat && (loses_its_operator || loses_its_start(right, holding(precedence, right)));
         self.operand(right, Position::after(precedence), after, bracket);
     }
 

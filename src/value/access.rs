@@ -3,9 +3,11 @@
 use num_integer::Integer;
 use smallvec::SmallVec;
 
-use super::{List, Outcome, Part, Selector, Value, fail};
+use super::{List, Outcome, Part, Selector, Text, Value, fail};
 use crate::source::Diagnostic;
 use crate::syntax::{Name, Word};
+
+pub const NO_LIST: &str = "is a tuple, not a list";
 
 /// A range taken apart.
 pub struct Range<'a> {
@@ -103,7 +105,7 @@ impl Value {
         if self.sides(Name::COMMA).is_none() {
             return fail(format!("{shown} is {}, which has no {what}", self.described_type()));
         }
-        let error = Diagnostic::unplaced(format!("{shown} is a tuple, not a list"));
+        let error = Diagnostic::unplaced(format!("{shown} {NO_LIST}"));
         Err(error.help(format!("a list is `list({shown})`; `A, B := …` takes a tuple apart")).into())
     }
 
@@ -228,6 +230,25 @@ impl Value {
         }
     }
 
+    pub fn lacks_member(&self, member: &str) -> Diagnostic {
+        let mut error = Diagnostic::unplaced(format!(
+            "{} is {}, which has no member `{member}`",
+            self.brief(),
+            self.described_type()
+        ));
+        error.help.extend(match self {
+            Self::Term(term) => {
+                let names: Vec<&str> = term.constructor().fields.iter().map(|field| field.name.spelling).collect();
+                (!names.is_empty()).then(|| format!("its fields are {}", names.join(", ")))
+            }
+            Self::Dictionary(entries) if entries.contains(&Self::text(member)) => {
+                Some(format!("a key is read with `[\"{member}\"]`"))
+            }
+            _ => crate::syntax::other_name(member),
+        });
+        error
+    }
+
     fn lacks_field<T>(&self, word: Word) -> Outcome<T> {
         self.lacks(&format!("field `{word}`"))
     }
@@ -239,6 +260,7 @@ impl Value {
             match (&mut *part, selector, at + 1 == path.len()) {
                 (Self::Dictionary(dictionary), Selector::Index(key), true) => dictionary.put(key, value),
                 (Self::List(list), Selector::Index(index), true) => list.set(position(index, list.len())?, value),
+                (Self::Text(text), Selector::Index(index), true) => *text = spliced(text, index, &value)?,
                 _ => {
                     part = part.part_mut(selector)?;
                     continue;
@@ -293,6 +315,23 @@ fn clipped(low: i64, high: i64, length: usize) -> std::ops::Range<usize> {
     start..start.max(high.saturating_add(1).clamp(0, length as i64) as usize)
 }
 
+/// The text with a character or a slice replaced.
+fn spliced(text: &Text, index: &Value, value: &Value) -> Outcome<Text> {
+    let replaced = match index.range() {
+        Some(Range { low, high, step: Value::Integer(1) }) => clipped(clamped(low)?, clamped(high)?, text.length()),
+        _ => position(index, text.length()).map(|at| at..at + 1)?,
+    };
+    let mut new = text[..text.offset(replaced.start)].to_owned();
+    match value {
+        Value::Text(part) => new.push_str(part),
+        Value::Character(character) => new.push(*character),
+        other => {
+            return fail(format!("a part of a text is a text, and {} is {}", other.brief(), other.described_type()));
+        }
+    }
+    Ok(Text::new(&(new + &text[text.offset(replaced.end)..])))
+}
+
 fn missing_key<T>(key: &Value) -> Outcome<T> {
     fail(format!("the dictionary has no key {}", key.brief()))
 }
@@ -301,7 +340,22 @@ fn position(index: &Value, length: usize) -> Outcome<usize> {
     match index {
         Value::Integer(at) if (0..length as i64).contains(at) => Ok(*at as usize),
         Value::Integer(_) | Value::Big(_) => {
-            fail(format!("index {} is out of range: the length is {length}", index.brief()))
+            let mut error =
+                Diagnostic::unplaced(format!("index {} is out of range: the length is {length}", index.brief()));
+            error.help.extend(match *index {
+                Value::Integer(-1) => {
+                    Some("an index does not count from the end; the last item is `last(Items)`".into())
+                }
+                Value::Integer(at @ ..=-2) => Some(format!(
+                    "an index does not count from the end; write `Items[length(Items) - {}]`",
+                    at.unsigned_abs()
+                )),
+                Value::Integer(at @ 1..) if at as usize == length => {
+                    Some("indexes start at 0, and a range includes both ends: write `0..length(Items) - 1`".into())
+                }
+                _ => None,
+            });
+            Err(error.into())
         }
         other => fail(format!("an index is an integer, and {} is {}", other.brief(), other.described_type())),
     }

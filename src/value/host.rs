@@ -18,6 +18,8 @@ type Getter = Box<dyn Fn(&dyn Any) -> Outcome<Value>>;
 pub struct Abilities {
     pub copy: Unary<Box<dyn Any>>,
     pub show: Unary<String>,
+    /// XL that gives the value.
+    pub source: Unary<String>,
     pub equal: Binary<bool>,
     pub order: Binary<Option<Ordering>>,
     pub hash: Unary<u64>,

@@ -27,6 +27,7 @@ use std::rc::Rc;
 
 use num_bigint::BigInt;
 
+pub use access::NO_LIST;
 pub use closure::{
     Callable, Capture, Captured, Closure, Code, Hole, Target, Template, Thunk, Written, has_framed_closures,
 };

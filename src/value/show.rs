@@ -266,6 +266,13 @@ impl<'a> Writer<'a> {
                 Target::Rules { head, receiver: None } => self.out.push_str(head.spelling),
                 _ => self.opaque("a callable"),
             },
+            Value::Host(host)
+                if self.style.reader != Reader::Person
+                    && let Ok(Some(source)) =
+                        host.with(|can, content| can.source.as_ref().map(|source| source(content))) =>
+            {
+                self.out.push_str(&source)
+            }
             Value::Host(host) => match host.with(|can, content| can.show.as_ref().map(|show| show(content))) {
                 Ok(Some(shown)) if self.style.reader != Reader::Context => self.out.push_str(&shown),
                 _ => self.opaque(&value.described_type()),

@@ -17,7 +17,7 @@ fn forms() -> impl Iterator<Item = (&'static str, &'static str)> {
 
 /// Each file of the library, with its text and its declarations.
 fn library() -> Vec<(PathBuf, String, Vec<Definition>)> {
-    let prelude = ["logic", "numbers", "control", "variables", "text", "collections", "trees"];
+    let prelude = ["logic", "numbers", "control", "variables", "text", "collections", "everyday", "trees"];
     assert_eq!(files("lib/prelude", "xl").len(), prelude.len());
     let paths =
         prelude.iter().map(|name| Path::new(ROOT).join(format!("lib/prelude/{name}.xl"))).chain(files("lib/xl", "xl"));
@@ -48,15 +48,22 @@ fn each_form_gives_what_it_should_on_both_engines() {
     assert!(faults.is_empty(), "{}", faults.join("\n"));
 }
 
+fn squeezed(pattern: &str) -> String {
+    pattern.replace([' ', '(', ')'], "")
+}
+
+/// The patterns of the rules that a trace with those flags shows.
+fn applied_by(folder: &Folder, program: &str, flags: &[&str]) -> HashSet<String> {
+    let trace = folder.xl(&[&["trace", "--format", "json", "-"], flags].concat(), program).stdout;
+    let events = trace.lines().map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap());
+    events.filter_map(|event| event["rule"].as_str().map(squeezed)).collect()
+}
+
 #[test]
 fn every_rule_is_applied_by_some_form() {
-    let (folder, mut applied) = (Folder::with(&[]), HashSet::new());
-    let squeezed = |pattern: &str| pattern.replace([' ', '(', ')'], "");
-    for (program, _) in forms() {
-        let trace = folder.xl(&["trace", "--library", "--format", "json", "-"], program).stdout;
-        let events = trace.lines().map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap());
-        applied.extend(events.filter_map(|event| event["rule"].as_str().map(squeezed)));
-    }
+    let folder = Folder::with(&[]);
+    let applied: HashSet<String> =
+        forms().flat_map(|(program, _)| applied_by(&folder, program, &["--library"])).collect();
     let rules = library().into_iter().flat_map(|(_, text, symbols)| {
         let is_type =
             move |symbol: &Definition| text.contains(&format!("type {} ", symbol.text.trim_start_matches("type ")));
@@ -70,14 +77,28 @@ fn every_rule_is_applied_by_some_form() {
 fn reference() -> String {
     let mut page = "# The library\n\nThe sections up to Trees are the prelude, which every program sees. \
         Each module after them takes a `use`, such as `use XL.MATH`.\n\n\
-        This page is made from the comments in lib/ by `XL_UPDATE=1 cargo test --test library`.\n"
+        Under each group stands a program for `xl eval`, with what it prints. \
+        This page is made from the comments in lib/ and the tests in tests/library by `XL_UPDATE=1 cargo test --test library`.\n"
         .to_owned();
+    let folder = Folder::with(&[]);
+    let examples = forms().filter(|(_, shown)| !shown.starts_with("fails: ") && !shown.is_empty());
+    let examples: Vec<_> =
+        examples.map(|(program, shown)| (program, shown, applied_by(&folder, program, &[]))).collect();
     for (path, text, symbols) in library() {
         let title = text.lines().next().and_then(|first| first.strip_prefix("// # "));
         writeln!(page, "\n## {}", title.unwrap_or_else(|| panic!("{} has no title", path.display()))).unwrap();
         for run in symbols.chunk_by(|_, next| next.comment.is_empty()) {
             let patterns: Vec<&str> = run.iter().map(|symbol| symbol.text.as_str()).collect();
-            writeln!(page, "\n{}\n\n```text\n{}\n```", run[0].comment, patterns.join("\n")).unwrap();
+            // The shortest form that calls one of these rules itself, or else names it.
+            let rank = |(program, shown, applied): &&(&str, &str, HashSet<String>)| {
+                let is_applied = patterns.iter().any(|pattern| applied.contains(&squeezed(pattern)));
+                let is_named = program.contains(patterns[0].split([' ', '(']).next().unwrap());
+                (is_applied || is_named).then(|| (!is_applied, program.len() + shown.len()))
+            };
+            let example = examples.iter().filter(|one| rank(one).is_some()).min_by_key(rank);
+            let (program, shown, _) = example.unwrap_or_else(|| panic!("forms.txt has no example of {patterns:?}"));
+            let (patterns, shown) = (patterns.join("\n"), shown.replace('⏎', "\n  "));
+            writeln!(page, "\n{}\n\n```text\n{patterns}\n\n> {program}\n  {shown}\n```", run[0].comment).unwrap();
         }
     }
     page

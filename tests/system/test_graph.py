@@ -60,7 +60,7 @@ def test_a_chosen_state_shows_its_term_and_steps(search):
 
 def test_a_large_graph_opens_folded_and_can_be_searched(search):
     find = search("at(1, 1, 100, 50)")
-    assert texts(find("#position"))[0].startswith("5,000 states")
+    assert texts(find("#position"))[0].startswith("5000 states")
     assert find(".box.folded")
     assert len(find(".box")) < 500
     find("#search")[0].send_keys("at(70, 30,")

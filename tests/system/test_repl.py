@@ -1,7 +1,9 @@
 """`xl repl` in a pseudo-terminal."""
 
 import os
+import re
 import signal
+from pathlib import Path
 
 import pexpect
 import pytest
@@ -66,3 +68,25 @@ def test_sigterm_ends_the_session(repl):
     repl.expect(pexpect.EOF)
     repl.wait()
     assert repl.signalstatus == signal.SIGTERM
+
+
+def tutorial():
+    page = (Path(__file__).parents[2] / "docs/tutorial.md").read_text()
+    return re.findall(r"```xl\n(.*?)\n```\n\n```output\n(.*?)\n```", page, flags=re.DOTALL)
+
+
+@pytest.mark.parametrize(("program", "output"), tutorial())
+def test_the_tutorial_can_be_typed(repl, program, output):
+    for line in [*program.split("\n"), "", '"the " & "end"']:
+        repl.send(line + "\r")
+    repl.expect_exact('"the end"')
+    shown = repl.before.replace("\r\n", "\n")
+    assert "error" not in shown
+    assert all(line in shown for line in output.split("\n"))
+
+
+@pytest.mark.parametrize(
+    "keys", ["for I in 1..1 loop\r\t", "if true then\r\t", "try\r\t1 / 0\rcatch\r\t", "case 1 of\r\tN is "]
+)
+def test_an_entry_goes_on_after_a_word(repl, keys):
+    enter(repl, keys + "print 6 * 7\r", "42\r\n")

@@ -8,7 +8,7 @@ use super::candidates::{argument_labels, has_inner_shape, reachable_rules};
 use super::habits::{Habits, may_retain};
 use crate::context::{Body, Control, Declarations, Group, Header, Pattern, Rule, Slot, SlotKind, Type, is_declaration};
 use crate::primitives::Nature;
-use crate::syntax::{Name, Table, Word};
+use crate::syntax::{Literal, Name, Table, Word};
 use crate::tree::{Head, Kind, Tree};
 use crate::value::{RuleId, ScopeId, Types};
 
@@ -130,6 +130,13 @@ impl Analysis {
                 waiting.extend(pattern.nodes().filter_map(|part| {
                     part.infix(Name::WHEN).or(part.infix(Name::OTHERWISE)).map(|(_, run)| run).or(part.metabox())
                 }));
+                let builtin = body.prefix(Name::BUILTIN).and_then(Tree::literal).and_then(|name| match name {
+                    Literal::Text(name) => crate::primitives::named(&name.value),
+                    _ => None,
+                });
+                if builtin.is_some_and(|builtin| builtin.nature == Nature::Effect) {
+                    scan.traits |= Traits::EFFECTS | Traits::ACTS;
+                }
                 waiting.push(body);
                 continue;
             }

@@ -69,7 +69,12 @@ impl Analysis {
             for &id in groups.iter().flat_map(|group| &group.rules).take(64) {
                 let callee = tables.rule(id);
                 let pairs = callee.pattern.align(form).unwrap_or_default();
-                for (pattern, _) in pairs.iter().filter(|(_, operand)| operand.unbracketed().is_name(name)) {
+                let binds = matches!(callee.body, Body::Control(Control::Bind));
+                let names_it = |(pattern, operand): &&(&Pattern, &Tree)| match pattern {
+                    Pattern::Any(0) if binds => operand.unbracketed().comma_items().any(|item| item.is_name(name)),
+                    _ => operand.unbracketed().is_name(name),
+                };
+                for (pattern, _) in pairs.iter().filter(names_it) {
                     let inner = match pattern {
                         Pattern::Any(slot)
                             if !(matches!(callee.body, Body::Control(Control::Quote))

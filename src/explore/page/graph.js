@@ -36,7 +36,7 @@ function drawArrow({ label, x, y, points }) {
     const next = points[at + 2];
     return `Q${point} ${at + 3 === points.length ? next : [(point[0] + next[0]) / 2, (point[1] + next[1]) / 2]}`;
   });
-  const d = `M${points[0]} ${curves.join(" ")} L${points[points.length - 1]}`;
+  const d = `M${points[0]} ${curves.join(" ") || `L${points[1]}`}`;
   return shape("g", { class: "arrow" }, shape("path", { d, "marker-end": "url(#head)" }), shape("text", { x, y }, label));
 }
 

@@ -1,0 +1,101 @@
+//! What those who know Python, Lua or JavaScript write, and how XL spells it.
+
+use super::Name;
+
+/// Their names, XL's, and a program that uses it.
+const NAMES: &[(&str, &str, &str)] = &[
+    ("len size", "length", "length(list(1, 2))"),
+    ("str string tostring repr", "text", "text(12)"),
+    ("int parseint tonumber", "integer", "integer(\"12\")"),
+    ("float parsefloat", "real", "real(\"1.5\")"),
+    ("none null undefined pass", "nil", "X := nil"),
+    ("println printf puts console echo", "print", "print \"a\", 1"),
+    ("range xrange", "A..B", "for I in 0..9 loop print I"),
+    ("sorted", "sort", "sort(list(2, 1))"),
+    ("reversed", "reverse", "reverse(list(1, 2))"),
+    ("dict table object", "dictionary", "dictionary(\"a\" => 1)"),
+    ("array", "list", "list(1, 2)"),
+    ("set", "unique", "unique(list(1, 1))"),
+    ("items entries", "pairs", "pairs(dictionary(\"a\" => 1))"),
+    ("ipairs", "enumerate", "for I, Item in enumerate(list(\"a\")) loop print I, Item"),
+    ("foreach", "for", "for Item in list(1, 2) loop print Item"),
+    ("strip lstrip rstrip", "trim", "trim(\" a \")"),
+    ("touppercase toupper uppercase", "upper", "upper(\"a\")"),
+    ("tolowercase tolower lowercase", "lower", "lower(\"A\")"),
+    ("includes haskey hasownproperty", "contains", "list(1, 2) contains 2"),
+    ("index", "index_of", "index_of(list(5, 6), 6)"),
+    ("slice substring substr sub", "T[A..B]", "\"abc\"[0..1]"),
+    ("extend concat", "&", "list(1) & list(2)"),
+    ("some", "any", "any(list(1, 2), lambda X is X > 1)"),
+    ("every", "all", "all(list(1, 2), lambda X is X > 0)"),
+    ("reduce", "fold", "fold(list(1, 2), 0, lambda(A, B) is A + B)"),
+    ("gsub", "replace", "replace(\"a-b\", \"-\", \"+\")"),
+    ("ord charcodeat", "code", "code('a')"),
+    ("chr", "character", "character(97)"),
+    ("inf", "infinity", "X := infinity"),
+    ("raise throw", "error", "try error(\"no\") catch nil"),
+    ("except pcall", "catch", "try 1 / 0 catch print message(caught)"),
+    ("input", "read_line", "use XL.IO; Line := read_line"),
+    ("math", "XL.MATH", "use XL.MATH; sqrt(2)"),
+    ("randint", "random", "use XL.RANDOM; random(1..6)"),
+    ("loads", "parse_json", "use XL.JSON; parse_json(\"[1]\")"),
+    ("dumps stringify", "json", "use XL.JSON; json(list(1))"),
+    ("listdir", "list_folder", "use XL.IO; list_folder(\".\")"),
+];
+
+/// The first words of their statements, and what XL has for those.
+const STATEMENTS: &[(&str, &str, &str)] = &[
+    ("elif elseif elsif", "else if", "if 1 > 2 then 1 else if 2 > 1 then 2"),
+    ("def fn func function", "is", "double(X) is 2 * X"),
+    ("let const local", ":=", "X := 1"),
+    ("class struct", "data", "data point(X, Y)"),
+    ("switch match", "case", "case 1 of { 1 is \"one\"; Other is \"more\" }"),
+    ("except", "catch", "try 1 / 0 catch print message(caught)"),
+];
+
+fn look_up(table: &[(&str, &str, &str)], word: &str) -> Option<String> {
+    let word = Name::canonical(word);
+    let (_, own, example) = table.iter().find(|(names, ..)| names.split(' ').any(|name| name == word))?;
+    Some(format!("XL has `{own}` for that, as in `{example}`"))
+}
+
+pub fn other_name(word: &str) -> Option<String> {
+    look_up(NAMES, word)
+}
+
+/// What is not XL in a line that has an error.
+pub fn habit_in(line: &str) -> Option<String> {
+    let line = line.trim();
+    let (first, rest) = line.split_at(line.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(line.len()));
+    let is_declaration = rest.contains(":=") || rest.split_whitespace().any(|word| word == "is");
+    let statement = look_up(STATEMENTS, first)
+        .filter(|_| !is_declaration || first.starts_with("el") || ["let", "local", "const"].contains(&first));
+    if statement.is_some() {
+        return statement;
+    }
+    let help = match first {
+        "" if line.starts_with('#') || line.starts_with("--") => "a comment starts with `//`",
+        _ if line.contains("\\\"") => "a text has no escapes; a quote in it is doubled: `\"say \"\"hi\"\"\"`",
+        "if" if line.ends_with([':', '{']) && !line.contains("then") => {
+            "`if` needs `then` after its condition, and no `:`"
+        }
+        "for" | "while" if line.ends_with([':', '{']) && !line.contains("loop") => {
+            "a loop's body follows `loop`, as in `for I in 1..3 loop print I`"
+        }
+        "else" | "try" if line.ends_with(':') => "a block needs no `:`, only its indentation",
+        "end" if rest.is_empty() => "a block needs no `end`: it ends with its indentation",
+        _ => return None,
+    };
+    Some(help.into())
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn every_example_runs() {
+        for (_, _, example) in super::NAMES.iter().chain(super::STATEMENTS) {
+            let result = crate::Engine::new().set_sandbox(false).eval::<crate::Value>(*example);
+            assert!(result.is_ok(), "{example}");
+        }
+    }
+}
