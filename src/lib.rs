@@ -39,6 +39,7 @@ mod lower;
 mod machine;
 mod optimise;
 mod primitives;
+mod profile;
 mod rewrite;
 mod rulesets;
 mod runtime;

@@ -92,4 +92,4 @@ macro_rules! suites {
     )*};
 }
 
-suites!(additions check collections compiler contexts control engines explore files functions limits matching modules phases prelude rule_sets syntax teaching values);
+suites!(additions check collections compiler contexts control engines explore files functions limits matching modules phases prelude rule_sets seeing syntax teaching values);

@@ -51,7 +51,6 @@ fn errors() {
         "f(1 +\nprint “a”\n1__0",
         "f(X, +) is 1",
         "half N as integer is N / 2.0\nhalf 3",
-        "X := 0\nX := if X > 0 then 1 else 2",
         "append([1, 2], 3)",
         "7 % 2",
         "if 1 == 1 then 2",

@@ -99,7 +99,7 @@ fn random_term(random: &mut Rng, leaves: &[&str], size: usize) -> Term {
 #[test]
 fn a_rule_applies_if_it_applies_to_any_equal_term() {
     let (random, mut with_steps) = (&mut Rng::with_seed(1), 0);
-    for round in 0..600 {
+    for round in 0..900 {
         let sizes = (random.usize(2..=3), random.usize(2..=5));
         let pattern = random_term(random, &["X", "X", "Y", "Z", "a"], sizes.0);
         let start = random_term(random, &["a", "a", "b", "c"], sizes.1);

@@ -257,7 +257,7 @@ impl Checker<'_> {
 
     pub(super) fn fits_variable(&mut self, slot: &Slot, source: &Tree, kinds: Types, at: At) {
         if slot.declared_type().is_some_and(|typed| typed.kind.kinds() == Types::REAL) {
-            self.used_as_real(source);
+            self.used_as_real(source, at);
         }
         if let Some(typed) = slot.declared_type().filter(|typed| !self.may_be(kinds, &typed.kind, at)) {
             let message = format!(
@@ -273,7 +273,7 @@ impl Checker<'_> {
 
     pub(super) fn fits_result(&mut self, rule: &Rule, source: &Tree, kinds: Types, at: At) {
         if rule.result.as_ref().is_some_and(|typed| typed.kind.kinds() == Types::REAL) {
-            self.used_as_real(source.unbracketed().items().last().unwrap_or(source));
+            self.used_as_real(source.unbracketed().items().last().unwrap_or(source), at);
         }
         if let Some(typed) = rule
             .result
@@ -298,6 +298,7 @@ impl Checker<'_> {
         Some(match (control, pairs) {
             (Control::Assign, &[(_, targets), (_, source)]) => {
                 self.swallowed_infix(source, at);
+                self.command_as_value(source, at);
                 let kinds = self.visit(source, At { may_be_regex: self.uses_regexes, ..at.operand() });
                 for target in targets.unbracketed().comma_items() {
                     if self.is_no_variable(target, at) && target.unbracketed().infix(Name::COMMA).is_none() {

@@ -1,7 +1,7 @@
 //! What each word of a file means, for an editor.
 
 use super::{At, Checker};
-use crate::context::{Body, Header, Pattern, Rule, Sequence, Slot, SlotKind, Type};
+use crate::context::{Body, FileId, Header, Pattern, Rule, Sequence, Slot, SlotKind, Type};
 use crate::source::Span;
 use crate::tree::{Head, Kind, Tree};
 use crate::value::{RuleId, ScopeId, Types};
@@ -23,6 +23,9 @@ pub struct Index {
     pub words: Vec<(Span, Meaning, bool)>,
     /// The scopes, each after those around it, with the text that stands in it.
     pub scopes: Vec<(Span, ScopeId)>,
+    /// Those of the rules that have a body, local ones too.
+    pub patterns: Vec<Tree>,
+    pub modules: Vec<FileId>,
 }
 
 impl Checker<'_> {
@@ -165,6 +168,7 @@ impl Checker<'_> {
 
     pub(super) fn note_module(&mut self, item: &Tree, sequence: &Sequence) {
         let Some(&(file, _)) = sequence.modules.iter().find(|(_, used_at)| *used_at == item.span) else { return };
+        self.index.iter_mut().for_each(|index| index.modules.push(file));
         let start = Span { start: 0, end: 0, ..self.tables.files[file.0].tree.span };
         item.nodes()
             .filter(|node| node.word().is_some())

@@ -26,23 +26,24 @@ impl Checker<'_> {
                     integer(left).zip(integer(right)).is_some_and(|(left, right)| left.checked_rem(right) == Some(0));
                 self.truncations.extend((!is_exact).then(|| form.id()));
             }
-            ("real" | "round", [(_, operand)]) => self.used_as_real(operand),
+            ("real" | "round", [(_, operand)]) => self.used_as_real(operand, at),
             ("format" | "error", [(_, items)]) => self.format_items(head, items, at),
             ("sort" | "sortby" | "minby" | "maxby", [_, (_, key)]) => self.comparison_as_key(key),
             _ => {
                 let wants_real = |pattern: &Pattern| matches!(pattern, Pattern::Typed(_, typed) if typed.kind.kinds() == Types::REAL);
                 for (_, operand) in first.pairs.iter().filter(|(pattern, _)| viable.len() == 1 && wants_real(pattern)) {
-                    self.used_as_real(operand);
+                    self.used_as_real(operand, at);
                 }
             }
         }
     }
 
-    pub(super) fn used_as_real(&mut self, operand: &Tree) {
-        let division = operand.unbracketed();
-        let ([Some(left), Some(right)], true) = (division.operands(), self.truncations.contains(&division.id())) else {
+    pub(super) fn used_as_real(&mut self, operand: &Tree, at: At) {
+        let direct = Some(operand.unbracketed().clone()).filter(|tree| self.truncations.contains(&tree.id()));
+        let Some(division) = &direct.or_else(|| super::integers::truncation(self.tables, operand, at.scope)) else {
             return;
         };
+        let [Some(left), Some(right)] = division.operands() else { return };
         let warning = Diagnostic::warning(
             division.span,
             format!("`{}` divides integers, so it drops the fraction before it becomes a real", self.written(division)),
@@ -67,7 +68,7 @@ impl Checker<'_> {
             if layouts.iter().any(|layout| layout.contains('.') && !layout.ends_with(".0")) {
                 // The items were checked as one tuple.
                 self.visit(item, at.operand());
-                self.used_as_real(item);
+                self.used_as_real(item, at);
             }
         }
         if let Some(number) = crate::primitives::unused_item(&template.value, items.len() - 1) {
@@ -98,6 +99,29 @@ impl Checker<'_> {
                 warning
                     .help("write `sort(Items, lambda X is -X)`, or `reverse(sort(Items))`, to put the greatest first"),
             );
+        }
+    }
+
+    /// `Q := push(Q, 1)` leaves `nil` in `Q`.
+    pub(super) fn command_as_value(&mut self, source: &Tree, at: At) {
+        let is_push = source.unbracketed().prefix(Name::new("push")).is_some();
+        if is_push && !at.is_open && !self.is_own_form(source.unbracketed(), at) {
+            let warning = Diagnostic::warning(source.span, "`push` changes its variable, and gives `nil`");
+            self.found.push(warning.help(format!("write `{}` alone", self.written(source))));
+        }
+    }
+
+    /// `X:text?` is `(X:text)?`, a shape.
+    pub(super) fn unbracketed_type(&mut self, rule: &Rule, shape: &Tree) {
+        let is_declared = || {
+            shape
+                .head()
+                .is_some_and(|head| self.is_own_form(shape, At::within(rule.declared.scope)) || head == rule.head)
+        };
+        if let Some(meant) = crate::runtime::with_bracketed_type(shape).filter(|_| !is_declared()) {
+            let warning =
+                Diagnostic::warning(shape.span, format!("`{}` is a shape here, and no type", self.written(shape)));
+            self.found.push(warning.help(format!("write `{meant}`")));
         }
     }
 

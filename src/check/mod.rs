@@ -7,6 +7,7 @@ mod analysis;
 mod arguments;
 mod forms;
 mod index;
+mod integers;
 mod misleading;
 mod rules;
 mod slips;
@@ -36,6 +37,10 @@ struct At {
 }
 
 impl At {
+    fn within(scope: ScopeId) -> Self {
+        Self { scope, is_open: false, is_discarded: false, may_be_regex: false }
+    }
+
     fn operand(self) -> Self {
         Self { is_discarded: false, ..self }
     }
@@ -63,11 +68,7 @@ pub fn check(tables: &mut Declarations, file: FileId, index: Option<&mut Index>)
         uses_regexes,
         truncations: Default::default(),
     };
-    checker.items(
-        &sequence,
-        At { scope: sequence.scope, is_open: false, is_discarded: false, may_be_regex: false },
-        true,
-    );
+    checker.items(&sequence, At::within(sequence.scope), true);
     let mut found = checker.found;
     found.retain(|one| one.severity == Severity::Error || !one.span.is_some_and(|span| is_silenced(tables, span)));
     found.sort_by_key(|one| one.span);
@@ -177,18 +178,12 @@ impl Checker<'_> {
             self.unreachable_rules(&group);
             group.rules.iter().for_each(|&rule| self.rule(rule, at));
         }
-        for item in self
-            .tables
-            .scope(sequence.scope)
-            .written
-            .clone()
-            .iter()
-            .filter(|_| self.index.is_some())
-            .collect::<Vec<_>>()
-        {
-            if let Item::Use { .. } = Item::of(item) {
-                self.note_module(item, sequence);
-            }
+        if self.index.is_some() {
+            let written = self.tables.scope(sequence.scope).written.clone();
+            written
+                .iter()
+                .filter(|item| matches!(Item::of(item), Item::Use { .. }))
+                .for_each(|item| self.note_module(item, sequence));
         }
     }
 }

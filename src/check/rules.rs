@@ -45,6 +45,7 @@ impl Checker<'_> {
                     .iter()
                     .flat_map(|one| &one.default)
                     .for_each(|default| _ = self.visit(default, inside.operand())),
+                Pattern::Shape(shape) => self.unbracketed_type(&rule, &shape.written),
                 Pattern::Any(slot) => {
                     self.named_like_a_constant(&rule, *slot);
                     self.near_a_constructor(&rule, *slot);
@@ -62,6 +63,9 @@ impl Checker<'_> {
         {
             return;
         }
+        // The guards and splices of a rule set become rules that nobody has written.
+        let written = Some(&rule.declared.pattern).filter(|pattern| pattern.origin == crate::tree::Origin::Written);
+        self.index.iter_mut().for_each(|index| index.patterns.extend(written.cloned()));
         self.two_spellings(&rule);
         self.global_as_scratch(&rule, body);
         self.swallowed_infix(body, inside);

@@ -37,6 +37,8 @@ pub enum Command {
     Reduce(Reduce),
     /// Find all that a rule set can make of a term
     Search(Search),
+    /// Count and time the rules that a run applies
+    Profile(Profile),
     /// Compile a program, and run none of it
     Compile(Compile),
     /// Compare programs with the snapshots beside them
@@ -201,6 +203,9 @@ pub struct Explain {
     /// The form, in quotes
     #[arg(allow_hyphen_values = true)]
     pub form: String,
+    /// Go on past the winner, to each rule that would match too
+    #[arg(long)]
+    pub all: bool,
     #[command(flatten)]
     pub settings: Settings,
 }
@@ -212,11 +217,34 @@ pub struct Reduce {
     /// The term, in quotes
     #[arg(allow_hyphen_values = true)]
     pub term: String,
-    /// The rule set, such as "anywhere Group"
+    /// Follow this rule set, such as "anywhere Group", and not the program's own evaluation
     #[arg(long)]
-    pub rules: String,
+    pub rules: Option<String>,
+    /// The most steps to show
+    #[arg(long, value_name = "N", default_value_t = xl::Reduce::default().steps, conflicts_with = "rules")]
+    pub steps: usize,
     #[command(flatten)]
     pub settings: Settings,
+}
+
+#[derive(Args)]
+pub struct Profile {
+    /// The program; - is standard input
+    pub file: PathBuf,
+    /// How to show it: folded is for flame-graph tools
+    #[arg(long, value_enum, default_value = "text")]
+    pub format: ProfileFormat,
+    /// The program's own arguments
+    #[arg(value_name = "ARGS", last = true)]
+    pub arguments: Vec<String>,
+    #[command(flatten)]
+    pub settings: Settings,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum ProfileFormat {
+    Text,
+    Folded,
 }
 
 #[derive(Args)]
@@ -264,12 +292,21 @@ pub struct Compile {
 
 #[derive(Args)]
 pub struct Test {
-    /// A program, or a folder that holds some
-    #[arg(default_value = ".")]
-    pub path: PathBuf,
+    /// Programs, or folders that hold some
+    #[arg(default_value = ".", value_name = "PATH")]
+    pub paths: Vec<PathBuf>,
     /// Write the snapshots that are missing or differ
     #[arg(long)]
     pub update: bool,
+    /// Show each difference, and ask whether to accept it
+    #[arg(long, conflicts_with = "update")]
+    pub review: bool,
+    /// Count the rules that fire, and list the others
+    #[arg(long)]
+    pub coverage: bool,
+    /// Write the coverage to this file, as LCOV
+    #[arg(long, value_name = "FILE")]
+    pub lcov: Option<PathBuf>,
     /// Take only the programs whose path contains this
     #[arg(long, value_name = "TEXT")]
     pub filter: Option<String>,

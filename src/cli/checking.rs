@@ -6,12 +6,19 @@ use serde_json::json;
 use xl::{Error, Report, Severity};
 
 use crate::arguments::{Check, Format, ReportFormat};
+use crate::folders;
 use crate::terminal::{self, FAULT, Status, WRONG_CALL, emit, read};
 
 /// Runs `work` on each file, and on the programs under each folder, and gives the worst status.
 fn each(paths: &[PathBuf], mut work: impl FnMut(&Path) -> Status) -> i32 {
-    let files = paths.iter().flat_map(|path| crate::testing::programs(path).unwrap_or_else(|_| vec![path.clone()]));
-    files.map(|file| work(&file).unwrap_or_else(|error| terminal::report(&error))).max().unwrap_or(0)
+    let mut run = |path: &PathBuf| match folders::programs(path) {
+        Err(error) if path.is_dir() => terminal::wrong_call(&format!("cannot go through {}: {error}", path.display())),
+        found => {
+            let files = found.unwrap_or_else(|_| vec![path.clone()]);
+            files.iter().map(|file| work(file).unwrap_or_else(|error| terminal::report(&error))).max().unwrap_or(0)
+        }
+    };
+    paths.iter().map(&mut run).max().unwrap_or(0)
 }
 
 fn as_json(report: &Report, file: &Path) -> serde_json::Value {
@@ -43,7 +50,7 @@ pub fn check(check: &Check) -> Status {
 pub fn format(format: &Format) -> Status {
     crate::signals::watch();
     Ok(each(&format.files, |file| {
-        if crate::testing::refuses_snapshot("format", file) {
+        if folders::refuses_snapshot("format", file) {
             return Ok(WRONG_CALL);
         }
         let (source, mut engine, is_filter) = (read(file)?, terminal::reader(&format.include), file == Path::new("-"));

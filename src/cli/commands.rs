@@ -5,7 +5,8 @@ use std::path::Path;
 use xl::{Engine, Error, Moment, Program, Source};
 
 use crate::arguments::{
-    Compile, Context, Eval, Explain, GraphFormat, Parse, Reduce, Run, Search, Settings, Trace, TraceFormat, TreeFormat,
+    Compile, Context, Eval, Explain, GraphFormat, Parse, Profile, ProfileFormat, Reduce, Run, Search, Settings, Trace,
+    TraceFormat, TreeFormat,
 };
 use crate::signals;
 use crate::terminal::{self, Input, Output, Status, emit, read, show_warnings};
@@ -67,11 +68,11 @@ fn inspect<T>(
     settings: &Settings,
     file: &Path,
     arguments: &[String],
-    look: impl FnOnce(&Program) -> Result<T, Error>,
+    look: impl FnOnce(Program) -> Result<T, Error>,
 ) -> Result<T, Error> {
     let mut engine = settings.engine();
     let program = compile(engine.set_output(std::io::LineWriter::new(std::io::stderr())), read(file)?, arguments)?;
-    finish(engine, look(&program))
+    finish(engine, look(program))
 }
 
 pub fn context(context: &Context) -> Status {
@@ -94,12 +95,28 @@ pub fn trace(trace: Trace) -> Status {
 
 pub fn explain(explain: &Explain) -> Status {
     let form = Source::new("<form>", explain.form.as_str());
-    emit(inspect(&explain.settings, &explain.file, &[], |program| program.explain(form))?).map(|()| 0)
+    let look = |program: Program| if explain.all { program.explain_all(form) } else { program.explain(form) };
+    emit(inspect(&explain.settings, &explain.file, &[], look)?).map(|()| 0)
 }
 
 pub fn reduce(reduce: &Reduce) -> Status {
-    inspect(&reduce.settings, &reduce.file, &[], |program| program.reduce_by(&reduce.term, &reduce.rules, Output))
-        .map(|()| 0)
+    let mut options = xl::Reduce::default();
+    options.steps = reduce.steps;
+    let look = |program: Program| match &reduce.rules {
+        Some(rules) => program.reduce_by(&reduce.term, rules, Output),
+        None => program.reduce(Source::new("<form>", reduce.term.as_str()), &options, Output),
+    };
+    inspect(&reduce.settings, &reduce.file, &[], look).map(|()| 0)
+}
+
+pub fn profile(arguments: &Profile) -> Status {
+    inspect(&arguments.settings, &arguments.file, &arguments.arguments, |program| {
+        let (profile, status) = program.profile();
+        match arguments.format {
+            ProfileFormat::Text => emit(profile.to_string()).and(status),
+            ProfileFormat::Folded => emit(profile.folded()).and(status),
+        }
+    })
 }
 
 pub fn search(search: &Search) -> Status {
@@ -128,6 +145,6 @@ pub fn list(compile: &Compile) -> Status {
         Some("native") => Program::native_listing,
         Some(other) => return Ok(terminal::wrong_call(&format!("`--emit` takes `ir` or `native`, not `{other}`"))),
     };
-    let listing = inspect(&compile.settings, file, &[], list)?;
+    let listing = inspect(&compile.settings, file, &[], |program| list(&program))?;
     emit(if compile.emit.is_some() { &listing } else { "" }).map(|()| 0)
 }

@@ -3,7 +3,9 @@
 mod arguments;
 mod checking;
 mod commands;
+mod difference;
 mod editor;
+mod folders;
 mod lsp;
 mod repl;
 mod signals;
@@ -25,6 +27,7 @@ fn main() -> ExitCode {
         Command::Trace(trace) => commands::trace(trace),
         Command::Explain(explain) => commands::explain(&explain),
         Command::Reduce(reduce) => commands::reduce(&reduce),
+        Command::Profile(profile) => commands::profile(&profile),
         Command::Search(search) => commands::search(&search),
         Command::Compile(compile) => commands::list(&compile),
         Command::Test(test) => testing::test(&test),

@@ -12,12 +12,13 @@ use crate::editor::Editor;
 use crate::signals;
 use crate::terminal::{self, FAULT, Input, Status, emit};
 
-pub const COMMANDS: [(&str, &str); 7] = [
+pub const COMMANDS: [(&str, &str); 8] = [
     (":context", "show the context"),
     (":explain FORM", "show why each candidate for a form matches or does not"),
     (":help", "show this"),
     (":load FILE", "evaluate a file as one entry"),
     (":quit", "leave, as Ctrl-D does"),
+    (":reduce ENTRY", "evaluate an entry, and show the whole term after each step"),
     (":trace ENTRY", "evaluate an entry, and show its steps"),
     (":undo", "return to the context and variables before the last entry"),
 ];
@@ -55,6 +56,9 @@ impl Session {
             (":load", false) => {
                 Source::read(rest.trim_matches('"')).and_then(|file| self.evaluate(|engine| engine.eval(file)))
             }
+            (":reduce", false) => self.evaluate(|engine| {
+                engine.reduce(operand, &xl::Reduce::default(), io::stdout()).map(|()| Value::default())
+            }),
             (":trace", false) => self.evaluate(|engine| engine.trace(operand, &xl::Trace::default(), io::stdout())),
             (":undo", true) => match self.checkpoints.pop() {
                 Some(checkpoint) => self.engine.borrow_mut().restore(&checkpoint),

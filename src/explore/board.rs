@@ -8,13 +8,13 @@ const WIDEST: usize = 120;
 pub const MARKS: [char; 2] = ['\u{e000}', '\u{e001}'];
 
 /// The tree's text, with marks around those of its nodes.
-pub fn marked(tree: &Tree, parts: &[Tree]) -> String {
+pub fn marked(tree: &Tree, parts: &[Tree], start: Position) -> String {
     let respell = |part: &Tree, is_statement| {
-        let position = if is_statement { Position::Any } else { Position::Expression };
+        let position = if is_statement { start } else { Position::Expression };
         let is_marked = parts.iter().any(|own| own.id() == part.id());
         is_marked.then(|| format!("{}{}{}", MARKS[0], part.render(Manner::at(position)), MARKS[1]))
     };
-    tree.render(Manner { respell: &respell, ..Manner::at(Position::Any) })
+    tree.render(Manner { respell: &respell, ..Manner::at(start) })
 }
 
 /// Two lines: the text around its first mark, and an underline with the label after it.

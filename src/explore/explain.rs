@@ -4,15 +4,16 @@ use std::fmt::Write;
 
 use super::contexts::bindings;
 use super::steps::{Ending, brief};
+use super::term::{is_spelt_alike, with_values};
 use super::text::listed;
 use super::{line_of, pattern_of};
 use crate::context::{Declarations, Declared};
 use crate::runtime::{Call, Event, Observer};
-use crate::tree::{NodeId, Tree};
-use crate::value::{Env, Outcome, Value};
+use crate::tree::Tree;
+use crate::value::{Env, Frame, Outcome, Value};
 
 pub struct Explanation {
-    form: NodeId,
+    form: Tree,
     text: String,
     depth: usize,
     /// The depth at which the form's own candidates are being tried.
@@ -20,12 +21,21 @@ pub struct Explanation {
     /// The pass whose heading was written last.
     pass: Option<bool>,
     winner: Option<String>,
+    /// Whether it goes on past the winner.
+    is_exhaustive: bool,
+    /// The form with its operands' values, once a candidate has matched; and where the winner's verdict belongs.
+    matched: Option<(String, usize, Option<bool>)>,
+}
+
+fn verdict(tables: &Declarations, words: &str, frame: Option<&Frame>) -> String {
+    let bound: Vec<_> = frame.into_iter().flat_map(|frame| bindings(tables, frame, brief)).collect();
+    if bound.is_empty() { words.into() } else { format!("{words}, where {}", listed(&bound)) }
 }
 
 impl Explanation {
-    pub fn new(form: &Tree) -> Self {
-        let text = format!("{}\n", form.to_statement());
-        Self { form: form.unbracketed().id(), text, depth: 0, trying_at: None, pass: None, winner: None }
+    pub fn new(form: &Tree, is_exhaustive: bool) -> Self {
+        let (text, trying_at, pass, winner, matched) = Default::default();
+        Self { form: form.clone(), text, depth: 0, trying_at, pass, winner, is_exhaustive, matched }
     }
 
     fn candidate(&mut self, tables: &Declarations, rule: &Declared, with_conversions: bool, verdict: &str) {
@@ -37,12 +47,16 @@ impl Explanation {
     }
 
     fn won(&mut self, tables: &Declarations, call: &Call, env: &Env) {
-        let bound: Vec<_> = env.frame.iter().flat_map(|frame| bindings(tables, frame, brief)).collect();
-        let verdict = if bound.is_empty() { "matches".into() } else { format!("matches, where {}", listed(&bound)) };
-        self.candidate(tables, &call.rule, call.is_converted, &verdict);
+        // The candidates behind it have been tried in the meantime.
+        let (at, pass) = self.matched.as_ref().map_or((self.text.len(), self.pass), |&(_, at, pass)| (at, pass));
+        let behind = self.text.split_off(at);
+        self.pass = pass;
+        self.candidate(tables, &call.rule, call.is_converted, &verdict(tables, "matches", env.frame.as_deref()));
+        self.text += &behind;
         let groups = tables.candidates(call.site.scope, call.rule.head);
         let later = groups.iter().flat_map(|group| &group.rules).skip_while(|id| **id != call.rule.id).skip(1);
-        for &id in later.filter(|_| !call.is_converted) {
+        let is_untried = !call.is_converted && !self.is_exhaustive;
+        for &id in later.filter(|_| is_untried) {
             self.candidate(tables, tables.declared(id), false, "not tried: an earlier one matched");
         }
         self.winner = Some(format!("{} ({})", pattern_of(&call.rule).brief(), line_of(tables, call.rule.span())));
@@ -57,7 +71,17 @@ impl Explanation {
             Ending::Error(message) => writeln!(self.text, "\nWinner: {winner}\nError: {message}"),
             _ => writeln!(self.text, "\nWinner: {winner}\nIt ends the program."),
         };
-        self.text
+        let stuck = || {
+            outcome
+                .as_ref()
+                .err()
+                .and_then(|stop| stop.unmatched_values())
+                .filter(|_| self.pass.is_some() && winner == "none")
+        };
+        let with_values = self.matched.map(|matched| matched.0).or_else(stuck);
+        let with_values = with_values.filter(|shown| !is_spelt_alike(shown, &self.form));
+        let with_values = with_values.map_or(String::new(), |shown| format!("With its values: {shown}\n"));
+        format!("{}\n{with_values}{}", self.form.to_statement(), self.text)
     }
 }
 
@@ -67,11 +91,19 @@ impl Observer for Explanation {
         match event {
             Event::Entered => self.depth += 1,
             Event::Left(_) => (self.depth, self.trying_at) = (self.depth - 1, self.trying_at.filter(|_| !is_own)),
-            Event::Reached(tree, _) if tree.id() == self.form && self.winner.is_none() => {
+            Event::Reached(tree, _) if tree.id() == self.form.unbracketed().id() && self.winner.is_none() => {
                 self.trying_at = Some(self.depth)
             }
             Event::RuledOut { rule, with_conversions, reason } if is_own => {
                 self.candidate(tables, rule, with_conversions, &format!("no: {reason}"));
+            }
+            Event::Matched { form, env, .. } if is_own && self.matched.is_none() => {
+                self.matched = Some((with_values(tables, form, env), self.text.len(), self.pass));
+                self.pass = self.pass.or(Some(false));
+            }
+            Event::WouldMatch { rule, with_conversions, slots } if is_own => {
+                let frame = Frame::new(rule.scope, 0, None, slots.iter().cloned().collect());
+                self.candidate(tables, rule, with_conversions, &verdict(tables, "would match too", Some(&frame)));
             }
             Event::Applied(call, env) if is_own => self.won(tables, call, env),
             _ => {}
@@ -81,5 +113,9 @@ impl Observer for Explanation {
 
     fn wants_reasons(&self) -> bool {
         self.trying_at == Some(self.depth)
+    }
+
+    fn wants_all(&self) -> bool {
+        self.is_exhaustive && self.wants_reasons()
     }
 }

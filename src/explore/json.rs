@@ -5,7 +5,7 @@ use std::io::{self, Write};
 
 use serde_json::{Value as Json, json};
 
-use super::steps::{Ending, Sink, Step};
+use super::steps::{Ending, RuledOut, Sink, Step, Stuck};
 use super::{pattern_of, show_context};
 use crate::context::{Declarations, Role};
 use crate::source::Span;
@@ -56,6 +56,13 @@ fn place(tables: &Declarations, span: Span) -> Json {
     place.map_or(Json::Null, |place| json!({ "file": place.file, "line": place.line, "column": place.column }))
 }
 
+fn ruled_out(all: &[RuledOut]) -> Json {
+    let pass = |one: &RuledOut| 1 + u8::from(one.with_conversions);
+    all.iter()
+        .map(|one| json!({ "rule": one.pattern, "at": one.place, "pass": pass(one), "reason": one.reason }))
+        .collect()
+}
+
 impl Sink for JsonLines {
     fn start(&mut self, _: &Declarations) -> io::Result<()> {
         writeln!(self.out, "{}", json!({ "event": "start", "version": VERSION }))
@@ -65,10 +72,7 @@ impl Sink for JsonLines {
         let (call, rule) = (step.call, &step.call.rule);
         let binding =
             |(name, held): &(&str, String)| json!({ "name": name, "value": held[2..].trim_start_matches(' ') });
-        let ruled_out = step.ruled_out.iter().map(|one| {
-            let pass = 1 + u8::from(one.with_conversions);
-            json!({ "rule": one.pattern, "at": one.place, "pass": pass, "reason": one.reason })
-        });
+
         let conversions = step.conversions.iter().map(|(from, to)| json!({ "from": from, "to": to }));
         let mut event = json!({
             "event": "step",
@@ -82,11 +86,26 @@ impl Sink for JsonLines {
             "is_conversion": rule.role == Role::Conversion,
             "bindings": step.bindings.iter().map(binding).collect::<Json>(),
             "conversions": conversions.collect::<Json>(),
-            "ruled_out": ruled_out.collect::<Json>(),
+            "ruled_out": ruled_out(&step.ruled_out),
+            "with_values": step.with_values.clone().unwrap_or_else(|| call.form.brief()),
         });
         if self.with_contexts {
             event["context"] = show_context(tables, step.env).into();
         }
+        writeln!(self.out, "{event}")
+    }
+
+    fn stuck(&mut self, tables: &Declarations, stuck: &Stuck) -> io::Result<()> {
+        let event = json!({
+            "event": "stuck",
+            "parent": stuck.parent,
+            "depth": stuck.depth,
+            "form": stuck.form.brief(),
+            "with_values": stuck.with_values.clone().unwrap_or_else(|| stuck.form.brief()),
+            "place": place(tables, stuck.form.span),
+            "message": stuck.message,
+            "ruled_out": ruled_out(&stuck.ruled_out),
+        });
         writeln!(self.out, "{event}")
     }
 
@@ -100,7 +119,8 @@ impl Sink for JsonLines {
         writeln!(self.out, "{event}")
     }
 
-    fn finish(&mut self, _: &Declarations) -> io::Result<()> {
+    fn finish(&mut self, _: &Declarations, failure: Option<&str>) -> io::Result<()> {
+        failure.map_or(Ok(()), |message| writeln!(self.out, "{}", json!({ "event": "failed", "message": message })))?;
         self.out.flush()
     }
 }

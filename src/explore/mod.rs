@@ -1,5 +1,6 @@
-//! Views of a run's steps: contexts, traces, explanations and the page. Knows nothing of the terminal.
+//! Views of a run's steps: contexts, traces, explanations, the blackboard and the pages. Knows nothing of the terminal.
 
+mod blackboard;
 pub mod board;
 mod contexts;
 mod explain;
@@ -7,8 +8,10 @@ mod graph;
 mod graph_page;
 mod json;
 mod page;
+mod reduction;
 mod restore;
 mod steps;
+mod term;
 mod text;
 mod watch;
 
@@ -16,11 +19,12 @@ pub use contexts::show_context;
 pub use explain::Explanation;
 pub use graph::Found;
 pub use json::{JsonLines, tree_json};
-pub use page::Page;
+pub use page::{Page, Tee};
+pub use reduction::Reduction;
 pub use restore::restore;
 pub use steps::{Filter, Sink, Tracer};
 pub use text::Lines;
-pub use watch::{ContextAt, EveryContext};
+pub use watch::{ContextsAt, EveryContext};
 
 use crate::context::{Declarations, Rule};
 use crate::source::Span;

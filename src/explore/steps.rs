@@ -5,11 +5,12 @@ use std::io;
 use regex::Regex;
 
 use super::contexts::bindings;
+use super::term::{Term, is_spelt_alike, with_values};
 use super::{line_of, pattern_of};
-use crate::context::{Declarations, Role};
+use crate::context::{Declarations, Declared, Role};
 use crate::primitives::World;
 use crate::runtime::{Call, Event, Observer};
-use crate::tree::NodeId;
+use crate::tree::{NodeId, Tree};
 use crate::value::{Cause, Env, Outcome, Stop, Value};
 
 const LONGEST_VALUE: usize = 200;
@@ -35,6 +36,22 @@ pub struct Step<'a> {
     pub bindings: Vec<(&'static str, String)>,
     /// Each value that was converted, and what it became.
     pub conversions: Vec<(String, String)>,
+    pub ruled_out: Vec<RuledOut>,
+    /// The form with values for its operands, if that says more; and the same for the part that the pattern met.
+    pub with_values: Option<String>,
+    pub subject: Option<Tree>,
+}
+
+/// A form that fails before any rule is applied.
+pub struct Stuck<'a> {
+    pub parent: Option<usize>,
+    pub depth: usize,
+    pub form: &'a Tree,
+    pub env: &'a Env,
+    pub with_values: Option<String>,
+    /// The same as a tree, with only the parameters replaced.
+    pub term: Tree,
+    pub message: &'a str,
     pub ruled_out: Vec<RuledOut>,
 }
 
@@ -62,9 +79,15 @@ pub trait Sink {
 
     fn step(&mut self, tables: &Declarations, step: &Step) -> io::Result<()>;
 
+    fn stuck(&mut self, tables: &Declarations, stuck: &Stuck) -> io::Result<()>;
+
     fn end(&mut self, id: usize, depth: usize, ending: &Ending) -> io::Result<()>;
 
-    fn finish(&mut self, tables: &Declarations) -> io::Result<()>;
+    /// Gets each event too, after the step that it leads to.
+    fn see(&mut self, _tables: &Declarations, _event: Event) {}
+
+    /// The message is that of the failure that has ended the run.
+    fn finish(&mut self, tables: &Declarations, failure: Option<&str>) -> io::Result<()>;
 
     /// Whether it takes no more steps.
     fn is_full(&self) -> bool {
@@ -81,6 +104,9 @@ struct Level {
     conversions: Vec<(String, String)>,
     /// The value that it converts, if it is a conversion.
     converts: Option<String>,
+    /// The form that it has reached since its last step, and the same once a candidate has matched.
+    reached: Option<(Tree, Env)>,
+    matched: Option<([Tree; 2], Env)>,
 }
 
 pub struct Tracer {
@@ -91,10 +117,23 @@ pub struct Tracer {
     open: Vec<Option<usize>>,
     shown: Vec<usize>,
     count: usize,
+    /// The message of the failure that is on its way out.
+    failure: Option<String>,
 }
 
 pub fn brief(value: &Value) -> String {
     value.abridged(LONGEST_VALUE)
+}
+
+impl RuledOut {
+    fn new(tables: &Declarations, rule: &Declared, with_conversions: bool, reason: &str) -> Self {
+        Self {
+            pattern: rule.pattern.brief(),
+            place: line_of(tables, rule.span()),
+            with_conversions,
+            reason: reason.into(),
+        }
+    }
 }
 
 impl Ending {
@@ -109,7 +148,15 @@ impl Ending {
 
 impl Tracer {
     pub fn new(sink: Box<dyn Sink>, filter: Filter) -> Self {
-        Self { sink, filter, levels: vec![Level::default()], open: Vec::new(), shown: Vec::new(), count: 0 }
+        Self {
+            sink,
+            filter,
+            levels: vec![Level::default()],
+            open: Vec::new(),
+            shown: Vec::new(),
+            count: 0,
+            failure: None,
+        }
     }
 
     fn level(&mut self) -> &mut Level {
@@ -125,6 +172,7 @@ impl Tracer {
     fn applied(&mut self, tables: &Declarations, call: &Call, env: &Env) -> io::Result<()> {
         let level = self.level();
         let (ruled_out, conversions) = (std::mem::take(&mut level.ruled_out), std::mem::take(&mut level.conversions));
+        let (matched, _) = (level.matched.take(), level.reached.take());
         if call.rule.role == Role::Conversion && level.steps == 0 {
             level.converts = Some(call.slots.first().map_or_else(|| pattern_of(&call.rule).brief(), brief));
         }
@@ -147,10 +195,39 @@ impl Tracer {
         let (id, parent, depth) = (self.count, self.shown.last().copied(), self.shown.len());
         self.shown.push(id);
         self.count += 1;
-        self.sink.step(tables, &Step { id, parent, depth, call, env, bindings, conversions, ruled_out })
+        let with_values = matched.as_ref().map(|([form, _], env)| with_values(tables, form, env));
+        let with_values = with_values.filter(|shown| !is_spelt_alike(shown, &call.form));
+        let subject = matched.map(|([_, subject], env)| Term::new(&subject, &env).draw(tables));
+        self.sink.step(
+            tables,
+            &Step { id, parent, depth, call, env, bindings, conversions, ruled_out, with_values, subject },
+        )
     }
 
-    fn left(&mut self, outcome: &Outcome<Value>) -> io::Result<()> {
+    /// Shows the form that a failure starts at, unless that is a step already.
+    fn failed(&mut self, tables: &Declarations, stop: &Stop) -> io::Result<()> {
+        let Cause::Failure(failure) = &*stop.0 else { return Ok(()) };
+        let (message, level) = (&failure.diagnostic.message, self.level());
+        let (reached, mut ruled_out) = (level.reached.take(), std::mem::take(&mut level.ruled_out));
+        let is_new = self.failure.replace(message.clone()).as_ref() != Some(message);
+        let is_wanted = |(form, _): &(Tree, Env)| is_new && (self.filter.library || !form.span.is_library());
+        let Some((form, env)) = &reached.filter(is_wanted) else { return Ok(()) };
+        if ruled_out.is_empty() && failure.unmatched.is_some() {
+            ruled_out = failure
+                .candidates
+                .iter()
+                .map(|(rule, reason)| RuledOut::new(tables, tables.declared(*rule), false, reason))
+                .collect();
+        }
+        let term = Term::new(form, env).draw(tables);
+        let with_values = stop.unmatched_values().or_else(|| Some(with_values(tables, form, env)));
+        let with_values = with_values.filter(|shown| !is_spelt_alike(shown, form));
+        let (parent, depth) = (self.shown.last().copied(), self.shown.len());
+        self.sink.stuck(tables, &Stuck { parent, depth, form, env, with_values, term, message, ruled_out })
+    }
+
+    fn left(&mut self, tables: &Declarations, outcome: &Outcome<Value>) -> io::Result<()> {
+        outcome.as_ref().err().map_or(Ok(()), |stop| self.failed(tables, stop))?;
         let level = self.levels.pop().unwrap_or_default();
         if let (Some(before), Ok(after)) = (level.converts, outcome) {
             self.level().conversions.push((before, brief(after)));
@@ -162,21 +239,28 @@ impl Tracer {
 impl Observer for Tracer {
     fn see(&mut self, tables: &Declarations, event: Event) -> Outcome<()> {
         match event {
-            Event::Entered => {
-                self.levels.push(Level::default());
-                return Ok(());
+            Event::Entered => self.levels.push(Level::default()),
+            // What fails in a sequence is one of its statements.
+            Event::Reached(tree, env) => {
+                self.level().reached = (!tree.is_sequence() && !tree.is_block()).then(|| (tree.clone(), env.clone()))
+            }
+            Event::Matched { form, subject, env } => {
+                self.level().matched = Some(([form.clone(), subject.clone()], env.clone()))
             }
             Event::Trying(form) if self.level().trying.replace(form.id()) != Some(form.id()) => {
                 self.level().ruled_out.clear();
             }
             Event::RuledOut { rule, with_conversions, reason } => {
-                let (pattern, place) = (pattern_of(rule).brief(), line_of(tables, rule.span()));
-                self.level().ruled_out.push(RuledOut { pattern, place, with_conversions, reason: reason.into() });
+                self.level().ruled_out.push(RuledOut::new(tables, rule, with_conversions, reason));
             }
-            Event::Applied(call, env) => World::written(self.applied(tables, call, env))?,
-            Event::Left(outcome) => World::written(self.left(outcome))?,
+            Event::Applied(call, env) => {
+                self.failure.take_if(|_| !call.form.span.is_library() && call.rule.role != Role::Conversion);
+                World::written(self.applied(tables, call, env))?
+            }
+            Event::Left(outcome) => World::written(self.left(tables, outcome))?,
             _ => {}
         }
+        self.sink.see(tables, event);
         if self.sink.is_full() { Err(Stop::new(Cause::Exit(0))) } else { Ok(()) }
     }
 

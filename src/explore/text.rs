@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::steps::{Ending, RuledOut, Sink, Step};
+use super::steps::{Ending, RuledOut, Sink, Step, Stuck};
 use super::{line_of, pattern_of};
 use crate::context::{Declarations, Role};
 
@@ -29,9 +29,17 @@ pub fn listed(bindings: &[(&str, String)]) -> String {
     bindings.iter().map(one).collect::<Vec<_>>().join(", ")
 }
 
+fn that_is(with_values: Option<&str>) -> String {
+    with_values.map_or(String::new(), |shown| format!("  =  {shown}"))
+}
+
 impl Lines {
     pub fn new(out: Box<dyn Write>) -> Self {
         Self { out, unfinished: None }
+    }
+
+    fn ruled_out(&mut self, margin: &str, all: &[RuledOut]) -> io::Result<()> {
+        all.iter().try_for_each(|one| writeln!(self.out, "{margin}not {} ({}): {}", one.pattern, one.place, one.reason))
     }
 
     fn finish_line(&mut self) -> io::Result<()> {
@@ -43,17 +51,28 @@ impl Sink for Lines {
     fn step(&mut self, tables: &Declarations, step: &Step) -> io::Result<()> {
         self.finish_line()?;
         let (margin, rule) = (margin(step.depth), &step.call.rule);
-        for RuledOut { pattern, place, reason, .. } in &step.ruled_out {
-            writeln!(self.out, "{margin}not {pattern} ({place}): {reason}")?;
-        }
+        self.ruled_out(&margin, &step.ruled_out)?;
         let form = if rule.role == Role::Conversion { "conversion".into() } else { step.call.form.brief() };
-        write!(self.out, "{margin}{form}  by {} ({})", pattern_of(rule).brief(), line_of(tables, rule.span()))?;
+        let with_values = that_is(step.with_values.as_deref());
+        write!(
+            self.out,
+            "{margin}{form}{with_values}  by {} ({})",
+            pattern_of(rule).brief(),
+            line_of(tables, rule.span())
+        )?;
         if !step.bindings.is_empty() {
             write!(self.out, "  where {}", listed(&step.bindings))?;
         }
         step.conversions.iter().try_for_each(|(before, after)| write!(self.out, ", converting {before} to {after}"))?;
         self.unfinished = Some(step.id);
         Ok(())
+    }
+
+    fn stuck(&mut self, _: &Declarations, stuck: &Stuck) -> io::Result<()> {
+        self.finish_line()?;
+        let (margin, with_values) = (margin(stuck.depth), that_is(stuck.with_values.as_deref()));
+        writeln!(self.out, "{margin}{}{with_values}  fails: {}", stuck.form.brief(), stuck.message)?;
+        self.ruled_out(&format!("{margin}    "), &stuck.ruled_out)
     }
 
     fn end(&mut self, id: usize, depth: usize, ending: &Ending) -> io::Result<()> {
@@ -70,8 +89,9 @@ impl Sink for Lines {
         writeln!(self.out, "{}{result}", margin(depth))
     }
 
-    fn finish(&mut self, _: &Declarations) -> io::Result<()> {
+    fn finish(&mut self, _: &Declarations, failure: Option<&str>) -> io::Result<()> {
         self.finish_line()?;
+        failure.map_or(Ok(()), |message| writeln!(self.out, "The run fails: {message}"))?;
         self.out.flush()
     }
 }

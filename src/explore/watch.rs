@@ -1,5 +1,6 @@
 //! Observers that show contexts as a run reaches them.
 
+use std::collections::BTreeMap;
 use std::io::Write;
 
 use super::show_context;
@@ -31,21 +32,30 @@ impl Observer for EveryContext {
     }
 }
 
-/// Takes the context on first reaching a line, and ends the run there.
-pub struct ContextAt {
+/// Takes the context on first reaching each of some lines.
+pub struct ContextsAt {
     pub source: SourceId,
-    pub line: usize,
-    pub found: Option<String>,
+    pub lines: BTreeMap<usize, Option<String>>,
+    /// Whether the run ends once it has them all.
+    pub ends_run: bool,
 }
 
-impl Observer for ContextAt {
+impl Observer for ContextsAt {
     fn see(&mut self, tables: &Declarations, event: Event) -> Outcome<()> {
         let Event::Reached(tree, env) = event else { return Ok(()) };
         // A block starts before its first item, which stands in the block's own context.
         let is_there = tree.span.source == self.source && !tree.is_block() && !tree.is_sequence();
-        if self.found.is_none() && is_there && tables.sources.line(tree.span) == self.line {
-            self.found = Some(show_context(tables, env));
+        if is_there && let Some(found) = self.lines.get_mut(&tables.sources.line(tree.span)) {
+            found.get_or_insert_with(|| show_context(tables, env));
         }
-        if self.found.is_some() { Err(Stop::new(Cause::Exit(0))) } else { Ok(()) }
+        let is_done = self.ends_run && self.lines.values().all(Option::is_some);
+        if is_done { Err(Stop::new(Cause::Exit(0))) } else { Ok(()) }
+    }
+}
+
+impl<A: Observer, B: Observer> Observer for (Option<A>, B) {
+    fn see(&mut self, tables: &Declarations, event: Event) -> Outcome<()> {
+        self.0.iter_mut().try_for_each(|first| first.see(tables, event))?;
+        self.1.see(tables, event)
     }
 }

@@ -248,8 +248,8 @@ impl Engine {
     /// ```
     /// let mut engine = xl::Engine::new();
     /// engine.set_joins_entries(true);
-    /// engine.eval::<()>("total 0 is 0")?;
-    /// engine.eval::<()>("total N is N + total(N - 1)")?;
+    /// engine.eval::<xl::Value>("total 0 is 0")?;
+    /// engine.eval::<xl::Value>("total N is N + total(N - 1)")?;
     /// assert_eq!(engine.eval::<i64>("total 4")?, 10);
     /// # Ok::<(), xl::Error>(())
     /// ```

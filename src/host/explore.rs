@@ -1,6 +1,7 @@
 //! Looking inside a run.
 
 use std::any::Any;
+use std::cell::RefCell;
 use std::io::Write;
 use std::rc::Rc;
 
@@ -8,13 +9,13 @@ use super::program::{exit_status, run_program};
 use super::{Engine, Error, Program, Source, Value};
 use crate::context::{FileId, Progress};
 use crate::explore::{
-    ContextAt, EveryContext, Explanation, Filter, JsonLines, Lines, Page, Sink, Tracer, show_context,
+    ContextsAt, EveryContext, Explanation, Filter, JsonLines, Lines, Page, Reduction, Sink, Tee, Tracer, show_context,
 };
 use crate::machine::{Listing, listing};
 use crate::primitives::World;
 use crate::rewrite::Rewriter;
 use crate::runtime::{Observer, Runtime};
-use crate::value::{Env, Outcome};
+use crate::value::{Cause, Env, Outcome};
 
 /// When a program's context is taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,8 +60,26 @@ pub struct Trace {
     pub rule: Option<String>,
 }
 
+/// How much of an evaluation [`Program::reduce`] shows.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Reduce {
+    /// The most steps that it writes. The evaluation then goes on unseen. The default is 200.
+    pub steps: usize,
+}
+
+impl Default for Reduce {
+    fn default() -> Self {
+        Self { steps: 200 }
+    }
+}
+
 /// Runs `work` on the rewrite engine, and gives the observer back.
-fn observed<O: Observer, T>(runtime: &mut Runtime, observer: O, work: impl FnOnce(&mut Runtime) -> T) -> (O, T) {
+pub(super) fn observed<O: Observer, T>(
+    runtime: &mut Runtime,
+    observer: O,
+    work: impl FnOnce(&mut Runtime) -> T,
+) -> (O, T) {
     let driver = std::mem::replace(&mut runtime.driver, Rc::new(Rewriter));
     runtime.observer = Some(Box::new(observer));
     let result = work(runtime);
@@ -73,13 +92,14 @@ pub(super) fn file_context(runtime: &Runtime, file: FileId) -> String {
     show_context(&runtime.tables, &Env { scope: runtime.tables.files[file.0].exports, frame: None })
 }
 
-pub(super) fn traced<T>(
+fn traced<T>(
     runtime: &mut Runtime,
     file: FileId,
     (format, filter): (TraceFormat, Filter),
     mut out: Box<dyn Write>,
     work: impl FnOnce(&mut Runtime) -> Outcome<T>,
 ) -> Outcome<T> {
+    let printed = Rc::<RefCell<Vec<u8>>>::default();
     let mut sink: Box<dyn Sink> = match format {
         TraceFormat::Text if filter.contexts => {
             World::written(out.write_all(file_context(runtime, file).as_bytes()))?;
@@ -88,11 +108,18 @@ pub(super) fn traced<T>(
         }
         TraceFormat::Text => Box::new(Lines::new(out)),
         TraceFormat::Json => Box::new(JsonLines { out, with_contexts: filter.contexts }),
-        TraceFormat::Html => Box::new(Page::new(out, runtime.tables.files[file.0].tree.span.source)),
+        TraceFormat::Html => Box::new(Page::new(out, runtime.tables.files[file.0].tree.span.source, printed.clone())),
     };
     World::written(sink.start(&runtime.tables))?;
+    let own_output = Rc::new(RefCell::new(std::mem::replace(&mut runtime.world.output, Box::new(std::io::sink()))));
+    runtime.world.output = Box::new(Tee(own_output.clone(), printed));
     let (mut tracer, outcome) = observed(runtime, Tracer::new(sink, filter), work);
-    World::written(tracer.sink.finish(&runtime.tables)).and(outcome)
+    runtime.world.output = own_output.replace(Box::new(std::io::sink()));
+    let failure = outcome.as_ref().err().and_then(|stop| match &*stop.0 {
+        Cause::Failure(failure) | Cause::Limit(failure) => Some(failure.diagnostic.message.as_str()),
+        _ => None,
+    });
+    World::written(tracer.sink.finish(&runtime.tables, failure)).and(outcome)
 }
 
 impl Trace {
@@ -128,9 +155,10 @@ impl Program {
                 exit_status(run_program(runtime, self.file, false)).map(|_| Some(file_context(runtime, self.file)))
             }
             Moment::Line(line) => {
-                let watch = ContextAt { source: runtime.tables.files[self.file.0].tree.span.source, line, found: None };
+                let source = runtime.tables.files[self.file.0].tree.span.source;
+                let watch = ContextsAt { source, lines: [(line, None)].into(), ends_run: true };
                 let (watch, outcome) = observed(runtime, watch, |runtime| run_program(runtime, self.file, false));
-                exit_status(outcome).map(|_| watch.found)
+                exit_status(outcome).map(|_| watch.lines.into_values().next().flatten())
             }
         })?;
         found.ok_or_else(|| Error::new("the run never reaches that line: it evaluates nothing that starts there"))
@@ -198,6 +226,35 @@ impl Program {
         Ok(engine.explain(form)? + &note)
     }
 
+    /// The same, but it goes on past the winner, to show each rule that would match too. That may evaluate operands
+    /// and guards that a plain run would not.
+    ///
+    /// # Errors
+    /// As for [`Program::explain`].
+    pub fn explain_all(&self, form: impl Into<Source>) -> Result<String, Error> {
+        let (mut engine, note) = self.context_for_forms()?;
+        Ok(engine.explain_all(form)? + &note)
+    }
+
+    /// Writes the evaluation of a form as on a blackboard: the whole term before each step, with the part that changes
+    /// underlined, and then the result. The form is read as [`Program::explain`] reads it.
+    ///
+    /// ```
+    /// let (program, out) = (xl::Engine::new().compile("twice X:integer is X + X")?, xl::Captured::default());
+    /// program.reduce("1 + twice(2)", &xl::Reduce::default(), out.clone())?;
+    /// let text = out.take();
+    /// assert_eq!(text.lines().step_by(2).collect::<Vec<_>>(), ["1 + twice(2)", "1 + (2 + 2)", "1 + 4", "5"]);
+    /// # Ok::<(), xl::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the form cannot be read, or fails. The steps then go up to the failure.
+    pub fn reduce(&self, form: impl Into<Source>, reduce: &Reduce, mut out: impl Write + 'static) -> Result<(), Error> {
+        let (mut engine, note) = self.context_for_forms()?;
+        self.shared.run(|_| World::written(out.write_all(note.trim_start().as_bytes())))?;
+        engine.reduce(form, reduce, out)
+    }
+
     /// An engine in the program's context, and a note if its variables are those of a run that failed.
     pub(super) fn context_for_forms(&self) -> Result<(Engine, String), Error> {
         let (scope, failure) = self.shared.run(|runtime| {
@@ -231,9 +288,37 @@ impl Engine {
     /// # Errors
     /// If the form cannot be read.
     pub fn explain(&mut self, form: impl Into<Source>) -> Result<String, Error> {
-        let file = self.shared.declare(&form.into(), self.scope)?;
+        self.explanation(&form.into(), false)
+    }
+
+    /// Does what [`Program::explain_all`] does, in the context that evaluations have built.
+    ///
+    /// # Errors
+    /// If the form cannot be read.
+    pub fn explain_all(&mut self, form: impl Into<Source>) -> Result<String, Error> {
+        self.explanation(&form.into(), true)
+    }
+
+    /// Does what [`Program::reduce`] does, as an evaluation in this context.
+    ///
+    /// # Errors
+    /// If the form cannot be read, or fails.
+    pub fn reduce(&mut self, form: impl Into<Source>, reduce: &Reduce, out: impl Write + 'static) -> Result<(), Error> {
+        let file = self.declare_entry(&form.into())?;
+        self.enter(file, |runtime| {
+            let own = &runtime.tables.files[file.0];
+            let env = Env { scope: own.sequence().scope, frame: own.frame.clone() };
+            let reduction = Reduction::new(&own.tree, &env, reduce.steps, Box::new(out));
+            let (reduction, outcome) = observed(runtime, reduction, |runtime| runtime.run_file(file, false));
+            outcome.and_then(|value| World::written(reduction.finish(&value)).map(|()| value))
+        })
+        .map(drop)
+    }
+
+    fn explanation(&mut self, form: &Source, is_exhaustive: bool) -> Result<String, Error> {
+        let file = self.shared.declare(form, self.scope)?;
         self.shared.run(|runtime| {
-            let explanation = Explanation::new(&runtime.tables.files[file.0].tree);
+            let explanation = Explanation::new(&runtime.tables.files[file.0].tree, is_exhaustive);
             let (explanation, outcome) = observed(runtime, explanation, |runtime| runtime.run_file(file, false));
             if outcome.is_err() {
                 runtime.world.drafts.borrow_mut().fail_run();

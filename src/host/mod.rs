@@ -1,12 +1,14 @@
 //! The crate's API, one facet to a file. Knows nothing of the command line.
 
 mod convert;
+mod coverage;
 mod engine;
 mod error;
 mod explore;
 mod function;
 mod outline;
 mod output;
+mod profile;
 mod program;
 mod register;
 mod rulesets;
@@ -19,12 +21,14 @@ mod typing;
 mod value;
 
 pub use convert::{Arguments, FromValue, HostType, IntoValue, Owned};
+pub use coverage::{Coverage, CoveredRule};
 pub use engine::{Engine, Interrupter, Strategy};
 pub use error::{Error, ErrorKind};
-pub use explore::{Moment, Trace, TraceFormat};
+pub use explore::{Moment, Reduce, Trace, TraceFormat};
 pub use function::{Callback, HostFn};
 pub use outline::{Definition, Outline};
 pub use output::Captured;
+pub use profile::{Profile, RuleProfile};
 pub use program::{Function, Program};
 pub use rulesets::{Graph, GraphFormat, Search};
 pub use session::Checkpoint;

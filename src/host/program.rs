@@ -98,7 +98,7 @@ pub(super) fn run_program(runtime: &mut Runtime, file: FileId, is_last: bool) ->
 }
 
 /// Runs as the command line does: writes the result, and gives the exit status.
-fn run_to_the_end(runtime: &mut Runtime, file: FileId, is_last: bool) -> Outcome<i32> {
+pub(super) fn run_to_the_end(runtime: &mut Runtime, file: FileId, is_last: bool) -> Outcome<i32> {
     let result = run_program(runtime, file, is_last).and_then(|result| shown_result(runtime, result));
     runtime.world.effects += 1;
     let written = |shown: String| World::written(writeln!(runtime.world.output, "{shown}"));
@@ -157,8 +157,12 @@ impl Program {
     /// # Errors
     /// If it fails.
     pub fn run_once(self) -> Result<i32, Error> {
-        let is_last = self.shared.runtime()?.tables.files[self.file.0].progress != Progress::Run;
+        let is_last = self.is_first_run()?;
         self.shared.run(|runtime| run_to_the_end(runtime, self.file, is_last))
+    }
+
+    pub(super) fn is_first_run(&self) -> Result<bool, Error> {
+        Ok(self.shared.runtime()?.tables.files[self.file.0].progress != Progress::Run)
     }
 
     /// The program's rules with that head. Its statements run first, as a module's do, unless it has run.

@@ -7,7 +7,7 @@ use crate::explore::board::{counted, marked, underlined};
 use crate::explore::{Found, line_of};
 use crate::primitives::World;
 use crate::rulesets::{Explorer, Goal, Reading, Reason, System};
-use crate::tree::lower;
+use crate::tree::{Position, lower};
 use crate::value::{self, Env, Style};
 
 /// Parts of a term without a step for which the reasons are given.
@@ -141,9 +141,15 @@ impl Program {
                 Some(&mut |store, term, step| {
                     let (tree, parts) = store.with_part(term, &step.place, step.part);
                     count += 1;
-                    World::written(out.write_all(
-                        underlined(&marked(&tree, &parts), &system.names[system.rules[step.rule].name]).as_bytes(),
-                    ))
+                    World::written(
+                        out.write_all(
+                            underlined(
+                                &marked(&tree, &parts, Position::Any),
+                                &system.names[system.rules[step.rule].name],
+                            )
+                            .as_bytes(),
+                        ),
+                    )
                 }),
             );
             let end = World::written(out.flush()).and(end)?;

@@ -1,13 +1,15 @@
 //! A run as one text to commit: its output, its result and its contexts. docs/snapshots.md gives the format.
 
+use std::collections::BTreeMap;
 use std::fmt::Write;
 use std::path::{MAIN_SEPARATOR, Path};
 
-use super::explore::{file_context, traced};
+use super::explore::{file_context, observed};
 use super::program::run_program;
 use super::session::shown_result;
-use super::{Captured, Engine, Error, ErrorKind, Source, TraceFormat};
-use crate::explore::Filter;
+use super::{Captured, Coverage, Engine, Error, ErrorKind, Source};
+use crate::explore::{ContextsAt, EveryContext};
+use crate::profile::Recorder;
 use crate::runtime::Runtime;
 use crate::source::lines;
 
@@ -17,26 +19,44 @@ const MOST_STEPS: u64 = 10_000_000;
 /// The same where every context is kept, which takes far more for each step.
 const MOST_STEPS_SHOWN: u64 = 100_000;
 
+#[derive(Default)]
 struct Choice {
     declared: bool,
     every: bool,
     last: bool,
+    lines: Vec<usize>,
 }
 
-/// Reads the comment `// snapshot: declared, final`.
+/// Reads the comment `// snapshot: declared, at 12, final`.
 fn choice(text: &str) -> Result<Choice, Error> {
-    let chosen = lines(text).find_map(|line| line.trim().strip_prefix("//")?.trim_start().strip_prefix("snapshot:"));
-    let words: Vec<&str> = chosen.unwrap_or("declared final").split(|c: char| c == ',' || c.is_whitespace()).collect();
-    if let Some(unknown) = words.iter().find(|word| !["", "declared", "every", "final", "none"].contains(word)) {
-        return Err(Error::request(format!(
-            "`// snapshot:` takes `declared`, `every`, `final` or `none`, not `{unknown}`"
-        )));
+    let mut comments =
+        lines(text).filter_map(|line| line.trim().strip_prefix("//")?.trim_start().strip_prefix("snapshot:"));
+    // Of the comments after the first, only those that name lines count.
+    let first = comments.next().unwrap_or("declared final");
+    let chosen = [first].into_iter().chain(comments.filter(|later| later.trim_start().starts_with("at ")));
+    let words = chosen.flat_map(|one| one.split(|c: char| c == ',' || c.is_whitespace()));
+    let (mut words, mut choice) = (words.filter(|word| !word.is_empty()), Choice::default());
+    while let Some(word) = words.next() {
+        match (word, word.parse()) {
+            ("declared", _) => choice.declared = true,
+            ("every", _) => choice.every = true,
+            ("final", _) => choice.last = true,
+            ("none", _) => {}
+            (_, Ok(line)) if !choice.lines.is_empty() => choice.lines.push(line),
+            ("at", _) => choice.lines.push(
+                words
+                    .next()
+                    .and_then(|line| line.parse().ok())
+                    .ok_or_else(|| Error::request("in `// snapshot:`, a line's number follows `at`, as in `at 12`"))?,
+            ),
+            _ => {
+                return Err(Error::request(format!(
+                    "`// snapshot:` takes `declared`, `every`, `final` or `none`, not `{word}`"
+                )));
+            }
+        }
     }
-    Ok(Choice {
-        declared: words.contains(&"declared"),
-        every: words.contains(&"every"),
-        last: words.contains(&"final"),
-    })
+    Ok(choice)
 }
 
 /// Text of the program's own is indented, so that none of it can pass for a heading.
@@ -86,11 +106,24 @@ impl Engine {
     /// ```
     ///
     /// # Errors
-    /// If the program breaks a limit, or its `// snapshot:` comment is malformed. Any other failure is in the text.
+    /// If the program breaks a limit, or its `// snapshot:` comment is malformed or names a line that
+    /// the run never reaches. Any other failure is in the text.
     pub fn snapshot(&mut self, source: impl Into<Source>) -> Result<String, Error> {
-        let (source, mut snapshot) = (source.into(), format!("{HEADING}\n"));
+        self.take_snapshot(&source.into(), None)
+    }
+
+    /// The same, and adds to `coverage` how often the run applies each rule of the program and its modules.
+    ///
+    /// # Errors
+    /// As for [`Engine::snapshot`].
+    pub fn snapshot_covering(&mut self, source: impl Into<Source>, coverage: &mut Coverage) -> Result<String, Error> {
+        self.take_snapshot(&source.into(), Some(coverage))
+    }
+
+    fn take_snapshot(&mut self, source: &Source, coverage: Option<&mut Coverage>) -> Result<String, Error> {
+        let mut snapshot = format!("{HEADING}\n");
         let (choice, extensions) = (choice(source.text())?, self.shared.runtime()?.tables.extensions.clone());
-        let file = match self.shared.declare(&source, self.scope) {
+        let file = match self.shared.declare(source, self.scope) {
             Ok(file) => file,
             Err(error) => {
                 section(&mut snapshot, "error", &errors(&error, source.name()));
@@ -104,17 +137,31 @@ impl Engine {
         runtime.world.limits.steps.get_or_insert(if choice.every { MOST_STEPS_SHOWN } else { MOST_STEPS });
         let own_output = std::mem::replace(&mut runtime.world.output, Box::new(output.clone()));
         let own_error_output = std::mem::replace(&mut runtime.world.error_output, Box::new(error_output.clone()));
+        let recorder = coverage.is_some().then(|| Recorder::new(false));
+        recorder.iter().for_each(|recorder| runtime.set_recorder(Some(recorder.clone())));
         drop(runtime);
 
+        let mut at_lines: BTreeMap<_, _> = choice.lines.iter().map(|&line| (line, None)).collect();
         let result = self.shared.run(|runtime| {
             let run = |runtime: &mut Runtime| run_program(runtime, file, false);
-            let settings = (TraceFormat::Text, Filter { contexts: true, ..Filter::default() });
-            let result =
-                if choice.every { traced(runtime, file, settings, Box::new(every.clone()), run) } else { run(runtime) };
+            let result = if choice.every || !at_lines.is_empty() {
+                let source = runtime.tables.files[file.0].tree.span.source;
+                let watch = ContextsAt { source, lines: std::mem::take(&mut at_lines), ends_run: false };
+                let every = choice.every.then(|| EveryContext(Box::new(every.clone())));
+                let ((_, watch), result) = observed(runtime, (every, watch), run);
+                at_lines = watch.lines;
+                result
+            } else {
+                run(runtime)
+            };
             shown_result(runtime, result?)
         });
 
         let mut runtime = self.shared.runtime()?;
+        if let Some((coverage, recorder)) = coverage.zip(recorder) {
+            runtime.set_recorder(None);
+            coverage.add(&mut runtime.tables, file, &recorder);
+        }
         (runtime.world.limits, runtime.world.output, runtime.world.error_output) =
             (limits, own_output, own_error_output);
         digits.into_iter().for_each(|(digits, variable)| variable.set(digits));
@@ -126,6 +173,11 @@ impl Engine {
                 section(&mut snapshot, &heading, &text);
             }
         }
+        if let Some((line, _)) = at_lines.iter().find(|(_, context)| context.is_none() && result.is_ok()) {
+            return Err(Error::request(format!(
+                "`// snapshot: at {line}`: the run evaluates nothing that starts on that line"
+            )));
+        }
         match result {
             Ok(shown) => shown.into_iter().for_each(|shown| section(&mut snapshot, "result", &shown)),
             Err(error) => match error.kind() {
@@ -134,15 +186,19 @@ impl Engine {
                 _ => return Err(error),
             },
         }
-        let contexts = [
-            (choice.declared, "declared context", declared),
-            (choice.every, "every context", every.take()),
-            (choice.last, "final context", file_context(&runtime, file)),
+        let first = [
+            (choice.declared, "declared context".into(), declared.clone()),
+            (choice.every, "every context".into(), declared + &every.take()),
         ];
-        contexts
-            .iter()
-            .filter(|(chosen, ..)| *chosen)
-            .for_each(|(_, heading, text)| section(&mut snapshot, heading, text));
+        let at_lines = at_lines
+            .into_iter()
+            .filter_map(|(line, context)| Some((true, format!("context at line {line}"), context?)));
+        let contexts = first.into_iter().chain(at_lines).chain([(
+            choice.last,
+            "final context".into(),
+            file_context(&runtime, file),
+        )]);
+        contexts.filter(|(chosen, ..)| *chosen).for_each(|(_, heading, text)| section(&mut snapshot, &heading, &text));
         Ok(snapshot)
     }
 }

@@ -6,6 +6,7 @@ use std::rc::Rc;
 
 use super::unit::Unit;
 use crate::primitives::{Nature, Primitive};
+use crate::profile::{Counter, Recorder};
 use crate::runtime::Runtime;
 use crate::syntax::Word;
 use crate::value::{Constructor, Lease, Outcome, Place, ScopeId, Selector, Tag, Template, Types, Value, Variable};
@@ -78,8 +79,21 @@ pub enum Op {
     Recall(u32),
     /// Counts a step.
     Tick,
+    /// Keeps a profile.
+    Probe(Rc<Recorder>, Probe),
     /// Fails with a failure, or goes on leaving.
     Throw,
+}
+
+/// A height is counted from the argument, which is the top of the profile's stack at some time.
+#[derive(Clone)]
+pub enum Probe {
+    /// Gives that top.
+    Top,
+    /// Puts a rule at that height, and may count an application.
+    Show { counter: Rc<Counter>, height: u32, counts: bool },
+    /// Takes off the rules above that height.
+    Drop(u32),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -315,8 +329,8 @@ impl Op {
             Self::With(..) => first - Types::UNSET,
             Self::Update(path, op) => op.gives(&arguments[1 + Step::indexes(path)..]),
             Self::Initialising(_) | Self::Defer(_) => Types::BOOLEAN,
-            Self::Recall(_) => Types::INTEGER,
-            Self::Set | Self::Store(_) | Self::Note(..) | Self::Tick => Types::NIL,
+            Self::Recall(_) | Self::Probe(_, Probe::Top) => Types::INTEGER,
+            Self::Set | Self::Store(_) | Self::Note(..) | Self::Tick | Self::Probe(..) => Types::NIL,
             Self::Throw => Types::NONE,
         }
     }
@@ -357,14 +371,14 @@ impl Op {
             Self::Part(_, _, settles) => when(*settles, Effects::SETTLES | Effects::FAILS),
             Self::Field(_) => when(first.meets(Types::HOST), Effects::FAILS),
             Self::Index | Self::Throw => Effects::FAILS,
-            Self::Peek => Effects::READS,
+            Self::Peek | Self::Probe(_, Probe::Top) => Effects::READS,
             Self::Defined(..) => when(first.meets(Types::UNSET), Effects::FAILS),
             Self::Set | Self::Initialising(_) => Effects::WRITES,
             Self::Load => Effects::READS | Effects::FAILS | Effects::SETTLES,
             Self::Store(store) => Effects::WRITES | Effects::FAILS | when(store.may_call, Effects::ALL),
             Self::With(store, _) => Effects::FAILS | when(store.may_call, Effects::ALL),
             Self::Update(path, op) => op.effects(&arguments[1 + Step::indexes(path)..]) | Effects::WRITES,
-            Self::Defer(_) | Self::Note(..) | Self::Tick => Effects::ACTS,
+            Self::Defer(_) | Self::Note(..) | Self::Tick | Self::Probe(..) => Effects::ACTS,
             Self::Try(_) | Self::Known | Self::Delay(_) | Self::Lazy(_) | Self::Pass(..) | Self::Spoil => Effects::NONE,
             Self::Callable(_) | Self::Capture(..) | Self::Construct(_) | Self::List => Effects::NONE,
             Self::NewVariable(_) | Self::Recall(_) | Self::Narrow(_) => Effects::NONE,
@@ -385,7 +399,7 @@ impl Op {
             Self::Routine(_) | Self::List => (0, false),
             Self::Store(store) | Self::With(store, _) => (2 + Step::indexes(&store.path), false),
             Self::Update(path, op) => (1 + Step::indexes(path) + op.arity().0, true),
-            Self::NewVariable(_) | Self::Recall(_) | Self::Tick => (0, true),
+            Self::NewVariable(_) | Self::Recall(_) | Self::Tick | Self::Probe(_, Probe::Top) => (0, true),
             Self::Try(_) | Self::Pass(..) | Self::Spoil | Self::Index | Self::Set => (2, true),
             _ => (1, true),
         }

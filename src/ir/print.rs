@@ -119,6 +119,7 @@ pub fn describe(op: &Op) -> String {
         Op::Set => "set".into(),
         Op::Load => "load".into(),
         Op::Tick => "tick".into(),
+        Op::Probe(..) => "probe".into(),
         Op::Throw => "throw".into(),
     }
 }

@@ -50,7 +50,7 @@ impl Lowering<'_> {
                 let (_, mark) = self.catching(flow, |this, flow| this.value_of(form, &mut path.clone(), id, flow));
                 let mut ways = Vec::new();
                 self.code.leave(&mut ways, &[]);
-                let reason = self.code.handle(mark);
+                let reason = self.handle(mark);
                 self.caught(reason, flow);
                 self.code.leave(&mut ways, &[]);
                 self.code.meet(ways, 0);

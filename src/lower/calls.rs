@@ -76,7 +76,7 @@ impl Lowering<'_> {
         let unit = self.units.body_for(self.tables, &rule, flow.goal);
         let env = self.extended(&call.around(), rule.scope, call.slots);
         let captured = self.capture(&env, &source_of(&unit).captures);
-        self.finish_with(Op::Call(unit, None), &captured, &flow);
+        self.calling(&rule, |this| this.finish_with(Op::Call(unit, None), &captured, &flow));
     }
 
     /// Whether a tree is a statement or a block of them, which a rule is more likely to direct than to compute with.
@@ -227,7 +227,11 @@ impl Lowering<'_> {
         true
     }
 
-    fn body(&mut self, rule: &Rule, around: &Env, mut slots: Vec<Binding>, flow: &Flow) {
+    fn body(&mut self, rule: &Rule, around: &Env, slots: Vec<Binding>, flow: &Flow) {
+        self.applying(rule, |this| this.body_with_exit(rule, around, slots, flow));
+    }
+
+    fn body_with_exit(&mut self, rule: &Rule, around: &Env, mut slots: Vec<Binding>, flow: &Flow) {
         let Some(body) = rule.body_tree() else { return };
         if !rule.has_exit || flow.goal != Goal::Value {
             return self.sequence(body, &self.extended(around, rule.scope, slots), flow);

@@ -61,7 +61,7 @@ impl Lowering<'_> {
             Control::Catch => {
                 let (value, mark) = self.catching(flow, |this, flow| this.value_in(call, 0, flow));
                 self.finish(value, flow);
-                let reason = self.code.handle(mark);
+                let reason = self.handle(mark);
                 let failure = self.caught(reason, flow);
                 let (error, name) = (
                     self.error_of(failure),
@@ -123,7 +123,7 @@ impl Lowering<'_> {
         let (inner, mut ways) = (Flow { cleanups: flow.cleanups + 1, ..flow.clone() }, Vec::new());
         let (value, mark) = self.catching(&inner, |this, flow| this.value_in(call, 0, flow));
         self.code.leave(&mut ways, &[value]);
-        let reason = self.code.handle(mark);
+        let reason = self.handle(mark);
         self.unless_limit(reason, flow);
         self.code.leave(&mut ways, &[reason]);
         let outcome = self.code.meet(ways, 1)[0];

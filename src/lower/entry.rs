@@ -28,6 +28,8 @@ pub fn lower(tables: &mut Declarations, units: &mut Units, unit: &Rc<Unit>) -> F
         copies,
         copied,
         open_trees,
+        height: Default::default(),
+        rules_shown: 0,
     };
     let parameters: Vec<Reg> =
         unit.parameters.iter().map(|&kinds| lowering.code.function.parameter(0, kinds)).collect();
@@ -43,6 +45,7 @@ pub fn lower(tables: &mut Declarations, units: &mut Units, unit: &Rc<Unit>) -> F
     }
     let (guards, body) = (lowering.code.at, lowering.code.function.block());
     lowering.code.at = Some(body);
+    lowering.find_height();
     lowering.task(source, parameters.first().copied(), &home, &env);
     lowering.code.at = guards;
     for (reg, path, probes) in std::mem::take(&mut lowering.unopened) {

@@ -24,6 +24,7 @@ mod mismatch;
 mod operands;
 mod path;
 mod places;
+mod probes;
 mod routines;
 mod select;
 mod state;

@@ -81,7 +81,7 @@ impl Lowering<'_> {
             let inner = Flow { cleanups: flow.cleanups + 1, ..flow.clone() };
             let (value, mark) = this.catching(&inner, |this, flow| this.value(initial, env, flow));
             let evaluated = this.code.at;
-            let reason = this.code.handle(mark);
+            let reason = this.handle(mark);
             this.emit(Op::Initialising(false), &[place.root], flow);
             this.emit(Op::Throw, &[reason], flow);
             this.code.at = evaluated;

@@ -283,7 +283,7 @@ impl<'a> Selection<'a> {
         let (places, mark) = lowering.catching(self.flow, find);
         places.into_iter().for_each(|(block, place)| found(Some(block), Ok(place)));
         if catches {
-            let reason = lowering.code.handle(mark);
+            let reason = lowering.handle(mark);
             let failure = lowering.caught(reason, self.flow);
             found(lowering.code.at, Err(failure));
         }
@@ -442,7 +442,7 @@ impl Lowering<'_> {
         }
         let (value, mark) = self.catching(flow, evaluate);
         let passed = self.code.at.map(|block| (block, value));
-        let reason = self.code.handle(mark);
+        let reason = self.handle(mark);
         self.code.mark_cold();
         let failure = self.caught(reason, flow);
         self.code.at.map(|block| (block, failure)).into_iter().chain(passed).collect()

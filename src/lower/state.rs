@@ -5,6 +5,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::env::{Binding, Env, Flow, Goal, Known, Place};
+use super::probes::Height;
 use super::units::Units;
 use crate::context::{Declarations, Group, Home, ScopeKind};
 use crate::ir::{BlockId, Builder, End, Mark, Op, Probes, Reg, Test, TrailId};
@@ -33,6 +34,9 @@ pub struct Lowering<'a> {
     pub copied: Vec<(Tree, Env)>,
     /// The guards, defaults and `[[…]]` that are being lowered.
     pub open_trees: Vec<(NodeId, usize)>,
+    /// For a profile: its stack here, and how many rules the function has put on that so far.
+    pub height: Height,
+    pub rules_shown: usize,
 }
 
 impl Lowering<'_> {
@@ -100,7 +104,10 @@ impl Lowering<'_> {
         }
         match flow.to {
             Some(join) => self.code.leave(&mut self.joins[join], &[value]),
-            None => self.code.end(End::Return(value)),
+            None => {
+                self.before_return();
+                self.code.end(End::Return(value))
+            }
         }
     }
 
@@ -108,11 +115,13 @@ impl Lowering<'_> {
     pub fn joined(&mut self, flow: Flow, work: impl FnOnce(&mut Self, &Flow)) -> Reg {
         let to = Some(self.joins.len());
         self.joins.push(Vec::new());
-        if !self.is_dead() {
-            crate::stack::guarded(|| work(self, &Flow { to, pending: None, ..flow }));
-        }
-        let ways = self.joins.pop().unwrap_or_default();
-        self.code.meet(ways, 1)[0]
+        self.above(|this| {
+            if !this.is_dead() {
+                crate::stack::guarded(|| work(this, &Flow { to, pending: None, ..flow }));
+            }
+            let ways = this.joins.pop().unwrap_or_default();
+            this.code.meet(ways, 1)[0]
+        })
     }
 
     /// Lowers `work` as an evaluation of its own.
@@ -122,7 +131,7 @@ impl Lowering<'_> {
         self.joined(Flow { outer, cleanups: flow.cleanups, ..Flow::default() }, work)
     }
 
-    /// Lowers `work`, and gives the mark at which [`Builder::handle`] can catch its failures.
+    /// Lowers `work`, and gives the mark at which [`Self::handle`] can catch its failures.
     pub fn catching<T>(&mut self, flow: &Flow, work: impl FnOnce(&mut Self, &Flow) -> T) -> (T, TrailId) {
         let around = self.trail(flow);
         let outer = self.code.possible_handler(around);

@@ -252,7 +252,7 @@ impl Lowering<'_> {
         let outer = self.code.possible_handler(flow.outer);
         work(self, Binding::Exit(exit.clone()), &Flow { outer, ..flow.clone() });
         if exit.is_far.get() {
-            let reason = self.code.handle(outer);
+            let reason = self.handle(outer);
             let value = self.arrive(reason, exit.number, &Flow { note: Default::default(), ..flow.clone() });
             self.finish(value, flow);
         }

@@ -109,6 +109,7 @@ impl Table {
 #[derive(Default)]
 pub struct Units {
     pub places: Places,
+    pub recorder: Option<Rc<crate::profile::Recorder>>,
     pub(super) reach: Reach,
     lasting: Table,
     /// For what the program builds as it runs, of which there is no end.

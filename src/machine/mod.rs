@@ -96,11 +96,13 @@ impl Machine {
         unit.code.set(compiled)
     }
 
-    /// Forgets the code that was made before a file extended the library's rules.
+    /// Forgets the code that was made before a file extended the library's rules, or a profile started or ended.
     #[inline]
     fn keep_up(&self, runtime: &Runtime) {
         if self.generation.replace(runtime.tables.generation) != runtime.tables.generation {
-            self.before_freeing().clear_code();
+            let mut units = self.before_freeing();
+            units.clear_code();
+            units.recorder = runtime.recorder.clone();
         }
     }
 

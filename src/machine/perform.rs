@@ -5,13 +5,26 @@ use std::rc::Rc;
 use super::code::{Code, Operand, Operation};
 use super::run::{Deferred, Next, Run, clear, handed_on, note_in};
 use crate::ir::numbers;
-use crate::ir::{Check, Link, Mark, Op};
+use crate::ir::{Check, Link, Mark, Op, Probe};
 use crate::lower::{Version, follow, key_of};
+use crate::profile::Recorder;
 use crate::runtime::fields_of;
 use crate::value::{Callable, Closure, Moving, Outcome, Stop, Term, Value, Variable, fail};
 
 pub fn out_of_reach<T>() -> Outcome<T> {
     fail("this name is out of reach here")
+}
+
+fn keep_profile(recorder: &Recorder, probe: &Probe, values: &[Value]) -> Value {
+    match (probe, values) {
+        (Probe::Show { counter, height, counts }, [Value::Integer(base)]) => {
+            recorder.show(counter, *base as usize + *height as usize);
+            counts.then(|| counter.count());
+        }
+        (Probe::Drop(height), [Value::Integer(base)]) => recorder.set_top(*base as usize + *height as usize),
+        _ => return Value::Integer(recorder.top() as i64),
+    }
+    Value::Nil
 }
 
 impl Run<'_> {
@@ -121,6 +134,7 @@ impl Run<'_> {
             Op::With(store, _) => self.with(store, values)?,
             Op::Update(path, op) => self.update(path, op, values)?,
             Op::Tick => self.runtime.tick().map(|()| Value::Nil)?,
+            Op::Probe(recorder, probe) => keep_profile(recorder, probe, values),
             Op::Throw => return Err(Stop::of(&values[0])),
             Op::Call(..)
             | Op::Link(_)

@@ -30,6 +30,7 @@ impl Run<'_> {
         let (world, progress) = (&mut runtime.world, (runtime.steps, runtime.fuel));
         let (limits, effects, was_cut_short) = (world.limits, world.effects, world.is_cut_short.get());
         let paid = (world.steps_counted, world.steps_spent.get());
+        let counts = runtime.recorder.clone().map(|recorder| (recorder.counts(), recorder.top(), recorder));
         world.is_on_trial = true;
         world.limits.steps = Some(runtime.steps + paid.1 + budgets::TRIAL_STEPS * links);
         world.limits.memory = limits.memory.min(world.used_memory() + budgets::TRIAL_BYTES);
@@ -42,6 +43,10 @@ impl Run<'_> {
         world.is_cut_short.set(was_cut_short);
         (runtime.steps, runtime.fuel) = progress;
         (world.steps_counted, world.steps_spent) = (paid.0, paid.1.into());
+        if let Some((counts, top, recorder)) = counts.filter(|_| value.is_none()) {
+            recorder.set_counts(counts);
+            recorder.set_top(top);
+        }
         value
     }
 

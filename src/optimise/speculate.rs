@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::Optimiser;
 use super::inline::splice;
 use crate::budgets;
-use crate::ir::{BlockId, Effects, End, Function, Instruction, Op, Reg, Test, TrailId, Unit};
+use crate::ir::{BlockId, Effects, End, Function, Instruction, Op, Probe, Reg, Test, TrailId, Unit};
 use crate::value::{Types, Value};
 
 const MEASURED: Types = Types::LIST.or(Types::TEXT).or(Types::DICTIONARY);
@@ -44,6 +44,7 @@ fn harmless(
         Op::Primitive(primitive) if primitive.name == "length" => (op.clone(), vec![MEASURED], Types::LEAVING),
         Op::Primitive(primitive) if primitive.name == "negate" => (op.clone(), vec![Types::NUMBER], Types::LEAVING),
         Op::NewVariable(_) | Op::Lazy(_) | Op::Routine(_) => return None,
+        Op::Probe(_, Probe::Top | Probe::Drop(_)) => (op.clone(), Vec::new(), Types::NONE),
         _ if function.effects(instruction) == Effects::NONE => (op.clone(), Vec::new(), Types::NONE),
         _ => return None,
     };

@@ -8,9 +8,9 @@
 //! return v2                       else (v1 = call `f N` v0; v2 = resume v1; return v2)
 //! ```
 
-use crate::ir::{BlockId, End, Function, Instruction, Mark, Op, Reg, Test, TrailId};
+use crate::ir::{BlockId, End, Function, Instruction, Mark, Op, Probe, Reg, Test, TrailId};
 
-/// The checks between the result of the call at that position and the `return`, if nothing else is.
+/// The checks and a profile's probes between the call at that position and the `return`, if nothing else is.
 fn checks_after(function: &Function, mut block: BlockId, at: usize) -> Option<Vec<Instruction>> {
     let (mut value, mut from, mut checks) = (function.blocks[block].code[at].result, at + 1, Vec::new());
     let mut passed: Vec<Reg> = Vec::new();
@@ -21,6 +21,10 @@ fn checks_after(function: &Function, mut block: BlockId, at: usize) -> Option<Ve
             match &later.op {
                 Op::Check(_) if is_ready && !later.catches => checks.push(later.clone()),
                 Op::Narrow(_) if is_ready => {}
+                Op::Probe(_, Probe::Drop(_)) if !passed.contains(&later.arguments[0]) => {
+                    checks.push(later.clone());
+                    continue;
+                }
                 _ => return None,
             }
             value = later.result;
@@ -43,25 +47,28 @@ pub fn expose(function: &mut Function) {
     let is_whole = |function: &Function, trail| function.marks(trail).all(|mark| mark != Mark::Close);
     let mut found = Vec::new();
     for (id, block) in function.blocks.iter().enumerate() {
-        let Some(at) = block.code.iter().rposition(|one| !matches!(one.op, Op::Check(_) | Op::Narrow(_))) else {
+        let Some(at) = block
+            .code
+            .iter()
+            .rposition(|one| !matches!(one.op, Op::Check(_) | Op::Narrow(_) | Op::Probe(_, Probe::Drop(_))))
+        else {
             continue;
         };
         let call = &block.code[at];
         // Arithmetic is seldom a call, and a check of it is better done in place.
         let is_rest = call.op.is_call() && !call.catches && is_whole(function, call.trail);
         let kind = |check: &Instruction| if let Op::Check(check) = &check.op { Some(check.kind) } else { None };
-        let is_one = |checks: &Vec<Instruction>| {
-            checks.iter().all(|check| kind(check) == kind(&checks[0]) && !matches!(call.op, Op::Call(_, Some(_))))
-        };
-        found.extend(
-            checks_after(function, id, at)
-                .filter(|checks| is_rest && is_one(checks))
-                .map(|checks| (id, at, checks.into_iter().next())),
-        );
+        let Some(after) = checks_after(function, id, at).filter(|_| is_rest) else { continue };
+        let (checks, mut probes): (Vec<_>, Vec<_>) = after.into_iter().partition(|one| kind(one).is_some());
+        if checks.iter().all(|check| kind(check) == kind(&checks[0]) && !matches!(call.op, Op::Call(_, Some(_)))) {
+            found.push((id, at, checks.into_iter().next(), probes.pop()));
+        }
     }
-    for (block, at, check) in found {
-        function.blocks[block].code.truncate(at + 1);
+    for (block, at, check, probe) in found {
         let call = function.blocks[block].code[at].clone();
+        function.blocks[block].code.truncate(at);
+        probe.into_iter().for_each(|probe| _ = function.push(block, probe.op, &probe.arguments, probe.trail));
+        function.blocks[block].code.push(call.clone());
         function.blocks[block].end = End::Return(call.result);
         let Some(Instruction { op: Op::Check(check), arguments, trail, .. }) = check else { continue };
         function.blocks[block].code.pop();

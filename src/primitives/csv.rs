@@ -16,7 +16,7 @@ const END: &str = "\n\0";
 pub const ALL: &[Primitive] = &[
     primitive("parse_csv", 2, Types::LIST, Costly, table),
     primitive("csv_rows", 2, Types::LIST, Costly, |world, a| {
-        let (mut rows, mut found) = (Rows::new(scanned(world, &a[0])?, separator(&a[1])?), Vec::new());
+        let (mut rows, mut found) = (Rows::new(contents(world, &a[0])?, separator(&a[1])?), Vec::new());
         while rows.advance()? {
             pay(world, found.len(), rows.cells.len())?;
             found.push(Value::list(rows.cells.iter().map(Value::text).collect()));
@@ -30,6 +30,18 @@ fn pay(world: &World, rows: usize, cells: usize) -> Outcome<()> {
     const AT_ONCE: usize = 128;
     world.spend(if rows % AT_ONCE == AT_ONCE - 1 { work::entries(AT_ONCE * cells) } else { 0 })?;
     world.reserve(rows * size_of::<Value>())
+}
+
+fn contents<'a>(world: &World, given: &'a Value) -> Outcome<&'a str> {
+    let text = &**scanned(world, given)?;
+    let extension = text.rsplit_once('.').map_or("", |(_, extension)| extension);
+    if ["csv", "tsv"].iter().any(|own| extension.eq_ignore_ascii_case(own))
+        && !text.contains(['\n', '\r', ',', ';', '\t'])
+    {
+        let error = Diagnostic::unplaced(format!("{} is a path, and this takes the text of a table", given.brief()));
+        return Err(error.help(format!("write `read_csv({0})`, or `csv_rows(read_file({0}))`", given.brief())).into());
+    }
+    Ok(text)
 }
 
 fn separator(given: &Value) -> Outcome<u8> {
@@ -100,7 +112,7 @@ impl<'a> Rows<'a> {
 }
 
 fn ask_for_separator(error: Diagnostic) -> Diagnostic {
-    error.help("give the separator, as in `read_csv(Path, \";\")`, or take the rows as they are with `csv_rows`")
+    error.help("if the separator is another, give it, as in `read_csv(Path, \";\")`; `csv_rows(read_file(Path))` takes the rows as they are")
 }
 
 /// The separator that gives even rows, and of those the earliest header.
@@ -154,7 +166,7 @@ fn header<'a>(rows: &mut Rows<'a>, separator: u8) -> Outcome<Vec<Value>> {
 }
 
 fn table(world: &mut World, arguments: &mut [Value]) -> Outcome<Value> {
-    let text = scanned(world, &arguments[0])?.trim_start_matches('\u{feff}');
+    let text = contents(world, &arguments[0])?.trim_start_matches('\u{feff}');
     // Excel names the separator in a first line of its own.
     let (text, named) = match text.as_bytes() {
         [b's', b'e', b'p', b'=', named, b'\r' | b'\n', ..] => (&text[5..], Some(*named)),

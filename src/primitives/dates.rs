@@ -24,14 +24,14 @@ const TYPES: [&str; 3] = ["date", "time", "date_time"];
 pub const ALL: &[Primitive] = &[
     primitive("date", 1, Types::HOST, Pure, |_, a| match moment(&a[0]) {
         Ok(Moment::Both(both)) => Ok(Moment::Date(both.date()).into()),
-        _ => made("date", a, text_of(&a[0])?.trim().parse().map(Moment::Date)),
+        _ => made("date", a, parsed(&a[0], |both| both.date())?.map(Moment::Date)),
     }),
     primitive("time", 1, Types::HOST, Pure, |_, a| match moment(&a[0]) {
         Ok(Moment::Both(both)) => Ok(Moment::Time(both.time()).into()),
-        _ => made("time", a, text_of(&a[0])?.trim().parse().map(Moment::Time)),
+        _ => made("time", a, parsed(&a[0], |both| both.time())?.map(Moment::Time)),
     }),
     primitive("date_time", 1, Types::HOST, Pure, |_, a| {
-        made("date and time", a, text_of(&a[0])?.trim().parse().map(Moment::Both))
+        made("date and time", a, parsed(&a[0], |both| both)?.map(Moment::Both))
     }),
     primitive("date_of", 3, Types::HOST, Pure, |_, a| {
         made("date", a, Date::new(small(&a[0])?, small(&a[1])?, small(&a[2])?).map(Moment::Date))
@@ -49,7 +49,13 @@ pub const ALL: &[Primitive] = &[
         made("time", a, read(a)?.and_then(|parts| parts.to_time()).map(Moment::Time))
     }),
     primitive("read_date_time", 2, Types::HOST, Pure, |_, a| {
-        made("date and time", a, read(a)?.and_then(|parts| parts.to_datetime()).map(Moment::Both))
+        made(
+            "date and time",
+            a,
+            read(a)?
+                .and_then(|parts| parts.to_timestamp().map(in_utc).or_else(|_| parts.to_datetime()))
+                .map(Moment::Both),
+        )
     }),
     primitive("local_now", 0, Types::HOST, Effect, |_, a| {
         made(
@@ -107,6 +113,16 @@ fn moment(value: &Value) -> Outcome<Moment> {
 
 fn small<T: TryFrom<i64>>(value: &Value) -> Outcome<T> {
     T::try_from(clamped(value)?).or_else(|_| fail(format!("{} is out of range in a date or a time", value.brief())))
+}
+
+fn in_utc(instant: jiff::Timestamp) -> DateTime {
+    jiff::tz::Offset::UTC.to_datetime(instant)
+}
+
+/// A text with an offset, or with `Z`, gives that instant in UTC, so that any two such compare as they should.
+fn parsed<T: std::str::FromStr>(text: &Value, part: fn(DateTime) -> T) -> Outcome<Result<T, T::Err>> {
+    let text = text_of(text)?.trim();
+    Ok(text.parse().map(|instant| part(in_utc(instant))).or_else(|_| text.parse()))
 }
 
 fn read(arguments: &[Value]) -> Outcome<Result<strtime::BrokenDownTime, jiff::Error>> {

@@ -37,11 +37,13 @@ struct Evaluation<'r> {
     pending: Option<Pending>,
     /// In an observed run, the local context that a tail call replaces.
     shown: Option<Rc<Frame>>,
+    /// In a profile, the stack's top before its first rule.
+    floor: Option<usize>,
 }
 
 impl<'r> Evaluation<'r> {
     fn new(runtime: &'r mut Runtime) -> Self {
-        Self { runtime, place: None, call: Called::No, exit: None, pending: None, shown: None }
+        Self { runtime, place: None, call: Called::No, exit: None, pending: None, shown: None, floor: None }
     }
 
     fn finish(mut self, next: Next) -> Outcome<Value> {
@@ -54,6 +56,7 @@ impl<'r> Evaluation<'r> {
             outcome = outcome.and_then(|value| self.runtime.check_result(&rule, parent, value));
             (self.place, self.call) = (place, call);
         }
+        self.runtime.recorder.iter().zip(self.floor).for_each(|(recorder, floor)| recorder.set_top(floor));
         let outcome = outcome.map_err(|stop| stop.leaving(self.place, self.call));
         self.runtime.report(Event::Left(&outcome))?;
         outcome
@@ -87,6 +90,13 @@ impl<'r> Evaluation<'r> {
         }
         self.runtime.tick()?;
         self.call = called;
+        if let Some(recorder) = &self.runtime.recorder
+            && let Some(counter) = recorder.counter(&self.runtime.tables, &rule)
+        {
+            let above = if self.floor.is_some() { 2 } else { 1 };
+            recorder.show(&counter, *self.floor.get_or_insert(recorder.top()) + above);
+            counter.count();
+        }
         if rule.has_exit {
             let exit = *self.exit.get_or_insert_with(|| self.runtime.new_exit());
             call.slots.push(Value::Exit(exit));

@@ -127,6 +127,17 @@ fn slip(tables: &Declarations, form: &Tree) -> Option<String> {
     })
 }
 
+/// `X:(text?)` for `X:text?`, and the same for the other forms of type that bind less tightly than `:`.
+pub fn with_bracketed_type(tree: &Tree) -> Option<String> {
+    let (operator, left) = match &tree.kind {
+        Kind::Infix(operator, left, _) | Kind::Postfix(operator, left) => (operator.word.spelling, left),
+        _ => return None,
+    };
+    let (name, kind) = left.infix(Name::COLON).filter(|_| ["?", "of", "range"].contains(&operator))?;
+    let rest = tree.children().nth(1).map_or(operator.into(), |right| format!(" {operator} {}", right.brief()));
+    Some(format!("{}:({}{rest})", name.brief(), kind.brief()))
+}
+
 /// The hint for a `[1, 2]` at that place, or else for one that is assigned to a name there.
 pub fn list_in_square_brackets(tables: &Declarations, place: Span) -> Option<String> {
     let file = tables.program_trees().find(|file| file.span.source == place.source)?;

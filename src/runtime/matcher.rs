@@ -24,6 +24,8 @@ pub struct Matcher<'r> {
     pub failure: Option<Rc<Failure>>,
     /// Whether it runs nothing, and only tells why candidates do not match values that are known.
     pub dry: bool,
+    /// The operands whose values it has then asked for.
+    pub looked_at: Vec<Id>,
 }
 
 /// Why a candidate is ruled out. A tree in it is a part of the pattern.
@@ -109,7 +111,15 @@ impl Drop for Matcher<'_> {
 impl<'r> Matcher<'r> {
     pub fn new(runtime: &'r mut Runtime, form: &Tree, site: &Env) -> Self {
         let operands = runtime.spare_operands.pop().unwrap_or_default();
-        let mut matcher = Self { runtime, operands, form: form.clone(), site: site.clone(), failure: None, dry: false };
+        let mut matcher = Self {
+            runtime,
+            operands,
+            form: form.clone(),
+            site: site.clone(),
+            failure: None,
+            dry: false,
+            looked_at: Vec::new(),
+        };
         matcher.add_written(form, site);
         matcher
     }

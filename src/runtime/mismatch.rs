@@ -4,12 +4,13 @@ use std::rc::Rc;
 
 use super::Runtime;
 use super::matcher::{Attempt, Halt, Matcher, Miss};
-use super::operands::Id;
-use crate::context::{Group, Header};
+use super::operands::{FORM, Id};
+use crate::context::{Group, Header, Rule};
 use crate::source::{Diagnostic, Span};
+use crate::stack::guarded;
 use crate::syntax::Name;
-use crate::tree::Tree;
-use crate::value::{Env, ScopeId, Stop, Value};
+use crate::tree::{Origin, Tree};
+use crate::value::{Env, Failure, ScopeId, Stop, Value};
 
 /// An operand after all candidates have missed. Its numbers are those of other operands.
 #[derive(Clone)]
@@ -24,6 +25,7 @@ pub struct Tried {
 }
 
 const CANDIDATES_SHOWN: usize = 10;
+const LONGEST_FORM: usize = 200;
 
 impl Matcher<'_> {
     /// An operand as a sentence names it: by its value if it has one.
@@ -69,6 +71,26 @@ impl Matcher<'_> {
         }
     }
 
+    /// The operand with the values that the candidates have asked for, if there are any. Both engines know those.
+    fn with_values(&self, id: Id) -> Option<Tree> {
+        let (operand, is_list) = (&self[id], self.is_comma_list(id));
+        if self.looked_at.contains(&id) && self.has_value(id) && !is_list {
+            return operand
+                .tree
+                .as_ref()
+                .and_then(Tree::literal)
+                .is_none()
+                .then(|| operand.value.to_abridged_tree(LONGEST_FORM));
+        } else if let Some(behind) = operand.known_behind().filter(|&behind| behind != id) {
+            return guarded(|| self.with_values(behind));
+        }
+        let (tree, parts) = (operand.tree.as_ref()?, operand.known_parts()?);
+        let new = parts.map(|part| guarded(|| self.with_values(part?)));
+        let part =
+            |id: Id| new[usize::from(parts[1] == Some(id))].clone().or(self[id].tree.clone()).unwrap_or(tree.clone());
+        new.iter().any(Option::is_some).then(|| self.with_parts(tree, parts, Origin::Made, &part))
+    }
+
     /// Works from the values alone and runs nothing, so that both engines give the same reasons.
     pub fn mismatch(&mut self, groups: &[Rc<Group>], id: Id) -> Stop {
         self.dry = true;
@@ -78,6 +100,7 @@ impl Matcher<'_> {
                 drop(self.evaluate_in_place(id));
             }
         }
+        self.looked_at.clear();
         let mut error = Diagnostic::error(self.form.span, format!("no form matches `{}`", self.form.brief()));
         let (mut found, count) = (Vec::new(), groups.iter().map(|group| group.rules.len()).sum::<usize>());
         for &rule in groups.iter().flat_map(|group| &group.rules).take(CANDIDATES_SHOWN) {
@@ -88,6 +111,12 @@ impl Matcher<'_> {
             };
             found.push((rule, part, reason));
         }
+        let candidates = found.iter().filter(|_| self.runtime.observer.is_some());
+        let candidates =
+            candidates.map(|(rule, _, reason): &(Rc<Rule>, _, String)| (rule.id, reason.clone())).collect();
+        let with_values = self.with_values(FORM).map(|tree| tree.abridged(LONGEST_FORM));
+        let with_values = with_values.filter(|shown| *shown != self.form.abridged(LONGEST_FORM));
+        error.notes.extend(with_values.map(|shown| format!("{}{shown}`", Failure::WITH_VALUES)));
         for (rule, part, reason) in found {
             match rule.is_library() {
                 true => {
@@ -106,6 +135,7 @@ impl Matcher<'_> {
         );
         let has_tuple = self.operands.iter().any(|operand| operand.value.sides(Name::COMMA).is_some());
         Stop::unmatched(error, &self.form, self.runtime.tables.lasting(self.site.scope), has_tuple)
+            .with_candidates(candidates)
     }
 }
 

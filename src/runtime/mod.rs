@@ -23,13 +23,14 @@ use smallvec::SmallVec;
 pub use apply::{call_form, call_with, method_form, takes_more};
 pub use conform::{fields_of, with_fields_of};
 pub use control::{quoted, several_names};
-pub use hints::{hints, list_in_square_brackets};
+pub use hints::{hints, list_in_square_brackets, with_bracketed_type};
 pub use mismatch::Tried;
 pub use observer::{Event, Observer};
 pub use operands::is_empty_brackets;
 
 use crate::context::{Body, Declarations, FileId, Progress, Rule, Statement};
 use crate::primitives::{Nature, Primitive, World};
+use crate::profile::Recorder;
 use crate::rulesets::Theory;
 use crate::source::Span;
 use crate::syntax::Name;
@@ -103,6 +104,7 @@ pub struct Runtime {
     pub world: World,
     pub driver: Rc<dyn Driver>,
     pub observer: Option<Box<dyn Observer>>,
+    pub recorder: Option<Rc<Recorder>>,
     /// By their numbers in [`Body::Host`].
     pub host_functions: Vec<HostFunction>,
     /// That of the rule set whose guard or splice is running.
@@ -142,6 +144,7 @@ impl Runtime {
             world,
             driver,
             observer,
+            recorder: None,
             host_functions: rulesets::builtins(),
             theory,
             progress,
@@ -154,6 +157,11 @@ impl Runtime {
             spare_operands,
             unavailable,
         }
+    }
+
+    /// Starts or ends a profile. Compiled code is made anew, with its probes or without.
+    pub fn set_recorder(&mut self, recorder: Option<Rc<Recorder>>) {
+        (self.recorder, self.tables.generation) = (recorder, self.tables.generation + 1);
     }
 
     /// Gives a run its limits afresh.

@@ -1,10 +1,13 @@
 //! What the rewrite engine reports of its work.
 
+use std::rc::Rc;
+
 use super::{Call, Runtime};
 use crate::context::{Declarations, Rule};
 use crate::tree::Tree;
-use crate::value::{Env, Outcome, Value};
+use crate::value::{Env, Outcome, Value, Variable};
 
+#[derive(Clone, Copy)]
 pub enum Event<'a> {
     /// An evaluation starts inside the current one. Its tail calls belong to it.
     Entered,
@@ -17,10 +20,24 @@ pub enum Event<'a> {
         with_conversions: bool,
         reason: &'a str,
     },
+    /// A candidate matches. In the form, and in its part that the pattern met, values stand for what was evaluated.
+    Matched {
+        form: &'a Tree,
+        subject: &'a Tree,
+        env: &'a Env,
+    },
+    /// A candidate behind the winner matches too, with those bindings.
+    WouldMatch {
+        rule: &'a Rule,
+        with_conversions: bool,
+        slots: &'a [Value],
+    },
     /// A rule is applied, in that local context.
     Applied(&'a Call, &'a Env),
     /// A block's declarations, or the names that `bind` gives, go in front of the context.
     Opened(&'a Env),
+    /// A variable, or a part of it, has a new value.
+    Assigned(&'a Rc<Variable>),
     /// The innermost evaluation ends.
     Left(&'a Outcome<Value>),
 }
@@ -31,6 +48,11 @@ pub trait Observer: std::any::Any {
 
     /// Whether it wants `RuledOut`, which takes trying every candidate and wording every reason.
     fn wants_reasons(&self) -> bool {
+        false
+    }
+
+    /// Whether the candidates behind the winner are to be tried too, which may evaluate more operands.
+    fn wants_all(&self) -> bool {
         false
     }
 }

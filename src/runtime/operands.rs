@@ -36,6 +36,14 @@ pub struct Operand {
 }
 
 impl Operand {
+    pub fn known_behind(&self) -> Option<Id> {
+        self.behind
+    }
+
+    pub fn known_parts(&self) -> Option<[Option<Id>; 2]> {
+        self.parts
+    }
+
     #[inline(always)]
     fn new(tree: Option<Tree>, env: Env, behind: Option<Id>) -> Self {
         Self {
@@ -194,18 +202,19 @@ impl Matcher<'_> {
             _ if !operand.value.is_unset() && (!self.is_comma_list(id) || operand.parts.is_none()) => {
                 operand.value.clone().in_place_of(tree)
             }
-            _ => self.with_resumed_parts(tree, operand.parts.unwrap_or_default()),
+            _ => self.with_parts(tree, operand.parts.unwrap_or_default(), Origin::Resumed, &|part| self.resumed(part)),
         }
     }
 
-    pub fn with_resumed_parts(&self, tree: &Tree, parts: [Option<Id>; 2]) -> Tree {
+    /// The tree with what `new` makes of each of its operands.
+    pub fn with_parts(&self, tree: &Tree, parts: [Option<Id>; 2], origin: Origin, new: &impl Fn(Id) -> Tree) -> Tree {
         if tree.is_block() {
-            return tree.rebuild(Origin::Resumed, |child| self.with_resumed_parts(child, parts));
+            return tree.rebuild(origin, |child| self.with_parts(child, parts, origin, new));
         }
         let mut parts = parts.into_iter();
-        tree.rebuild(Origin::Resumed, |child| match parts.next().flatten() {
-            Some(part) if self[part].tree.as_ref().map(Tree::id) == Some(child.id()) => self.resumed(part),
-            Some(part) => child.rebuild(Origin::Resumed, |_| self.resumed(part)),
+        tree.rebuild(origin, |child| match parts.next().flatten() {
+            Some(part) if self[part].tree.as_ref().map(Tree::id) == Some(child.id()) => new(part),
+            Some(part) => child.rebuild(origin, |_| new(part)),
             None => child.clone(),
         })
     }
@@ -224,6 +233,7 @@ impl Matcher<'_> {
         if let (Some(literal), None) = (self[id].tree.as_ref().and_then(Tree::literal), &self.runtime.observer) {
             self.operand_mut(id).value = Value::of_literal(literal);
         }
+        self.looked_at.extend(self.dry.then_some(id));
         let behind = self.behind(id);
         if self[id].value.is_unset() { self.compute(id, behind) } else { Ok(()) }
     }

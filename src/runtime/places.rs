@@ -23,9 +23,15 @@ impl Runtime {
             return Diagnostic::unplaced(format!("`{}` has no value: {}", slot.word, failure.diagnostic.message))
                 .into();
         }
-        Diagnostic::unplaced(format!("`{}` is read before it is set", slot.word))
-            .label(slot.span, "declared here")
-            .into()
+        let mut error =
+            Diagnostic::unplaced(format!("`{}` is read before it is set", slot.word)).label(slot.span, "declared here");
+        let mut words = self.tables.sources.line_text(slot.span).split(|c: char| !c.is_alphanumeric() && c != '_');
+        let other =
+            words.find(|word| *word != slot.word.spelling && Name::canonical(word) == slot.word.name.spelling());
+        error.help.extend(other.map(|other| {
+            format!("`{}` and `{other}` are one name, since case does not count; give the variable another", slot.word)
+        }));
+        error.into()
     }
 
     pub fn read_variable(&mut self, variable: &Variable) -> Outcome<Value> {
@@ -161,6 +167,9 @@ impl Runtime {
             Next::Sequence(tree, env) => self.sequence_place(&tree, &env),
             Next::Apply(call) if inside || call.rule.gives_variable => match call.rule.body_tree().cloned() {
                 Some(body) => {
+                    let counter =
+                        self.recorder.as_ref().and_then(|recorder| recorder.counter(&self.tables, &call.rule));
+                    counter.inspect(|counter| counter.count());
                     let level = self.tables.scope(call.rule.scope).level;
                     let frame = Rc::new(Frame::new(call.rule.scope, level, call.parent, call.slots));
                     self.sequence_place(&body, &Env { scope: call.rule.scope, frame: Some(frame) })
@@ -213,7 +222,12 @@ impl Runtime {
         }
     }
 
-    pub fn store(&mut self, Place { variable, path }: &Place, mut value: Value, site: &Env) -> Outcome<()> {
+    pub fn store(&mut self, place: &Place, value: Value, site: &Env) -> Outcome<()> {
+        self.store_unseen(place, value, site)?;
+        self.report(super::Event::Assigned(&place.variable))
+    }
+
+    fn store_unseen(&mut self, Place { variable, path }: &Place, mut value: Value, site: &Env) -> Outcome<()> {
         self.world.act()?;
         if !path.is_empty() {
             value = self.fit_field(self.read_unforced(variable)?, path, value, site)?;
@@ -283,6 +297,7 @@ impl Runtime {
             Value::List(list) => Err(error()
                 .help(format!("a list must have {count} items here, and this one has {}", list.len()))
                 .into()),
+            _ if count == 2 => Err(error().help("a loop gets each index with its item from `enumerate(Items)`").into()),
             _ => Err(error().into()),
         }
     }
@@ -292,6 +307,9 @@ impl crate::context::Declarations {
     pub fn unassignable(&self, target: &Tree, scope: crate::value::ScopeId) -> Diagnostic {
         let error =
             Diagnostic::error(target.span, format!("`{}` is not a variable, so it cannot be assigned", target.brief()));
+        if let Some(meant) = super::with_bracketed_type(target) {
+            return error.help(format!("that type needs brackets: write `{meant}`"));
+        }
         let Some(word) = target.nodes().find_map(Tree::word) else { return error };
         match (self.slot_named(scope, word.name), self.scope(scope).nearest(Head::Name(word.name))) {
             (Some(slot), Some(group)) if self.scope(group.scope).kind == ScopeKind::Binder => {

@@ -11,6 +11,9 @@ use crate::context::{Group, Rule};
 use crate::tree::Head;
 use crate::value::{Env, Frame, Outcome, Stop};
 
+/// The candidates that a conversion might make match, each with the frame around it.
+type Convertible = SmallVec<[(Rc<Rule>, Option<Rc<Frame>>); 4]>;
+
 impl Matcher<'_> {
     /// Tries the rules of `groups`, which `home` sees, on the operand.
     pub fn select(&mut self, groups: &[Rc<Group>], home: &Env, id: Id) -> Outcome<Option<Next>> {
@@ -18,7 +21,7 @@ impl Matcher<'_> {
         if !groups.is_empty() {
             self.runtime.report(Event::Trying(&self.form))?;
         }
-        let mut convertible: SmallVec<[_; 4]> = SmallVec::new();
+        let mut convertible = Convertible::new();
         for group in groups {
             let parent = self.runtime.tables.frame_of(group, home.frame.as_ref()).cloned();
             let keys = self.runtime.tables.keys(group).filter(|_| !wants_reasons);
@@ -26,7 +29,7 @@ impl Matcher<'_> {
             while let Some(&rule) = group.rules.get(position) {
                 let rule = self.runtime.tables.rule(rule);
                 match self.try_rule(&rule, parent.as_ref(), id, false)? {
-                    Ok(next) => return Ok(Some(next)),
+                    Ok(next) => return self.go_past(&rule, groups, home, id, convertible).map(|()| Some(next)),
                     Err(Miss::Type(..)) => convertible.push((rule, parent.clone())),
                     Err(_) => {}
                 }
@@ -38,9 +41,55 @@ impl Matcher<'_> {
                 };
             }
         }
-        for (rule, parent) in convertible {
+        while !convertible.is_empty() {
+            let (rule, parent) = convertible.remove(0);
             if let Ok(next) = self.try_rule(&rule, parent.as_ref(), id, true)? {
-                return Ok(Some(next));
+                return self.go_past(&rule, &[], home, id, convertible).map(|()| Some(next));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Tries what stands behind the winner, if an observer asks for that: first the rest of `groups`.
+    #[inline]
+    fn go_past(
+        &mut self,
+        winner: &Rule,
+        groups: &[Rc<Group>],
+        home: &Env,
+        id: Id,
+        mut convertible: Convertible,
+    ) -> Outcome<()> {
+        if !self.runtime.observer.as_ref().is_some_and(|observer| observer.wants_all()) {
+            return Ok(());
+        }
+        let all = groups.iter().flat_map(|group| group.rules.iter().map(move |&rule| (group, rule)));
+        for (group, rule) in all.skip_while(|(_, rule)| *rule != winner.id).skip(1) {
+            let parent = self.runtime.tables.frame_of(group, home.frame.as_ref()).cloned();
+            let rule = self.runtime.tables.rule(rule);
+            if let Some(Miss::Type(..)) = self.try_behind(&rule, parent.as_ref(), id, false)? {
+                convertible.push((rule, parent));
+            }
+        }
+        convertible.iter().try_for_each(|(rule, parent)| self.try_behind(rule, parent.as_ref(), id, true).map(drop))
+    }
+
+    /// A failure here is only reported, since a plain run would not meet it.
+    fn try_behind(
+        &mut self,
+        rule: &Rc<Rule>,
+        parent: Option<&Rc<Frame>>,
+        id: Id,
+        with_conversions: bool,
+    ) -> Outcome<Option<Miss>> {
+        match self.try_rule(rule, parent, id, with_conversions) {
+            Ok(Ok(Next::Apply(call))) => {
+                self.runtime.report(Event::WouldMatch { rule, with_conversions, slots: &call.slots })?
+            }
+            Ok(other) => return Ok(other.err()),
+            Err(stop) => {
+                let reason = &format!("trying it fails: {}", stop.catch()?.diagnostic.message);
+                self.runtime.report(Event::RuledOut { rule, with_conversions, reason })?;
             }
         }
         Ok(None)
@@ -58,6 +107,11 @@ impl Matcher<'_> {
         attempt.is_repeat = converts;
         match self.test(&rule.pattern, id, &mut attempt) {
             Ok(()) => {
+                if self.runtime.observer.is_some() {
+                    let (form, subject, env) = (&self.resumed(FORM), &self.resumed(id), &self[id].env.clone());
+                    let env = if env.frame.is_some() { env } else { &self.site.clone() };
+                    self.runtime.report(Event::Matched { form, subject, env })?;
+                }
                 let (slots, form, site) = (self.slots(&attempt), self.form.clone(), self.site.clone());
                 Ok(Ok(Next::Apply(Box::new(Call {
                     rule: rule.clone(),

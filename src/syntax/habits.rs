@@ -40,7 +40,16 @@ const NAMES: &[(&str, &str, &str)] = &[
     ("randint", "random", "use XL.RANDOM; random(1..6)"),
     ("loads", "parse_json", "use XL.JSON; parse_json(\"[1]\")"),
     ("dumps stringify", "json", "use XL.JSON; json(list(1))"),
-    ("listdir", "list_folder", "use XL.IO; list_folder(\".\")"),
+    ("listdir readdir", "list_folder", "use XL.IO; list_folder(\".\")"),
+    ("mkdir makedirs", "make_folder", "use XL.IO; make_folder(\".\")"),
+    ("exists isfile existssync", "file_exists", "use XL.IO; file_exists(\"a.txt\")"),
+    ("isdir isdirectory", "is_folder", "use XL.IO; is_folder(\".\")"),
+    ("getsize", "file_size", "use XL.IO; try file_size(\"a.txt\") catch 0"),
+    ("tocsv writerows", "csv", "use XL.CSV; csv(list(list(1, 2)))"),
+    ("strftime formatdate", "format_time", "use XL.TIME; format_time(today, \"%d.%m.%Y\")"),
+    ("strptime parsedate fromisoformat", "date", "use XL.TIME; date(\"1.3.2024\", \"%d.%m.%Y\")"),
+    ("days timedelta adddays", "+", "use XL.TIME; date(2024, 1, 15) + 30"),
+    ("popleft dequeue", "drop", "Queue := list(1, 2); Next := first(Queue); Queue := drop(Queue, 1)"),
 ];
 
 /// The first words of their statements, and what XL has for those.
@@ -63,6 +72,13 @@ pub fn other_name(word: &str) -> Option<String> {
     look_up(NAMES, word)
 }
 
+/// `[1:3]`
+fn has_slice(line: &str) -> bool {
+    let is_bound = |end: &str| end.trim().parse::<i64>().is_ok();
+    let mut insides = line.split('[').skip(1).filter_map(|rest| rest.split_once(']')?.0.split_once(':'));
+    insides.any(|(start, end)| is_bound(start) || (start.is_empty() && is_bound(end)))
+}
+
 /// What is not XL in a line that has an error.
 pub fn habit_in(line: &str) -> Option<String> {
     let line = line.trim();
@@ -76,6 +92,12 @@ pub fn habit_in(line: &str) -> Option<String> {
     let help = match first {
         "" if line.starts_with('#') || line.starts_with("--") => "a comment starts with `//`",
         _ if line.contains("\\\"") => "a text has no escapes; a quote in it is doubled: `\"say \"\"hi\"\"\"`",
+        _ if line.contains(" not in ") => "`not` stands before the whole test: `not (X in Items)`",
+        _ if line.contains("..]") || line.contains(":]") => "the items from an index on are `Items from 6`",
+        _ if has_slice(line) => "a slice has both its ends: `Items[1..2]` is the second and the third",
+        _ if line.split_once("pop(").is_some_and(|(_, rest)| rest.replace(' ', "").contains(",0)")) => {
+            "`pop` takes the last item; for the first, write `Next := first(Queue); Queue := drop(Queue, 1)`"
+        }
         "if" if line.ends_with([':', '{']) && !line.contains("then") => {
             "`if` needs `then` after its condition, and no `:`"
         }

@@ -65,9 +65,12 @@ impl Tree {
 
     /// The start of the tree on one line, for a message.
     pub fn brief(&self) -> String {
-        const LONGEST: usize = 72;
-        let out = Writer::write(self, Manner { limit: LONGEST * 4, ..Manner::at(Position::Message) }, false);
-        let line: String = out.lines().next().unwrap_or("").chars().take(LONGEST).collect();
+        self.abridged(72)
+    }
+
+    pub fn abridged(&self, longest: usize) -> String {
+        let out = Writer::write(self, Manner { limit: longest * 4, ..Manner::at(Position::Message) }, false);
+        let line: String = out.lines().next().unwrap_or("").chars().take(longest).collect();
         if line.len() < out.len() { format!("{} …", line.trim_end()) } else { line }
     }
 }

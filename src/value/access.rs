@@ -162,7 +162,9 @@ impl Value {
 
     fn index_any(&self, index: &Value) -> Outcome<Value> {
         match self {
-            Self::Dictionary(dictionary) => dictionary.get(index).map_or_else(|| missing_key(index), Ok),
+            Self::Dictionary(dictionary) => {
+                dictionary.get(index).map_or_else(|| missing_key(index, Some(dictionary)), Ok)
+            }
             Self::Host(host) => {
                 let item = host.with(|can, content| can.index.as_ref().map(|get| get(content, index)))?;
                 item.unwrap_or_else(|| self.lacks("index"))
@@ -288,7 +290,7 @@ impl Value {
                 Ok(list.get_mut(at).expect("the position is checked"))
             }
             (Self::Dictionary(entries), Selector::Index(key)) => {
-                entries.get_mut(key).map_or_else(|| missing_key(key), Ok)
+                entries.get_mut(key).map_or_else(|| missing_key(key, None), Ok)
             }
             (term, _) => path.into_iter().try_fold(term, |part, at| match part {
                 Self::Term(term) => {
@@ -332,8 +334,14 @@ fn spliced(text: &Text, index: &Value, value: &Value) -> Outcome<Text> {
     Ok(Text::new(&(new + &text[text.offset(replaced.end)..])))
 }
 
-fn missing_key<T>(key: &Value) -> Outcome<T> {
-    fail(format!("the dictionary has no key {}", key.brief()))
+fn missing_key<T>(key: &Value, dictionary: Option<&super::Dictionary>) -> Outcome<T> {
+    const MOST_LISTED: usize = 12;
+    let mut error = Diagnostic::unplaced(format!("the dictionary has no key {}", key.brief()));
+    if let Some(dictionary) = dictionary.filter(|dictionary| (1..=MOST_LISTED).contains(&dictionary.len())) {
+        let keys: Vec<String> = dictionary.entries().iter().map(|(key, _)| key.brief()).collect();
+        error.notes.push(format!("its keys are {}", keys.join(", ")));
+    }
+    Err(error.into())
 }
 
 fn position(index: &Value, length: usize) -> Outcome<usize> {

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::{ScopeId, Value};
+use super::{RuleId, ScopeId, Value};
 use crate::source::{Diagnostic, Span};
 use crate::tree::Tree;
 
@@ -32,6 +32,8 @@ pub struct Failure {
     /// The form that nothing matched, where it stands, and whether an operand was a tuple. Hints take a search, and
     /// most such failures only rule a candidate out, so they are worked out when one is shown.
     pub unmatched: Option<(Tree, ScopeId, bool)>,
+    /// In an observed run, that form's first candidates, each with why it was ruled out.
+    pub candidates: Vec<(RuleId, String)>,
 }
 
 /// The last call of one of the program's own rules in an evaluation, which is a form and all the tail calls that it
@@ -51,10 +53,19 @@ pub fn fail<T>(message: impl Into<String>) -> Outcome<T> {
 
 impl Failure {
     pub const INNER_CALLS: usize = 8;
+    /// Starts the note that shows an unmatched form with its operands' values.
+    pub const WITH_VALUES: &str = "with its values, that is `";
     const OUTER_CALLS: usize = 4;
 
     pub fn new(diagnostic: Diagnostic) -> Rc<Self> {
-        Rc::new(Self { diagnostic, calls: Vec::new(), omitted_calls: 0, called: Called::No, unmatched: None })
+        Rc::new(Self {
+            diagnostic,
+            calls: Vec::new(),
+            omitted_calls: 0,
+            called: Called::No,
+            unmatched: None,
+            candidates: Vec::new(),
+        })
     }
 }
 
@@ -73,6 +84,18 @@ impl Stop {
             .into_iter()
             .for_each(|failure| Rc::make_mut(failure).unmatched = Some((form.clone(), scope, has_tuple)));
         stop
+    }
+
+    pub fn with_candidates(mut self, candidates: Vec<(RuleId, String)>) -> Self {
+        self.failure().into_iter().zip([candidates]).for_each(|(failure, all)| Rc::make_mut(failure).candidates = all);
+        self
+    }
+
+    /// For a form that nothing matched, that form with its operands' values.
+    pub fn unmatched_values(&self) -> Option<String> {
+        let Cause::Failure(failure) = &*self.0 else { return None };
+        let mut notes = failure.unmatched.iter().flat_map(|_| &failure.diagnostic.notes);
+        notes.find_map(|note| Some(note.strip_prefix(Failure::WITH_VALUES)?.strip_suffix('`')?.to_owned()))
     }
 
     /// The reason that a register holds: one for leaving, a failure, or an argument that has failed.

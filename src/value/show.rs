@@ -1,6 +1,10 @@
 //! Values as text.
 
+use super::Types;
+use crate::source::Span;
+use crate::tree::Origin;
 use std::fmt::Write;
+use std::rc::Rc;
 
 use super::{Outcome, Stop, Target, Term, Value};
 use crate::huge::{Pieces, digits_work};
@@ -91,10 +95,35 @@ impl Value {
         self.start(longest, Style::EXACT)
     }
 
+    /// A tree that shows as the start of its source form.
+    pub fn to_abridged_tree(&self, longest: usize) -> Tree {
+        let text = self.start(longest, Style { lazy_fields: 0, ..Style::EXACT });
+        let is_leaf = (Types::NUMBER | Types::TEXT | Types::CHARACTER | Types::TREE).admits(self);
+        match is_leaf && !text.ends_with('…') {
+            true => self.to_tree(Span::default()),
+            false => {
+                Tree::new(Kind::Held(Rc::new(Abridged(text, self.has_operator())), None), Span::default(), Origin::Made)
+            }
+        }
+    }
+
     fn start(&self, longest: usize, style: Style) -> String {
         let shown = self.show(Style { limit: longest * 4, ..style });
         let line: String = shown.lines().next().unwrap_or("").chars().take(longest).collect();
         if line.len() < shown.len() { line + " …" } else { line }
+    }
+}
+
+/// A value's text, and whether that has an operator.
+struct Abridged(String, bool);
+
+impl Held for Abridged {
+    fn source_form(&self) -> String {
+        self.0.clone()
+    }
+
+    fn has_operator(&self) -> bool {
+        self.1
     }
 }
 

@@ -26,17 +26,20 @@ pub enum Variant {
     Native(NativeCode),
     /// It runs once, with that pass turned off.
     Without(&'static str),
+    /// It runs once under a profile, with that choice of native code.
+    Profiled(NativeCode),
 }
 
 impl Variant {
     /// Successive seeds take the variants in turn.
     pub fn of(seed: u64) -> Self {
-        match seed % 5 {
+        match seed % 6 {
+            5 => Self::Profiled([NativeCode::Never, NativeCode::Always, NativeCode::Hasty][(seed / 6 % 3) as usize]),
             0 => Self::Once,
             1 => Self::Kept,
             2 => Self::Native(NativeCode::Always),
             3 => Self::Native(NativeCode::Hasty),
-            _ => Self::Without(xl::PASSES[(seed / 5 % xl::PASSES.len() as u64) as usize]),
+            _ => Self::Without(xl::PASSES[(seed / 6 % xl::PASSES.len() as u64) as usize]),
         }
     }
 }
@@ -125,14 +128,14 @@ fn compiled_engine(variant: Variant) -> Engine {
     engine.set_strategy(Strategy::Compiled).set_limits(limits(10 * STEPS, 2 * MEMORY));
     match variant {
         Variant::Without(pass) => engine.set_passes_off(&[pass]).expect("it is a pass"),
-        Variant::Native(native) => engine.set_native_code(native),
+        Variant::Native(native) | Variant::Profiled(native) => engine.set_native_code(native),
         Variant::Once => engine.set_native_code(NativeCode::Never),
         Variant::Kept => &mut engine,
     };
     engine
 }
 
-fn run(engine: &mut Engine, text: &str, keeps_program: bool) -> Result<i32, Error> {
+fn run(engine: &mut Engine, text: &str, variant: Option<Variant>) -> Result<i32, Error> {
     let separator = format!("\n{MODULE}");
     let mut files = text.split(&separator);
     let main = files.next().unwrap_or_default();
@@ -140,7 +143,11 @@ fn run(engine: &mut Engine, text: &str, keeps_program: bool) -> Result<i32, Erro
         engine.add_module(&path.trim_end_matches(".xl").replace('/', "."), module)?;
     }
     let program = engine.compile(Source::new("main.xl", main))?;
-    if keeps_program { program.run_main(ARGUMENTS) } else { program.run_once() }
+    match variant {
+        None | Some(Variant::Kept) => program.run_main(ARGUMENTS),
+        Some(Variant::Profiled(_)) => program.profile().1,
+        Some(_) => program.run_once(),
+    }
 }
 
 /// On the reference if there is no variant.
@@ -149,7 +156,7 @@ fn behaviour(text: &str, variant: Option<Variant>) -> Behaviour {
         let mut engine = variant.map_or_else(reference_engine, compiled_engine);
         let output = engine.capture_output();
         engine.set_error_output(output.clone()).set_input(std::io::empty()).set_checks(false).set_arguments(ARGUMENTS);
-        let end = match run(&mut engine, text, variant.is_none_or(|variant| variant == Variant::Kept)) {
+        let end = match run(&mut engine, text, variant) {
             Ok(status) => End::Status(status),
             Err(error) if error.kind() == ErrorKind::Limit => End::Limit(error.to_string()),
             Err(error) => End::Error(error.to_string()),

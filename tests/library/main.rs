@@ -49,7 +49,7 @@ fn each_form_gives_what_it_should_on_both_engines() {
 }
 
 fn squeezed(pattern: &str) -> String {
-    pattern.replace([' ', '(', ')'], "")
+    pattern.replace([' ', '(', ')', '_'], "")
 }
 
 /// The patterns of the rules that a trace with those flags shows.
@@ -80,14 +80,16 @@ fn reference() -> String {
         Under each group stands a program for `xl eval`, with what it prints. \
         This page is made from the comments in lib/ and the tests in tests/library by `XL_UPDATE=1 cargo test --test library`.\n"
         .to_owned();
-    let folder = Folder::with(&[]);
+    let (folder, mut missing) = (Folder::with(&[]), Vec::new());
     let examples = forms().filter(|(_, shown)| !shown.starts_with("fails: ") && !shown.is_empty());
     let examples: Vec<_> =
         examples.map(|(program, shown)| (program, shown, applied_by(&folder, program, &[]))).collect();
     for (path, text, symbols) in library() {
         let title = text.lines().next().and_then(|first| first.strip_prefix("// # "));
         writeln!(page, "\n## {}", title.unwrap_or_else(|| panic!("{} has no title", path.display()))).unwrap();
-        for run in symbols.chunk_by(|_, next| next.comment.is_empty()) {
+        // What only words a failure is no form for users.
+        let is_public = |run: &&[Definition]| !run[0].text.contains("without_order");
+        for run in symbols.chunk_by(|_, next| next.comment.is_empty()).filter(is_public) {
             let patterns: Vec<&str> = run.iter().map(|symbol| symbol.text.as_str()).collect();
             // The shortest form that calls one of these rules itself, or else names it.
             let rank = |(program, shown, applied): &&(&str, &str, HashSet<String>)| {
@@ -96,11 +98,15 @@ fn reference() -> String {
                 (is_applied || is_named).then(|| (!is_applied, program.len() + shown.len()))
             };
             let example = examples.iter().filter(|one| rank(one).is_some()).min_by_key(rank);
-            let (program, shown, _) = example.unwrap_or_else(|| panic!("forms.txt has no example of {patterns:?}"));
+            let Some((program, shown, _)) = example else {
+                missing.push(patterns.join("; "));
+                continue;
+            };
             let (patterns, shown) = (patterns.join("\n"), shown.replace('⏎', "\n  "));
             writeln!(page, "\n{}\n\n```text\n{patterns}\n\n> {program}\n  {shown}\n```", run[0].comment).unwrap();
         }
     }
+    assert!(missing.is_empty(), "forms.txt has no example of {missing:#?}");
     page
 }
 

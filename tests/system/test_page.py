@@ -17,7 +17,7 @@ class Page:
         (folder / "main.xl").write_text(program)
         with (folder / "trace.html").open("w") as out:
             command = [os.environ["XL"], "trace", "--format", "html", "main.xl"]
-            subprocess.run(command, cwd=folder, stdout=out, stderr=subprocess.DEVNULL, check=True)
+            subprocess.run(command, cwd=folder, stdout=out, stderr=subprocess.DEVNULL, check=False)
         browser.get((folder / "trace.html").as_uri())
 
     def all(self, selector):
@@ -77,3 +77,39 @@ def test_a_long_run_is_cut_and_only_the_rows_in_view_exist(page):
     assert "cut after 100000 steps" in trace.all("#notice")[0]
     assert trace.press(Keys.END) == "Step 100000 of 100000"
     assert len(trace.all(".row")) < 60
+
+
+def test_a_step_shows_the_whole_term_and_the_value_that_matched(page):
+    trace = page("data sin(X)\nd(U * V) is d(U) + d(V)\nd X is 1\nof E is d(E)\nof(2 * (3 * 4))")
+    trace.press(Keys.DOWN)
+    assert trace.all("#form span") == ["d", "*", "2", "*", "3", "4"]
+    trace.press(Keys.DOWN, Keys.DOWN)
+    assert (trace.all("#before"), trace.all("#before mark")) == (["1 + d(3 * 4)"], ["d(3 * 4)"])
+    assert trace.all("#after mark") == ["d(3) + d(4)"]
+
+
+def test_the_slider_moves_through_the_output(page, browser):
+    trace = page('print "é"\nprint "b"\nprint "c"\n')
+    browser.execute_script("const s = document.getElementById('slider'); s.value = 1; s.oninput()")
+    assert (trace.all("#position"), trace.all("#output"), trace.all("#output mark")) == (
+        ["Step 2 of 3"],
+        ["é\nb\n"],
+        ["b\n"],
+    )
+    assert trace.all("#numbers") == ["1\n2\n3"]
+
+
+def test_it_opens_at_the_failure_that_ends_the_run(page):
+    trace = page("area R:real is R * R\nof T:value is area(T)\ntry of(nil) catch 0\nof(true)\nprint 1")
+    assert trace.all("#source mark") == ["area(T)"]
+    assert trace.all("#before mark") == ["area(true)"]
+    assert "true is a boolean" in trace.all("#candidates li")[0]
+    assert "The run fails" in trace.all("#notice")[0]
+
+
+def test_deep_rows_stay_in_view(page, browser):
+    trace = page("f 0 is 1 / 0\nf N:integer is 1 + f(N - 1)\nf 300")
+    rows = browser.find_elements(By.CSS_SELECTOR, ".row")
+    margins = {float(row.value_of_css_property("padding-left")[:-2]) for row in rows}
+    assert len(margins) > 5 and max(margins) < 200
+    assert "1 / 0" in trace.all(".row[aria-selected=true]")[0]

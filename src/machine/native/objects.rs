@@ -4,7 +4,7 @@ use std::mem::offset_of;
 use std::rc::Rc;
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{F64, I8};
+use cranelift_codegen::ir::types::{F64, I8, I32};
 use cranelift_codegen::ir::{InstBuilder, Value as Word};
 
 use super::super::code::{Operand, Operation, Slot};
@@ -12,7 +12,8 @@ use super::calls::Path;
 use super::emitter::Emitter;
 use super::helpers;
 use super::slots::{Held, Holder, PAYLOAD, SIZE, Tags};
-use crate::ir::{Arithmetic, Note, Op};
+use crate::ir::{Arithmetic, Note, Op, Probe};
+use crate::profile::Recorder;
 use crate::runtime::Runtime;
 use crate::syntax::Word as Name;
 use crate::value::{Constructor, Tag, Term, Types, Value, Variable, block_of, cycles, memory};
@@ -23,7 +24,7 @@ const THUNK: Tags = Tags::of(Types::THUNK);
 impl Emitter<'_, '_> {
     pub fn object_paths(&mut self, operation: &Operation) -> Vec<Path> {
         let all: &[Tags] = match &operation.op {
-            Op::Tick | Op::Note(..) | Op::Capture(..) => return vec![Path::Object(Tags::ALL)],
+            Op::Tick | Op::Note(..) | Op::Capture(..) | Op::Probe(..) => return vec![Path::Object(Tags::ALL)],
             Op::Construct(constructor) if constructor.tag.arity() < Term::POOLS => {
                 return vec![Path::Object(Tags::ALL)];
             }
@@ -69,6 +70,11 @@ impl Emitter<'_, '_> {
                 return true;
             }
             Op::Set => self.set(operands),
+            Op::Probe(recorder, probe) => {
+                let result = self.keep_profile(recorder, probe, operands);
+                self.give(operands, operation.to, result);
+                return true;
+            }
             _ => {
                 let first = self.expect_operand(operands[0], tags);
                 return self.look_at(operation, first);
@@ -76,6 +82,32 @@ impl Emitter<'_, '_> {
         }
         self.put(operation.to, Held::plain(Types::NIL));
         true
+    }
+
+    /// The operation holds the recorder and the counter, so they outlive this code. Aligned stores are atomic here.
+    fn keep_profile(&mut self, recorder: &Recorder, probe: &Probe, operands: &[Operand]) -> Held {
+        let top = self.address(recorder.stack.top.as_ptr());
+        let (Probe::Show { height, .. } | Probe::Drop(height)) = *probe else {
+            return Held::new(Tags::INTEGER, self.load(top, 0));
+        };
+        let base = self.expect_operand(operands[0], Tags::INTEGER);
+        let base = self.bits(base);
+        let new = self.b.ins().iadd_imm_s(base, i64::from(height));
+        if let Probe::Show { counter, counts, .. } = probe {
+            let (rules, last) =
+                (self.address(recorder.stack.rules.as_ptr()), self.word(recorder.stack.rules.len() as i64 - 1));
+            let at = self.b.ins().umin(new, last);
+            let offset = self.b.ins().imul_imm_s(at, size_of::<u32>() as i64);
+            let (place, number) =
+                (self.b.ins().iadd(rules, offset), self.b.ins().iconst(I32, i64::from(counter.number)));
+            self.store(number, place, 0);
+            if *counts {
+                let count = self.address(counter.count.as_ptr());
+                self.add_to(count, 0, 1);
+            }
+        }
+        self.store(new, top, 0);
+        Held::plain(Types::NIL)
     }
 
     /// The operations that change nothing but their result.
