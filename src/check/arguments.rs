@@ -142,11 +142,11 @@ impl Checker<'_> {
                 operand.span,
                 format!("`{}` is passed by name, and its value may change: {why}", self.written(operand)),
             );
-            self.found.push(
-                warning
-                    .label(parameter.span, "evaluated at each use")
-                    .help(format!("write `{}:value` to evaluate it first", parameter.word)),
-            );
+            self.found.push(warning.label(parameter.span, "evaluated at each use").spelling(
+                "write `{}` to evaluate it first",
+                parameter.span,
+                &format!("{}:value", parameter.word),
+            ));
         }
     }
 

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::{At, Checker};
 use crate::context::{Body, Control, Groups, Header, Mode, Pattern, Rule, Slot, Type};
 use crate::rulesets::Reading;
-use crate::runtime::{hints, is_empty_brackets};
+use crate::runtime::{hint, is_empty_brackets};
 use crate::source::Diagnostic;
 use crate::syntax::{Name, Word};
 use crate::tree::{Head, Kind, NodeId, Tree};
@@ -114,10 +114,9 @@ impl Checker<'_> {
     }
 
     fn no_form(&self, tree: &Tree, at: At) -> Diagnostic {
-        Diagnostic {
-            help: hints(self.tables, tree, at.scope, false),
-            ..Diagnostic::error(tree.span, format!("no form matches `{}`", tree.brief()))
-        }
+        let mut error = Diagnostic::error(tree.span, format!("no form matches `{}`", tree.brief()));
+        hint(self.tables, tree, at.scope, false).into_iter().for_each(|hint| hint.add_to(&mut error));
+        error
     }
 
     /// Checks the operands, and the form itself if these are `all` that it can mean.
@@ -298,7 +297,7 @@ impl Checker<'_> {
         Some(match (control, pairs) {
             (Control::Assign, &[(_, targets), (_, source)]) => {
                 self.swallowed_infix(source, at);
-                self.command_as_value(source, at);
+                self.command_as_value(tree, source, at);
                 let kinds = self.visit(source, At { may_be_regex: self.uses_regexes, ..at.operand() });
                 for target in targets.unbracketed().comma_items() {
                     if self.is_no_variable(target, at) && target.unbracketed().infix(Name::COMMA).is_none() {

@@ -153,6 +153,12 @@ impl Checker<'_> {
                 _ => {}
             }
         }
+        // A parameter may stand twice.
+        let slots = self.tables.scope(rule.scope).slots.clone();
+        for name in Header::of(&rule.declared.pattern).core.nodes() {
+            let slot = slots.iter().find(|slot| name.is_name(slot.word.name) && slot.span.start < name.span.start);
+            slot.into_iter().for_each(|slot| self.note_slot(name.span, slot));
+        }
     }
 
     fn note_constructor(&mut self, written: &Tree, rule: &Rule) {

@@ -48,11 +48,8 @@ impl Checker<'_> {
             division.span,
             format!("`{}` divides integers, so it drops the fraction before it becomes a real", self.written(division)),
         );
-        self.found.push(warning.help(format!(
-            "write `real({}) / {}`",
-            self.written(left.unbracketed()),
-            self.written(right)
-        )));
+        let meant = format!("real({}) / {}", self.written(left.unbracketed()), self.written(right));
+        self.found.push(warning.spelling("write `{}`", division.span, &meant));
     }
 
     fn format_items(&mut self, head: &str, items: &Tree, at: At) {
@@ -103,11 +100,11 @@ impl Checker<'_> {
     }
 
     /// `Q := push(Q, 1)` leaves `nil` in `Q`.
-    pub(super) fn command_as_value(&mut self, source: &Tree, at: At) {
+    pub(super) fn command_as_value(&mut self, whole: &Tree, source: &Tree, at: At) {
         let is_push = source.unbracketed().prefix(Name::new("push")).is_some();
         if is_push && !at.is_open && !self.is_own_form(source.unbracketed(), at) {
             let warning = Diagnostic::warning(source.span, "`push` changes its variable, and gives `nil`");
-            self.found.push(warning.help(format!("write `{}` alone", self.written(source))));
+            self.found.push(warning.spelling("write `{}` alone", whole.span, &self.written(source)));
         }
     }
 
@@ -121,7 +118,7 @@ impl Checker<'_> {
         if let Some(meant) = crate::runtime::with_bracketed_type(shape).filter(|_| !is_declared()) {
             let warning =
                 Diagnostic::warning(shape.span, format!("`{}` is a shape here, and no type", self.written(shape)));
-            self.found.push(warning.help(format!("write `{meant}`")));
+            self.found.push(warning.spelling("write `{}`", shape.span, &meant));
         }
     }
 
@@ -154,7 +151,11 @@ impl Checker<'_> {
                 parameter.span,
                 format!("`{}` is a parameter here, and matches anything", parameter.word),
             );
-            self.found.push(warning.label(span, "not this constructor").help(format!("did you mean `{meant}`?")));
+            self.found.push(warning.label(span, "not this constructor").spelling(
+                "did you mean `{}`?",
+                parameter.span,
+                meant.spelling,
+            ));
         }
     }
 
@@ -201,7 +202,9 @@ impl Checker<'_> {
                     format!("`{}` overwrites the global `{word}`", Header::of(&rule.declared.pattern).core.brief());
                 let warning = Diagnostic::warning(item.span, message).label(slot.span, "declared here");
                 self.found.push(
-                    warning.help(format!("for a variable of the rule's own, write `var {}`", self.written(item))),
+                    warning
+                        .help(format!("for a variable of the rule's own, write `var {}`", self.written(item)))
+                        .fix(item.span.start_only(), "var "),
                 );
             }
         }

@@ -124,11 +124,11 @@ impl Checker<'_> {
             parameter.span,
             format!("`{}` is a parameter here, and matches anything", parameter.word),
         );
-        self.found.push(
-            warning
-                .label(constant.span(), "not this constant")
-                .help(format!("write `{meant}` to match its value, or give the parameter another name")),
-        );
+        self.found.push(warning.label(constant.span(), "not this constant").spelling(
+            "write `{}` to match its value, or give the parameter another name",
+            parameter.span,
+            &meant,
+        ));
     }
 
     fn two_spellings(&mut self, rule: &Rule) {
@@ -140,11 +140,11 @@ impl Checker<'_> {
                     name.span,
                     format!("`{word}` and `{known}` are one name: case and underscores do not count"),
                 );
-                self.found.push(
-                    warning
-                        .label(place.span, "the same name")
-                        .help(format!("write `{known}` here too, or give one of them another name")),
-                );
+                self.found.push(warning.label(place.span, "the same name").spelling(
+                    "write `{}` here too, or give one of them another name",
+                    name.span,
+                    known.spelling,
+                ));
                 first.insert(word.name, (word, name));
             }
         }

@@ -68,13 +68,18 @@ impl Checker<'_> {
         }
         let (inside, rest) =
             (first.block(Name::PARENTHESIS).unwrap_or(first), Span { start: first.span.end, ..operand.span });
+        let whole_meant =
+            format!("{word}({}){}", self.tables.sources.text(inside.span), self.tables.sources.text(rest));
         let rest: String =
             self.tables.sources.text(rest).chars().take_while(|c| !matches!(c, '\n' | '\r')).take(60).collect();
         let warning = Diagnostic::warning(tree.span, format!("`{word}` takes all of `{}`", self.written(operand)));
         let meant =
             format!("{word}({}){}", self.written(inside), rest.replace(&format!("{word} ("), &format!("{word}(")));
-        self.found
-            .push(warning.help(format!("write `{meant}`, or `{word}({})` if that is meant", self.written(operand))));
+        self.found.push(
+            warning
+                .help(format!("write `{meant}`, or `{word}({})` if that is meant", self.written(operand)))
+                .fix(tree.span, whole_meant),
+        );
     }
 
     pub(super) fn escapes(&mut self, tree: &Tree, at: At) {
@@ -96,7 +101,14 @@ impl Checker<'_> {
             let meant: Vec<String> = [quoted(before), Some(name.into()), quoted(after)].into_iter().flatten().collect();
             let warning =
                 Diagnostic::warning(tree.span, format!("a text has no escapes, so `{escape}` is two characters"));
-            self.found.push(warning.help(format!("write `{}`", meant.join(" & "))));
+            let whole =
+                text.value.split(escape).map(|part| (!part.is_empty()).then(|| crate::tree::show_quoted(part, "\"")));
+            let whole: Vec<String> = whole.flat_map(|part| [Some(name.into()), part]).skip(1).flatten().collect();
+            self.found.push(
+                warning
+                    .help(format!("write `{}`", meant.join(" & ")))
+                    .fix(tree.span, format!("({})", whole.join(" & "))),
+            );
         }
     }
 
@@ -215,18 +227,17 @@ impl Checker<'_> {
             .flatten()
             .flat_map(|operand| operand.unbracketed().comma_items().take(1))
             .find(is_variable);
-        let help = match (tree.infix(Name::EQUAL), first) {
+        let (help, meant) = match (tree.infix(Name::EQUAL), first) {
             (Some((left, right)), _) => {
-                format!("`=` compares; to assign, write `{} := {}`", self.written(left), self.written(right))
+                ("`=` compares; to assign, write `{}`", format!("{} := {}", self.written(left), self.written(right)))
             }
             (_, Some(variable)) if tree.word().is_none() => {
-                format!("values never change; write `{} := {written}`", self.written(variable))
+                ("values never change; write `{}`", format!("{} := {written}", self.written(variable)))
             }
-            _ => format!("to see it, write `print {written}`"),
+            _ => ("to see it, write `{}`", format!("print {written}")),
         };
-        self.found.push(
-            Diagnostic::warning(tree.span, format!("`{written}` has no effect, and its value is thrown away"))
-                .help(help),
-        );
+        let warning =
+            Diagnostic::warning(tree.span, format!("`{written}` has no effect, and its value is thrown away"));
+        self.found.push(warning.spelling(help, tree.span, &meant));
     }
 }

@@ -20,35 +20,56 @@ pub struct Cli {
 #[command(defer = true)]
 pub enum Command {
     /// Run a program
+    #[command(after_help = "Example: xl run script.xl -- --flag input.txt")]
     Run(Run),
     /// Run a text
+    #[command(after_help = "Example: xl eval 'sum(1..100)'")]
     Eval(Eval),
     /// Evaluate entries one by one
+    #[command(after_help = "Example: xl repl -I lib")]
     Repl(Settings),
     /// Show a program's tree
+    #[command(after_help = "Example: xl parse --format json main.xl")]
     Parse(Parse),
     /// Show a program's context as XL
+    #[command(after_help = "Example: xl context --at 3 main.xl")]
     Context(Context),
     /// Show every step of a run
+    #[command(after_help = "Example: xl trace --format html main.xl > trace.html")]
     Trace(Trace),
     /// Show why each candidate for a form matches or does not
+    #[command(after_help = "Example: xl explain --all main.xl 'size 0'")]
     Explain(Explain),
     /// Show the whole term after each step
+    #[command(after_help = "Example: xl reduce main.xl 'fact(3)'")]
     Reduce(Reduce),
     /// Find all that a rule set can make of a term
+    #[command(after_help = "Example: xl search group.xl 'i(a) * a' --rules 'anywhere Group'")]
     Search(Search),
     /// Count and time the rules that a run applies
+    #[command(after_help = "Example: xl profile --format folded main.xl > stacks.txt")]
     Profile(Profile),
     /// Compile a program, and run none of it
+    #[command(after_help = "Example: xl compile main.xl --emit ir")]
     Compile(Compile),
     /// Compare programs with the snapshots beside them
+    #[command(after_help = "Example: xl test --review --coverage tests")]
     Test(Test),
     /// Find mistakes without running anything
+    #[command(after_help = "Example: xl check --format json src")]
     Check(Check),
     /// Lay programs out, in place
+    #[command(after_help = "Example: xl fmt --check src")]
     Fmt(Format),
     /// Serve an editor on standard input and output
+    #[command(after_help = "Example: xl lsp -I lib")]
     Lsp(Serve),
+    /// Print a script that lets a shell complete these commands
+    #[command(after_help = "Example: xl completions bash > ~/.local/share/bash-completion/completions/xl")]
+    Completions(Completions),
+    /// Print the manual page of xl, or of one command
+    #[command(after_help = "Example: xl man trace | man -l -")]
+    Man(Man),
 }
 
 #[derive(Args)]
@@ -97,7 +118,7 @@ pub struct Run {
     pub file: PathBuf,
     /// The program's own arguments; put -- before any that start with a dash
     #[arg(value_name = "ARGS")]
-    pub arguments: Vec<String>,
+    pub arguments: Vec<OsString>,
     /// Show no warnings
     #[arg(long)]
     pub no_warnings: bool,
@@ -112,7 +133,7 @@ pub struct Eval {
     pub text: String,
     /// The program's own arguments
     #[arg(value_name = "ARGS", last = true)]
-    pub arguments: Vec<String>,
+    pub arguments: Vec<OsString>,
     /// Evaluate inside a context that `xl context` printed
     #[arg(long, value_name = "SNAPSHOT")]
     pub context: Option<PathBuf>,
@@ -155,7 +176,7 @@ pub struct Context {
     pub at: Option<usize>,
     /// The program's own arguments
     #[arg(value_name = "ARGS", last = true)]
-    pub arguments: Vec<String>,
+    pub arguments: Vec<OsString>,
     #[command(flatten)]
     pub settings: Settings,
 }
@@ -184,7 +205,7 @@ pub struct Trace {
     pub rule: Option<String>,
     /// The program's own arguments
     #[arg(value_name = "ARGS", last = true)]
-    pub arguments: Vec<String>,
+    pub arguments: Vec<OsString>,
     #[command(flatten)]
     pub settings: Settings,
 }
@@ -236,7 +257,7 @@ pub struct Profile {
     pub format: ProfileFormat,
     /// The program's own arguments
     #[arg(value_name = "ARGS", last = true)]
-    pub arguments: Vec<String>,
+    pub arguments: Vec<OsString>,
     #[command(flatten)]
     pub settings: Settings,
 }
@@ -354,6 +375,21 @@ pub struct Serve {
     /// Some editors pass this
     #[arg(long, hide = true)]
     pub stdio: bool,
+}
+
+#[derive(Args)]
+pub struct Completions {
+    /// The shell that reads it
+    pub shell: clap_complete::Shell,
+}
+
+#[derive(Args)]
+pub struct Man {
+    /// Such as trace
+    pub command: Option<String>,
+    /// Write every page into this folder
+    #[arg(long, value_name = "DIR", conflicts_with = "command")]
+    pub into: Option<PathBuf>,
 }
 
 fn size(text: &str) -> Result<usize, String> {

@@ -11,14 +11,13 @@ use crate::terminal::{self, FAULT, Status, WRONG_CALL, emit, read};
 
 /// Runs `work` on each file, and on the programs under each folder, and gives the worst status.
 fn each(paths: &[PathBuf], mut work: impl FnMut(&Path) -> Status) -> i32 {
-    let mut run = |path: &PathBuf| match folders::programs(path) {
-        Err(error) if path.is_dir() => terminal::wrong_call(&format!("cannot go through {}: {error}", path.display())),
-        found => {
-            let files = found.unwrap_or_else(|_| vec![path.clone()]);
-            files.iter().map(|file| work(file).unwrap_or_else(|error| terminal::report(&error))).max().unwrap_or(0)
-        }
-    };
-    paths.iter().map(&mut run).max().unwrap_or(0)
+    let mut worst = 0;
+    for found in paths.iter().map(|path| folders::programs(path)) {
+        let faults = found.faults.iter().map(|fault| terminal::wrong_call(fault));
+        let statuses = found.files.iter().map(|file| work(file).unwrap_or_else(|error| terminal::report(&error)));
+        worst = faults.chain(statuses).fold(worst, i32::max);
+    }
+    worst
 }
 
 fn as_json(report: &Report, file: &Path) -> serde_json::Value {

@@ -1,5 +1,6 @@
 //! The commands that take one program.
 
+use std::ffi::OsString;
 use std::path::Path;
 
 use xl::{Engine, Error, Moment, Program, Source};
@@ -14,9 +15,9 @@ use crate::terminal::{self, Input, Output, Status, emit, read, show_warnings};
 /// A run shows only the first warnings; `xl check` has the rest.
 const MOST_WARNINGS: usize = 10;
 
-fn compile(engine: &mut Engine, source: Source, arguments: &[String]) -> Result<Program, Error> {
+fn compile(engine: &mut Engine, source: Source, arguments: &[OsString]) -> Result<Program, Error> {
     let input = Input::of(engine);
-    let program = engine.set_arguments(arguments).set_input(input).compile(source);
+    let program = engine.set_os_arguments(arguments).set_input(input).compile(source);
     show_warnings(engine);
     signals::stop(engine);
     program
@@ -67,7 +68,7 @@ pub fn parse(parse: &Parse) -> Status {
 fn inspect<T>(
     settings: &Settings,
     file: &Path,
-    arguments: &[String],
+    arguments: &[OsString],
     look: impl FnOnce(Program) -> Result<T, Error>,
 ) -> Result<T, Error> {
     let mut engine = settings.engine();

@@ -7,36 +7,47 @@ use xl::Error;
 
 use crate::terminal;
 
-/// The files with that extension under a folder, in order, but for those in hidden folders and behind links to folders.
-fn files_under(folder: &Path, extension: &str, is_given: bool) -> io::Result<Vec<PathBuf>> {
-    let named = |error: io::Error| match is_given {
-        true => error,
-        false => io::Error::new(error.kind(), format!("cannot read {}: {error}", folder.display())),
-    };
-    let mut found = Vec::new();
-    for entry in std::fs::read_dir(folder).map_err(named)? {
-        let entry = entry.map_err(named)?;
-        let path = if folder == Path::new(".") { entry.file_name().into() } else { entry.path() };
-        if entry.file_name().to_string_lossy().starts_with('.') {
-            continue;
-        } else if entry.file_type().map_err(named)?.is_dir() {
-            found.extend(files_under(&path, extension, false)?);
-        } else if path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension)) {
-            found.push(path);
+/// What a walk finds: files, and for each folder that it cannot read, why.
+#[derive(Default)]
+pub struct Found {
+    pub files: Vec<PathBuf>,
+    pub faults: Vec<String>,
+}
+
+impl Found {
+    /// Adds those with that extension, but for those in hidden folders and behind links to folders.
+    fn walk(&mut self, folder: &Path, extension: &str, is_deep: bool) {
+        let entries = std::fs::read_dir(folder).and_then(Iterator::collect::<io::Result<Vec<_>>>);
+        self.faults.extend(entries.as_ref().err().map(|error| format!("cannot read {}: {error}", folder.display())));
+        for entry in entries.unwrap_or_default() {
+            let path = if folder == Path::new(".") { entry.file_name().into() } else { entry.path() };
+            match entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+                _ if entry.file_name().to_string_lossy().starts_with('.') => {}
+                true if is_deep => self.walk(&path, extension, true),
+                false if path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension)) => {
+                    self.files.push(path)
+                }
+                _ => {}
+            }
         }
     }
-    found.sort();
-    Ok(found)
+
+    /// The files in order: under a folder, or with `is_deep` false only in it.
+    pub fn in_folder(folder: &Path, extension: &str, is_deep: bool) -> Self {
+        let mut found = Self::default();
+        found.walk(folder, extension, is_deep);
+        found.files.sort();
+        found
+    }
 }
 
-/// The programs at or under `path`.
-pub fn programs(path: &Path) -> io::Result<Vec<PathBuf>> {
-    if path.metadata()?.is_dir() { files_under(path, "xl", true) } else { Ok(vec![path.to_owned()]) }
-}
-
-/// The snapshots under `path`, if it is a folder.
-pub fn snapshots(path: &Path) -> Vec<PathBuf> {
-    files_under(path, "snap", true).unwrap_or_default()
+/// The programs under a folder. Any other path stands for itself.
+pub fn programs(path: &Path) -> Found {
+    if path.is_dir() {
+        Found::in_folder(path, "xl", true)
+    } else {
+        Found { files: vec![path.into()], faults: Vec::new() }
+    }
 }
 
 /// Says so if `path` is a snapshot, which would be overwritten if it were taken for a program.

@@ -7,19 +7,28 @@ mod difference;
 mod editor;
 mod folders;
 mod lsp;
+mod manuals;
 mod repl;
 mod signals;
 mod terminal;
 mod testing;
 
+use std::io::{stderr, stdout};
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{ColorChoice, CommandFactory, FromArgMatches};
 
 use arguments::{Cli, Command};
 
 fn main() -> ExitCode {
-    let status = match Cli::parse_from(arguments::with_command(std::env::args_os().collect())).command {
+    let colour = if terminal::has_colour(&stdout()) || terminal::has_colour(&stderr()) {
+        ColorChoice::Auto
+    } else {
+        ColorChoice::Never
+    };
+    let mut given =
+        Cli::command().color(colour).get_matches_from(arguments::with_command(std::env::args_os().collect()));
+    let status = match Cli::from_arg_matches_mut(&mut given).unwrap_or_else(|error| error.exit()).command {
         Command::Run(run) => commands::run(run),
         Command::Eval(eval) => commands::eval(eval),
         Command::Parse(parse) => commands::parse(&parse),
@@ -34,6 +43,8 @@ fn main() -> ExitCode {
         Command::Check(check) => checking::check(&check),
         Command::Fmt(format) => checking::format(&format),
         Command::Lsp(serve) => lsp::serve(serve.include),
+        Command::Completions(arguments) => manuals::completions(&arguments),
+        Command::Man(arguments) => manuals::man(&arguments),
         Command::Repl(settings) => repl::repl(&settings),
     };
     let status = status.unwrap_or_else(|error| terminal::report(&error));

@@ -19,8 +19,15 @@ pub const WRONG_CALL: i32 = 2;
 const INTERRUPTED: i32 = 130;
 
 pub fn has_colour(stream: &impl IsTerminal) -> bool {
-    let is_set = |name| std::env::var_os(name).is_some_and(|value| !value.is_empty());
-    !is_set("NO_COLOR") && (is_set("CLICOLOR_FORCE") || stream.is_terminal())
+    let setting = |name| std::env::var_os(name).filter(|value| !value.is_empty());
+    let is_forced = setting("CLICOLOR_FORCE").is_some_and(|value| value != "0");
+    setting("NO_COLOR").is_none()
+        && (is_forced || (is_capable(stream) && setting("CLICOLOR").is_none_or(|value| value != "0")))
+}
+
+/// Whether it is a terminal that takes more than plain lines.
+fn is_capable(stream: &impl IsTerminal) -> bool {
+    stream.is_terminal() && std::env::var_os("TERM").is_none_or(|name| name != "dumb")
 }
 
 /// Writes a diagnostic to standard error. If that fails, there is nowhere left to say so.
@@ -120,7 +127,7 @@ fn progress() -> impl FnMut(Option<usize>) {
             None => " ".repeat(width),
         };
         (last, width) = (states.map(|_| Instant::now()), line.trim().len());
-        if !line.is_empty() && io::stderr().is_terminal() {
+        if !line.is_empty() && is_capable(&io::stderr()) {
             let _ = write!(io::stderr(), "{line}\r");
         }
     }

@@ -8,7 +8,7 @@ use xl::{Coverage, Error, Source};
 
 use crate::arguments::Test;
 use crate::difference::difference;
-use crate::folders::{self, refuses_snapshot};
+use crate::folders::{self, Found, refuses_snapshot};
 use crate::terminal::{self, FAULT, Status, WRONG_CALL, emit};
 
 /// The newest version of the format, which starts every snapshot.
@@ -112,7 +112,10 @@ impl Test {
     fn programs(&self) -> Result<Vec<PathBuf>, String> {
         let (mut found, mut seen) = (Vec::new(), HashSet::new());
         for path in &self.paths {
-            found.extend(folders::programs(path).map_err(|error| format!("cannot test {}: {error}", path.display()))?);
+            let Found { files, mut faults } = folders::programs(path);
+            faults.extend(path.metadata().err().map(|error| error.to_string()));
+            faults.first().map_or(Ok(()), |fault| Err(format!("cannot test {}: {fault}", path.display())))?;
+            found.extend(files);
         }
         found.retain(|path| self.chooses(path) && seen.insert(std::path::absolute(path).unwrap_or(path.clone())));
         Ok(found)
@@ -124,7 +127,7 @@ impl Test {
         let is_own =
             |path: &Path| Source::read(path).is_ok_and(|kept| normalised(kept.text()).starts_with("xl snapshot"));
         let has_program = |path: &PathBuf| expected.contains(path) || path.with_extension("xl").exists();
-        let mut found: Vec<_> = self.paths.iter().flat_map(|path| folders::snapshots(path)).collect();
+        let mut found: Vec<_> = self.paths.iter().flat_map(|path| Found::in_folder(path, "snap", true).files).collect();
         found.retain(|path| self.chooses(path) && !has_program(path) && is_own(path));
         found.sort();
         found.dedup();

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use super::header::Item;
-use super::search::{self, Location};
+use super::search::Location;
 use super::{Body, Declarations, Group, MODULES, Mode, ScopeKind, Sequence, Standing};
 use crate::source::{Diagnostic, SourceId, Span};
 use crate::stack::guarded;
@@ -214,7 +214,11 @@ impl Declarations {
         let errors = self.declare_file(file, parent);
         let mut errors = if parse.errors.is_empty() { errors } else { parse.errors };
         for error in errors.iter_mut().filter(|error| error.help.is_empty()) {
-            error.help.extend(error.span.and_then(|span| syntax::habit_in(self.sources.line_text(span))));
+            error
+                .span
+                .and_then(|span| syntax::habit_at(&self.sources, span))
+                .into_iter()
+                .for_each(|hint| hint.add_to(error));
         }
         (file, errors)
     }
@@ -254,7 +258,7 @@ impl Declarations {
     fn load_module(&mut self, location: Location, name: &str, span: Span) -> Result<FileId, Errors> {
         let (source, folder) = match &location {
             Location::Disk(path) => {
-                let decoded = search::read(path).map_err(|cause| vec![Diagnostic::error(span, cause)])?;
+                let decoded = self.search.read(path).map_err(|cause| vec![Diagnostic::error(span, cause)])?;
                 (self.add_decoded(&path.to_string_lossy(), &decoded), path.parent().map(Path::to_owned))
             }
             Location::Library(file) => (

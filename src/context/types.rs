@@ -304,7 +304,8 @@ fn unknown_type(tree: &Tree) -> Diagnostic {
     let known = Types::NAMED.iter().map(|(name, _)| (*name, *name)).chain(elsewhere);
     match known.min_by_key(|(name, _)| strsim::osa_distance(name, &written)) {
         Some((near, name)) if strsim::osa_distance(near, &written) <= 2 => {
-            error.help(format!("did you mean `{name}`?"))
+            let place = error.span.unwrap_or_default();
+            error.spelling("did you mean `{}`?", place, name)
         }
         _ => error.help("declare one with `name is matching Pattern`"),
     }

@@ -20,6 +20,7 @@ const LEVELS_DRAWN: usize = 40;
 const MOST_VARIABLES: usize = 12;
 
 /// One step. In both terms, the part that changes is marked.
+#[derive(Clone)]
 pub struct Move {
     pub before: String,
     pub after: String,
@@ -128,7 +129,9 @@ impl Blackboard {
     fn step(&mut self, tables: &Declarations, cause: Reason, part: &[usize], change: impl FnOnce(&mut Term)) {
         let number = if let Reason::Rule(_, number) = cause { number } else { None };
         let before = self.is_wanted(number).then(|| self.whole(tables, part));
-        self.level().term.iter_mut().fold(Some(change), |change, term| change.map(|change| change(term)).and(None));
+        if let Some(term) = &mut self.level().term {
+            change(term);
+        }
         if let Some(before) = before {
             let (after, changes, is_aside) = (self.whole(tables, part), self.changes(tables), self.level().is_aside);
             let (label, shows) = match cause {
@@ -214,16 +217,8 @@ impl Blackboard {
                 let waiting = self.level().pending.take().and_then(|(_, number)| number);
                 let (next, start) = (Term::new(body.unbracketed(), env), self.moves.len());
                 self.step(tables, Reason::Rule(rule, number.or(waiting)), &[], |term| *term = next);
-                let same = self.moves.get(start).filter(|_| number.is_some() && waiting.is_some());
-                let same = same.map(|one| Move {
-                    number: waiting,
-                    label: String::new(),
-                    changes: Vec::new(),
-                    before: one.before.clone(),
-                    after: one.after.clone(),
-                    ..*one
-                });
-                self.moves.extend(same);
+                let same = self.moves.get(start).filter(|_| number.is_some() && waiting.is_some()).cloned();
+                self.moves.extend(same.map(|one| Move { number: waiting, ..one }));
             }
             None => self.level().pending = Some((rule.clone(), number)),
         }
@@ -295,11 +290,7 @@ impl Blackboard {
         // A declaration gives its variable a value without any rule.
         let is_free = level.pending.is_none();
         if let Some(path) = level.term.as_mut().filter(|_| is_free).and_then(|term| term.next_statement(tables)) {
-            let change = |term: &mut Term| {
-                let done = term.with(&Value::Nil);
-                term.replace(tables, &path, done, false)
-            };
-            self.step(tables, Reason::Other("declares the variable".into()), &path, change);
+            self.step(tables, Reason::Other("declares the variable".into()), &path, |_| {});
             self.level().term.iter_mut().for_each(|term| term.replace(tables, &path, term.with(&Value::Nil), true));
         }
     }

@@ -1,6 +1,7 @@
 //! The engine and its settings.
 
 use std::cell::{Cell, RefCell, RefMut};
+use std::ffi::OsString;
 use std::io::{Read, Write};
 use std::path::PathBuf;
 use std::rc::Rc;
@@ -183,7 +184,7 @@ impl Engine {
     }
 
     /// No setting changes during a run, which only a host function that holds its own engine could try.
-    fn configure(&mut self, change: impl FnOnce(&mut Runtime)) -> &mut Self {
+    pub(super) fn configure(&mut self, change: impl FnOnce(&mut Runtime)) -> &mut Self {
         if let Ok(mut runtime) = self.shared.runtime() {
             change(&mut runtime);
         }
@@ -261,6 +262,24 @@ impl Engine {
     /// Sets what `arguments` and the entry point are given.
     pub fn set_arguments(&mut self, arguments: impl IntoIterator<Item = impl Into<String>>) -> &mut Self {
         self.configure(|runtime| runtime.world.arguments = arguments.into_iter().map(Into::into).collect())
+    }
+
+    /// The same for what a process was given. One that is not UTF-8 is read as Windows-1252, and as a path it still
+    /// names its file.
+    pub fn set_os_arguments(&mut self, arguments: impl IntoIterator<Item = impl Into<OsString>>) -> &mut Self {
+        self.configure(|runtime| runtime.world.set_os_arguments(arguments.into_iter().map(Into::into)))
+    }
+
+    /// Sets what gives the seconds since 1970 to `now`, `local_now` and `today`, which then count in UTC. WebAssembly
+    /// has no clock of its own.
+    ///
+    /// ```
+    /// let mut engine = xl::Engine::new();
+    /// assert_eq!(engine.set_clock(|| 86400.0).eval::<String>("use XL.TIME; text(today)")?, "1970-01-02");
+    /// # Ok::<(), xl::Error>(())
+    /// ```
+    pub fn set_clock(&mut self, seconds: impl Fn() -> f64 + 'static) -> &mut Self {
+        self.configure(|runtime| runtime.world.clock = Some(Box::new(seconds)))
     }
 
     /// Sets where `read_line` reads.

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::context::Declarations;
-use crate::runtime::{hints, list_in_square_brackets};
+use crate::runtime::{hint, list_in_square_brackets};
 use crate::source::{Diagnostic, Place, Report, Sources};
 use crate::value::{Cause, Failure, Stop};
 
@@ -95,9 +95,8 @@ impl Error {
 
 fn explained(failure: &Failure, tables: &Declarations) -> Diagnostic {
     let (mut diagnostic, sources) = (failure.diagnostic.clone(), &tables.sources);
-    diagnostic
-        .help
-        .extend(failure.unmatched.iter().flat_map(|(form, scope, has_tuple)| hints(tables, form, *scope, *has_tuple)));
+    let hints = failure.unmatched.iter().filter_map(|(form, scope, has_tuple)| hint(tables, form, *scope, *has_tuple));
+    hints.for_each(|hint| hint.add_to(&mut diagnostic));
     if let Some(list) = diagnostic
         .span
         .filter(|_| diagnostic.message.ends_with(crate::value::NO_LIST))

@@ -1,5 +1,6 @@
 //! The crate's API, one facet to a file. Knows nothing of the command line.
 
+mod completion;
 mod convert;
 mod coverage;
 mod engine;
@@ -12,6 +13,8 @@ mod profile;
 mod program;
 mod register;
 mod rulesets;
+#[cfg(feature = "serde")]
+mod serde;
 mod session;
 mod snapshot;
 mod source;
@@ -19,7 +22,10 @@ mod tools;
 mod types;
 mod typing;
 mod value;
+mod variables;
 
+#[cfg(feature = "serde")]
+pub use self::serde::{Serde, from_value, to_value};
 pub use convert::{Arguments, FromValue, HostType, IntoValue, Owned};
 pub use coverage::{Coverage, CoveredRule};
 pub use engine::{Engine, Interrupter, Strategy};

@@ -1,13 +1,13 @@
 //! What is known of a source without running it.
 
 use std::ops::Range;
+use std::path::{Path, PathBuf};
 
 use super::{Engine, Error, Source, TokenKind};
 use crate::check::{Index, Meaning, check};
-use crate::context::{Body, Declarations, FileId, Header, Item};
+use crate::context::{Body, Declarations, Declared, FileId, Item};
 use crate::source::{Diagnostic, Place, Report, Severity, Span, lines};
 use crate::tree::Tree;
-use crate::value::ScopeId;
 
 /// A source's mistakes, and what its words mean. Positions are bytes of its decoded text.
 ///
@@ -19,11 +19,12 @@ use crate::value::ScopeId;
 /// # Ok::<(), xl::Error>(())
 /// ```
 pub struct Outline {
-    engine: Engine,
-    file: FileId,
-    index: Index,
+    pub(super) engine: Engine,
+    pub(super) file: FileId,
+    pub(super) folder: Option<PathBuf>,
+    pub(super) index: Index,
     reports: Vec<Report>,
-    tokens: Vec<(Range<usize>, TokenKind)>,
+    pub(super) tokens: Vec<(Range<usize>, TokenKind)>,
 }
 
 /// A rule, a parameter, a variable or a module.
@@ -55,7 +56,7 @@ fn comment_above(tables: &Declarations, span: Span) -> String {
     comment.map(str::trim).collect::<Vec<_>>().into_iter().rev().collect::<Vec<_>>().join("\n")
 }
 
-fn definition(tables: &Declarations, span: Span, whole: Span, kind: TokenKind) -> Definition {
+pub(super) fn definition(tables: &Declarations, span: Span, whole: Span, kind: TokenKind) -> Definition {
     let comment = if kind == TokenKind::Parameter { String::new() } else { comment_above(tables, span) };
     let text = lines(tables.sources.text(span)).next().unwrap_or(&tables.sources.get(span.source).name).to_owned();
     Definition {
@@ -68,13 +69,13 @@ fn definition(tables: &Declarations, span: Span, whole: Span, kind: TokenKind) -
     }
 }
 
+pub(super) fn rule_definition(tables: &Declarations, rule: &Declared) -> Definition {
+    definition(tables, rule.span(), rule.written.span, kind_of(&rule.body))
+}
+
 fn definitions(tables: &Declarations, meaning: &Meaning) -> Vec<Definition> {
     match *meaning {
-        Meaning::Rules(ref rules) => rules
-            .iter()
-            .map(|&id| tables.declared(id))
-            .map(|rule| definition(tables, rule.span(), rule.written.span, kind_of(&rule.body)))
-            .collect(),
+        Meaning::Rules(ref rules) => rules.iter().map(|&id| rule_definition(tables, tables.declared(id))).collect(),
         Meaning::Parameter(span) => vec![definition(tables, span, span, TokenKind::Parameter)],
         Meaning::Variable(span) => vec![definition(tables, span, span, TokenKind::Variable)],
         Meaning::Module(span) => vec![definition(tables, span, span, TokenKind::Name)],
@@ -115,6 +116,11 @@ impl Engine {
         self.examine(&source.into(), None).map(|(_, reports)| reports)
     }
 
+    /// Has a module read from that text, and not from its file: an editor's changes may not be saved yet.
+    pub fn set_unsaved(&mut self, path: impl Into<PathBuf>, text: &str) -> &mut Self {
+        self.configure(|runtime| _ = runtime.tables.search.unsaved.insert(path.into(), text.into()))
+    }
+
     /// Does what [`Engine::check`] does, and keeps what an editor asks for.
     ///
     /// # Errors
@@ -129,7 +135,8 @@ impl Engine {
         let tokens = runtime.tables.parse(id, source.path.as_deref()).tokens;
         drop(runtime);
         let tokens = tokens.iter().filter_map(|token| Some((token.range.clone(), TokenKind::of(token)?))).collect();
-        Ok(Outline { engine: self, file, index, reports, tokens })
+        let folder = source.path.as_deref().and_then(Path::parent).map(Path::to_owned);
+        Ok(Outline { engine: self, file, folder, index, reports, tokens })
     }
 }
 
@@ -205,39 +212,10 @@ impl Outline {
         })
     }
 
-    /// The words that are in sight at that position, each with the nearest of its declarations.
-    pub fn completions(&self, position: usize) -> Vec<(String, Definition)> {
-        self.with_tables(|tables| {
-            let text = &tables.sources.get(tables.files[self.file.0].tree.span.source).text;
-            let is_around = |span: &Span| {
-                span.start as usize <= position
-                    && text
-                        .get(span.end as usize..position)
-                        .is_none_or(|after| after.trim_matches([' ', '\t']).is_empty())
-            };
-            let around = self.index.scopes.iter().filter(|(span, _)| is_around(span)).map(|(_, scope)| *scope);
-            let scope: ScopeId =
-                around.max_by_key(|scope| tables.scope(*scope).level).unwrap_or(tables.files[self.file.0].exports);
-            let mut groups: Vec<_> = tables.scope(scope).all_visible().collect();
-            groups.sort_by_key(|group| std::cmp::Reverse(group.level));
-            let completion =
-                |group: &std::rc::Rc<crate::context::Group>| match (tables.slot(group), group.rules.first()) {
-                    (Some(slot), _) => Some((slot.word, definition(tables, slot.span, slot.span, TokenKind::Variable))),
-                    (_, rule) => Some((
-                        Header::of(&tables.declared(*rule?).pattern).core.head_word()?,
-                        definitions(tables, &Meaning::Rules(vec![*rule?])).pop()?,
-                    )),
-                };
-            let mut found: Vec<_> = groups
-                .into_iter()
-                .filter_map(completion)
-                .filter(|(word, _)| word.is_alphabetic())
-                .map(|(word, one)| (word.spelling.to_owned(), one))
-                .collect();
-            found.sort_by(|one, other| one.0.cmp(&other.0));
-            found.dedup_by(|one, other| one.0 == other.0);
-            found
-        })
+    /// The files that its modules were read from, and the folders in which they were looked for. A change to any may
+    /// change the outline.
+    pub fn dependencies(&self) -> Vec<PathBuf> {
+        self.with_tables(|tables| tables.search.consulted.borrow().iter().cloned().collect())
     }
 
     /// Its own rules and variables, in source order, but for those inside others.

@@ -57,12 +57,12 @@ pub const ALL: &[Primitive] = &[
                 .map(Moment::Both),
         )
     }),
-    primitive("local_now", 0, Types::HOST, Effect, |_, a| {
-        made(
-            "date and time",
-            a,
-            jiff::ZonedDateTime::now().datetime().with().subsec_nanosecond(0).build().map(Moment::Both),
-        )
+    primitive("local_now", 0, Types::HOST, Effect, |world, a| {
+        let now = match world.hosts_time()? {
+            Some(seconds) => jiff::Timestamp::from_second(seconds as i64).map(in_utc),
+            None => jiff::ZonedDateTime::now().datetime().with().subsec_nanosecond(0).build(),
+        };
+        made("date and time", a, now.map(Moment::Both))
     }),
     primitive("later", 2, Types::HOST, Pure, |_, a| {
         let (start, count) = (moment(&a[0])?, clamped(&a[1])?);

@@ -3,12 +3,12 @@
 use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, Read, Write};
-use std::path::Path;
+
 use std::rc::Rc;
 
 use super::Nature::Effect;
 use super::drafts::{DraftId, Drafts};
-use super::{Primitive, World, expected, primitive, scanned, text_of, work};
+use super::{Primitive, World, expected, primitive, scanned, work};
 use crate::source::{AtomicFile, Decoded, decode, decode_line, is_wide, lines};
 use crate::value::{Outcome, Types, Value, fail};
 
@@ -57,13 +57,11 @@ pub fn attempt<T>(action: &str, path: &Value, result: io::Result<T>) -> Outcome<
 }
 
 fn open(world: &World, path: &Value) -> Outcome<std::fs::File> {
-    world.permit("reading a file")?;
-    attempt("read", path, std::fs::File::open(&**text_of(path)?))
+    attempt("read", path, std::fs::File::open(world.path(path, "reading a file")?))
 }
 
 fn create(world: &World, path: &Value) -> Outcome<AtomicFile> {
-    world.permit("writing a file")?;
-    attempt("write", path, AtomicFile::create(Path::new(&**text_of(path)?)))
+    attempt("write", path, AtomicFile::create(&world.path(path, "writing a file")?))
 }
 
 fn read_file(world: &mut World, path: &mut [Value]) -> Outcome<Value> {

@@ -6,22 +6,22 @@ use std::path::{Path, PathBuf};
 
 use super::Nature::Effect;
 use super::files::attempt;
-use super::{Primitive, World, primitive, text_of, texts};
+use super::{Primitive, World, primitive, texts};
 use crate::value::{Outcome, Types, Value};
 
 pub const ALL: &[Primitive] = &[
     primitive("list_folder", 1, Types::LIST, Effect, |world, a| {
-        let names = attempt("list", &a[0], names(path(world, &a[0], "listing a folder")?))?;
+        let names = attempt("list", &a[0], names(&world.path(&a[0], "listing a folder")?))?;
         texts(names.iter().map(String::as_str), world)
     }),
     primitive("make_folder", 1, Types::NIL, Effect, |world, a| {
-        attempt("make the folder", &a[0], fs::create_dir_all(path(world, &a[0], "making a folder")?))
+        attempt("make the folder", &a[0], fs::create_dir_all(world.path(&a[0], "making a folder")?))
             .map(|()| Value::Nil)
     }),
     primitive("file_exists", 1, Types::BOOLEAN, Effect, |world, a| holds(world, &a[0], |_| true)),
     primitive("is_folder", 1, Types::BOOLEAN, Effect, |world, a| holds(world, &a[0], fs::Metadata::is_dir)),
     primitive("file_size", 1, Types::INTEGER, Effect, |world, a| {
-        let found = fs::metadata(path(world, &a[0], "looking at a file")?);
+        let found = fs::metadata(world.path(&a[0], "looking at a file")?);
         let size =
             found.and_then(|found| if found.is_dir() { Err(ErrorKind::IsADirectory.into()) } else { Ok(found.len()) });
         attempt("find the size of", &a[0], size).map(|size| Value::integer(size.into()))
@@ -29,16 +29,11 @@ pub const ALL: &[Primitive] = &[
     primitive("join_path", 1, Types::TEXT, Effect, |world, a| {
         let mut joined = PathBuf::new();
         for part in (0..a[0].length()?).filter_map(|at| a[0].item(at)) {
-            joined.push(path(world, &part, "joining paths")?);
+            joined.push(world.path(&part, "joining paths")?);
         }
         Ok(Value::text(&joined.to_string_lossy()))
     }),
 ];
-
-fn path<'a>(world: &World, text: &'a Value, action: &str) -> Outcome<&'a Path> {
-    world.permit(action)?;
-    Ok(Path::new(&**text_of(text)?))
-}
 
 fn names(folder: &Path) -> io::Result<Vec<String>> {
     let name = |entry: io::Result<fs::DirEntry>| {
@@ -52,7 +47,7 @@ fn names(folder: &Path) -> io::Result<Vec<String>> {
 
 /// `false` if nothing is at the path. If that cannot be told, it is an error.
 fn holds(world: &World, text: &Value, test: fn(&fs::Metadata) -> bool) -> Outcome<Value> {
-    match fs::metadata(path(world, text, "looking at a file")?) {
+    match fs::metadata(world.path(text, "looking at a file")?) {
         Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
             Ok(Value::Boolean(false))
         }

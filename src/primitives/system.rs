@@ -42,8 +42,9 @@ pub const ALL: &[Primitive] = &[
         world.permit("reading the environment")?;
         Ok(std::env::var_os(&**text_of(&a[0])?).map_or(Value::Nil, |value| Value::text(&value.to_string_lossy())))
     }),
-    primitive("now", 0, Types::REAL, Effect, |_, _| {
-        Ok(Value::Real(SystemTime::UNIX_EPOCH.elapsed().map_or(0.0, |since| since.as_secs_f64())))
+    primitive("now", 0, Types::REAL, Effect, |world, _| {
+        let own = || SystemTime::UNIX_EPOCH.elapsed().map_or(0.0, |since| since.as_secs_f64());
+        Ok(Value::Real(world.hosts_time()?.unwrap_or_else(own)))
     }),
     primitive("sleep", 1, Types::NIL, Effect, sleep),
 ];

@@ -1,7 +1,9 @@
 //! What a running program can reach, and how far it may go.
 
 use std::cell::{Cell, RefCell};
+use std::ffi::OsString;
 use std::io::{self, Write};
+use std::path::PathBuf;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -36,6 +38,9 @@ pub struct World {
     /// Whether files, the environment and `sleep` are out of reach.
     pub is_sandboxed: bool,
     pub arguments: Vec<String>,
+    /// The arguments that are not UTF-8, by their text.
+    raw_arguments: FxHashMap<String, OsString>,
+    pub clock: Option<Box<dyn Fn() -> f64>>,
     pub output: Box<dyn Write>,
     pub error_output: Box<dyn Write>,
     pub input: Option<Lines>,
@@ -67,6 +72,8 @@ impl World {
             limits: Limits::default(),
             is_sandboxed: true,
             arguments: Vec::new(),
+            raw_arguments: FxHashMap::default(),
+            clock: None,
             output: Box::new(io::sink()),
             error_output: Box::new(io::sink()),
             input: None,
@@ -83,6 +90,30 @@ impl World {
             regexes: FxHashMap::default(),
             file_type: HostType::new("file"),
             scratch: String::new(),
+        }
+    }
+
+    pub fn set_os_arguments(&mut self, arguments: impl Iterator<Item = OsString>) {
+        let mut text = |raw: OsString| {
+            let text = String::from(encoding_rs::WINDOWS_1252.decode_without_bom_handling(raw.as_encoded_bytes()).0);
+            self.raw_arguments.insert(text.clone(), raw);
+            text
+        };
+        self.arguments = arguments.map(|argument| argument.into_string().unwrap_or_else(&mut text)).collect();
+    }
+
+    /// The file that a text names, if that action is allowed.
+    pub fn path(&self, text: &Value, action: &str) -> Outcome<PathBuf> {
+        self.permit(action)?;
+        let text = &**super::text_of(text)?;
+        Ok(self.raw_arguments.get(text).map_or(text.into(), PathBuf::from))
+    }
+
+    /// The time by the host's clock, if it has given one.
+    pub fn hosts_time(&self) -> Outcome<Option<f64>> {
+        match &self.clock {
+            None if cfg!(all(target_family = "wasm", target_os = "unknown")) => fail("there is no clock here"),
+            clock => Ok(clock.as_ref().map(|clock| clock())),
         }
     }
 

@@ -1,12 +1,12 @@
 //! What was probably meant by a form that matches nothing.
 
 use crate::context::{Declarations, Header, MODULES};
-use crate::source::{SourceId, Span};
+use crate::source::{Hint, SourceId, Span};
 use crate::syntax::{self, Name, Word};
 use crate::tree::{Head, Kind, Origin, Tree, lower};
 use crate::value::ScopeId;
 
-pub fn hints(tables: &Declarations, form: &Tree, scope: ScopeId, has_tuple: bool) -> Vec<String> {
+pub fn hint(tables: &Declarations, form: &Tree, scope: ScopeId, has_tuple: bool) -> Option<Hint> {
     let form = &form.unresumed();
     let is_unknown = |word: &Word| match form.word() {
         Some(_) => {
@@ -16,28 +16,41 @@ pub fn hints(tables: &Declarations, form: &Tree, scope: ScopeId, has_tuple: bool
     };
     let unknown = form.head_word().filter(|word| word.is_alphabetic() && !form.span.is_library()).filter(is_unknown);
     let about_name = unknown.and_then(|word| {
+        let place = form.nodes().find(|node| node.is_name(word.name)).map(|name| name.span);
+        let first_line = |(help, line): (String, String)| Hint(help, Some((top_of(tables, form.span), line + "\n")));
         loop_exit(word)
-            .or_else(|| missing_postfix(tables, scope, word))
-            .or_else(|| module_with(tables, word).filter(|_| form.word().is_none() || word.spelling.len() > 1))
-            .or_else(|| ended_block(tables, form, word))
+            .map(Hint::from)
+            .or_else(|| missing_postfix(tables, scope, word).map(first_line))
             .or_else(|| {
-                syntax::other_name(word.spelling).filter(|_| {
+                module_with(tables, word).filter(|_| form.word().is_none() || word.spelling.len() > 1).map(first_line)
+            })
+            .or_else(|| ended_block(tables, form, word).map(Hint::from))
+            .or_else(|| {
+                syntax::other_name(word.spelling, place).filter(|_| {
                     form.word().is_none()
                         || word.spelling.starts_with(char::is_lowercase)
                         || ["None", "Math"].contains(&word.spelling)
                 })
             })
-            .or_else(|| near_name(tables, scope, word))
+            .or_else(|| near_name(tables, scope, word, place))
     });
     let about_tuple = || square_list(tables.program_trees().filter(|_| has_tuple).flat_map(Tree::nodes));
-    let in_line = || syntax::habit_in(tables.sources.line_text(form.span)).filter(|_| !form.span.is_library());
+    let in_line = || syntax::habit_at(&tables.sources, form.span).filter(|_| !form.span.is_library());
     let about_rules = || {
         hidden_addition(tables, form, scope)
+            .map(Hint::from)
             .or_else(|| unassignable(tables, form, scope))
             .or_else(|| infix_as_call(tables, form, scope))
     };
     let found = in_line().or_else(about_rules).or_else(|| slip(tables, form));
-    found.or(about_name).or_else(about_tuple).into_iter().collect()
+    found.or(about_name).or_else(about_tuple)
+}
+
+/// Where a new first line goes: after a `#!` line, if there is one.
+fn top_of(tables: &Declarations, span: Span) -> Span {
+    let text = &tables.sources.get(span.source).text;
+    let at = text.find('\n').filter(|_| text.starts_with("#!")).map_or(0, |end| end + 1);
+    Span::new(span.source, at..at)
 }
 
 fn hidden_addition(tables: &Declarations, form: &Tree, scope: ScopeId) -> Option<String> {
@@ -46,40 +59,54 @@ fn hidden_addition(tables: &Declarations, form: &Tree, scope: ScopeId) -> Option
 }
 
 /// `X += 1` and `push(X, 1)`, where `X` is a parameter.
-fn unassignable(tables: &Declarations, form: &Tree, scope: ScopeId) -> Option<String> {
+fn unassignable(tables: &Declarations, form: &Tree, scope: ScopeId) -> Option<Hint> {
     let target = match form.head_word()?.spelling {
         "+=" | "-=" | "*=" | "/=" | "^=" | "&=" | "|=" => form.operands()[0]?,
         "push" | "pop" => form.operands()[1]?.unbracketed().comma_items().next()?,
         _ => return None,
     };
     let slot = tables.slot_named(scope, target.nodes().find_map(Tree::word)?.name)?;
-    tables.unassignable(target, scope).help.pop().filter(|_| !slot.is_assignable())
+    let mut error = tables.unassignable(target, scope);
+    error.help.pop().filter(|_| !slot.is_assignable()).map(|help| Hint(help, error.fix.map(|fix| *fix)))
 }
 
 /// `contains(A, B)`, which after another word is an infix with a tuple on its right.
-fn infix_as_call(tables: &Declarations, form: &Tree, scope: ScopeId) -> Option<String> {
+fn infix_as_call(tables: &Declarations, form: &Tree, scope: ScopeId) -> Option<Hint> {
     form.nodes().take(64).find_map(|node| {
         let (word, operand) = (node.head_word().filter(|word| word.is_alphabetic())?, node.operands()[1]?);
         let (left, right) = operand.block(Name::PARENTHESIS).unwrap_or(operand).infix(Name::COMMA)?;
         let [infix, prefix] =
             [Head::Infix(word.name), Head::Prefix(word.name)].map(|head| tables.scope(scope).nearest(head));
         let is_call = tables.sources.text(node.span).contains(&format!("{word}("));
-        (infix.is_some() && prefix.is_none() && is_call)
-            .then(|| format!("`{word}` stands between its operands: write `{} {word} {}`", left.brief(), right.brief()))
+        (infix.is_some() && prefix.is_none() && is_call).then(|| {
+            let meant = format!("{} {word} {}", left.brief(), right.brief());
+            let call = tables
+                .sources
+                .find_near(node.span, &format!("{word}("))
+                .map(|start| Span { end: node.span.end, ..start });
+            Hint(
+                format!("`{word}` stands between its operands: write `{meant}`"),
+                call.map(|call| (call, format!("({meant})"))),
+            )
+        })
     })
 }
 
 /// `X:real km is …` has two parameters, unless the table says that `km` is a postfix.
-fn missing_postfix(tables: &Declarations, scope: ScopeId, word: Word) -> Option<String> {
+fn missing_postfix(tables: &Declarations, scope: ScopeId, word: Word) -> Option<(String, String)> {
     let rules =
         tables.scope(scope).visible(Head::Applied).flat_map(|group| &group.rules).map(|&id| tables.declared(id));
     let mut own = rules.filter(|rule| !rule.is_library());
     own.any(|rule| Header::of(&rule.pattern).core.operands()[1].is_some_and(|unit| unit.is_name(word.name)))
-        .then(|| format!("to write `{word}` after a value, start the file with `syntax (POSTFIX 400 {word})`"))
+        .then(|| format!("syntax (POSTFIX 400 {word})"))
+        .map(|line| (format!("to write `{word}` after a value, start the file with `{line}`"), line))
 }
 
 /// Habits from other languages, and forms that parse in a way that was not meant.
-fn slip(tables: &Declarations, form: &Tree) -> Option<String> {
+fn slip(tables: &Declarations, form: &Tree) -> Option<Hint> {
+    let swap = |help: &str, old: &str, new: &str| {
+        Hint(help.into(), tables.sources.find_near(form.span, old).map(|old| (old, new.into())))
+    };
     let text = tables.sources.get(form.span.source).text.as_ref();
     let before = text.get(..form.span.start as usize).unwrap_or("").trim_end();
     let operator = form.head_word().map(|word| word.spelling);
@@ -89,18 +116,18 @@ fn slip(tables: &Declarations, form: &Tree) -> Option<String> {
         (_, Some("="))
             if before.ends_with('=') || text.get(form.span.range()).is_some_and(|own| own.contains("==")) =>
         {
-            "XL compares with `=`, not `==`".into()
+            swap("XL compares with `=`, not `==`", "==", "=")
         }
-        (_, Some("%")) => "`%` is a postfix; the remainder is `X mod Y`".into(),
-        (_, Some("|")) if before.ends_with('|') => "XL has `or`, not `||`".into(),
+        (_, Some("%")) => swap("`%` is a postfix; the remainder is `X mod Y`", " % ", " mod "),
+        (_, Some("|")) if before.ends_with('|') => swap("XL has `or`, not `||`", " || ", " or "),
         (Kind::Prefix(_, _, right), _) if text.get(right.span.range()).is_some_and(|own| own.starts_with("&&")) => {
-            "XL has `and`, not `&&`".into()
+            swap("XL has `and`, not `&&`", " && ", " and ")
         }
-        (Kind::Prefix(..), Some("!")) => "XL has `not`; `N!` is the factorial".into(),
+        (Kind::Prefix(..), Some("!")) => swap("XL has `not`; `N!` is the factorial", "!", "not "),
         (Kind::Infix(_, clause, _), Some("do"))
             if clause.head_word().is_some_and(|word| matches!(word.spelling, "for" | "while" | "until")) =>
         {
-            "a loop's body follows `loop`, not `do`".into()
+            swap("a loop's body follows `loop`, not `do`", " do", " loop")
         }
         _ if before.ends_with("catch")
             && form
@@ -114,12 +141,16 @@ fn slip(tables: &Declarations, form: &Tree) -> Option<String> {
                 && let [_, Some(start)] = clause.operands() =>
         {
             let body = if body.is_block() && !body.is_bracketed() { "…".into() } else { body.brief() };
-            format!("a loop on the line of its `then` needs braces: `{{ {} loop {body} }}`", start.brief())
+            format!("a loop on the line of its `then` needs braces: `{{ {} loop {body} }}`", start.brief()).into()
         }
         (_, Some("if")) => "`if` needs `then` after its condition".into(),
         _ if condition.is_some() => match condition?.unbracketed().infix(Name::IN) {
             Some((part, whole)) => {
-                format!("in a text, `in` gives an index; as a condition, write `{whole} contains {part}`")
+                let meant = format!("{whole} contains {part}");
+                Hint(
+                    format!("in a text, `in` gives an index; as a condition, write `{meant}`"),
+                    Some((part.span.to(whole.span), meant)),
+                )
             }
             None => "a condition must be a boolean".into(),
         },
@@ -147,15 +178,17 @@ pub fn list_in_square_brackets(tables: &Declarations, place: Span) -> Option<Str
             .and_then(|(name, _)| name.word())
             .is_some_and(|word| here().any(|used| used.is_name(word.name)))
     };
-    square_list(here()).or_else(|| square_list(file.nodes().filter(is_assigned)))
+    square_list(here()).or_else(|| square_list(file.nodes().filter(is_assigned))).map(|hint| hint.0)
 }
 
 /// The hint for the first `[1, 2]` among the nodes that is no index.
-fn square_list<'a>(nodes: impl Iterator<Item = &'a Tree>) -> Option<String> {
+fn square_list<'a>(nodes: impl Iterator<Item = &'a Tree>) -> Option<Hint> {
     let mut operands = nodes.flat_map(|node| node.operands().into_iter().flatten());
     let square = operands
         .find(|operand| operand.block(Name::SQUARE).is_some_and(|inside| inside.infix(Name::COMMA).is_some()))?;
-    Some(format!("`{}` is a tuple in brackets; a list is `{}`", square.brief(), as_list(square).brief()))
+    let list = as_list(square);
+    let help = format!("`{}` is a tuple in brackets; a list is `{}`", square.brief(), list.brief());
+    Some(Hint(help, Some((square.span, list.to_string()))))
 }
 
 fn as_list(tree: &Tree) -> Tree {
@@ -170,7 +203,7 @@ fn loop_exit(word: Word) -> Option<String> {
     matches!(word.name, Name::BREAK | Name::CONTINUE).then(|| format!("`{word}` must be written in the body of a loop"))
 }
 
-fn module_with(tables: &Declarations, word: Word) -> Option<String> {
+fn module_with(tables: &Declarations, word: Word) -> Option<(String, String)> {
     let declares = |text: &str| {
         let tree =
             lower(&syntax::parse(text, SourceId::PRELUDE, &tables.table, &mut |_| None), SourceId::PRELUDE, None);
@@ -184,7 +217,7 @@ fn module_with(tables: &Declarations, word: Word) -> Option<String> {
     let (file, _) =
         MODULES.iter().find(|(name, text)| name.ends_with(".xl") && text.contains(&spelling) && declares(text))?;
     let module = file.strip_prefix("lib/xl/")?.strip_suffix(".xl")?.to_uppercase();
-    Some(format!("`{word}` is in a module: add the line `use XL.{module}`"))
+    Some((format!("`{word}` is in a module: add the line `use XL.{module}`"), format!("use XL.{module}")))
 }
 
 fn ended_block(tables: &Declarations, form: &Tree, word: Word) -> Option<String> {
@@ -197,10 +230,11 @@ fn ended_block(tables: &Declarations, form: &Tree, word: Word) -> Option<String>
     Some(format!("the `{word}` of line {line} ended with its block; declare it before that block, with `{word} := …`"))
 }
 
-fn near_name(tables: &Declarations, scope: ScopeId, word: Word) -> Option<String> {
+fn near_name(tables: &Declarations, scope: ScopeId, word: Word, place: Option<Span>) -> Option<Hint> {
     let wanted = Name::canonical(word.spelling);
     let known = tables.visible_words(scope);
     let (distance, near) =
         known.map(|known| (strsim::osa_distance(&wanted, &Name::canonical(known.spelling)), known.spelling)).min()?;
-    (distance <= wanted.chars().count() / 3).then(|| format!("did you mean `{near}`?"))
+    (distance <= wanted.chars().count() / 3)
+        .then(|| Hint(format!("did you mean `{near}`?"), place.map(|place| (place, near.into()))))
 }

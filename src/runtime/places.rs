@@ -308,7 +308,7 @@ impl crate::context::Declarations {
         let error =
             Diagnostic::error(target.span, format!("`{}` is not a variable, so it cannot be assigned", target.brief()));
         if let Some(meant) = super::with_bracketed_type(target) {
-            return error.help(format!("that type needs brackets: write `{meant}`"));
+            return error.spelling("that type needs brackets: write `{}`", target.span, &meant);
         }
         let Some(word) = target.nodes().find_map(Tree::word) else { return error };
         match (self.slot_named(scope, word.name), self.scope(scope).nearest(Head::Name(word.name))) {
@@ -316,7 +316,7 @@ impl crate::context::Declarations {
                 error.label(slot.span, "it is bound here").help("copy it to another name, and change that")
             }
             (Some(Slot { kind: SlotKind::Parameter(_), span, .. }), _) => {
-                error.label(*span, "it is a parameter").help(format!(
+                error.label(*span, "it is a parameter").fix(span.start_only(), "var ").help(format!(
                     "write `var {word}` in the pattern to change the caller's variable, or copy it to another name"
                 ))
             }

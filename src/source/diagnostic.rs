@@ -42,12 +42,30 @@ pub struct Diagnostic {
     pub labels: Vec<(Span, String)>,
     pub notes: Vec<String>,
     pub help: Vec<String>,
+    /// The edit that the help asks for, if it is one that can be made for the user.
+    pub fix: Option<Box<(Span, String)>>,
+}
+
+/// Help for a diagnostic, with the edit that it asks for.
+pub struct Hint(pub String, pub Option<(Span, String)>);
+
+impl Hint {
+    pub fn add_to(self, diagnostic: &mut Diagnostic) {
+        diagnostic.help.push(self.0);
+        diagnostic.fix = self.1.map(Box::new);
+    }
+}
+
+impl<T: Into<String>> From<T> for Hint {
+    fn from(help: T) -> Self {
+        Self(help.into(), None)
+    }
 }
 
 impl Diagnostic {
     pub fn unplaced(message: impl Into<String>) -> Self {
         let (labels, notes, help) = Default::default();
-        Self { severity: Severity::Error, message: message.into(), span: None, labels, notes, help }
+        Self { severity: Severity::Error, message: message.into(), span: None, labels, notes, help, fix: None }
     }
 
     pub fn error(span: Span, message: impl Into<String>) -> Self {
@@ -61,6 +79,16 @@ impl Diagnostic {
     pub fn label(mut self, span: Span, text: impl Into<String>) -> Self {
         self.labels.push((span, text.into()));
         self
+    }
+
+    pub fn fix(mut self, span: Span, text: impl Into<String>) -> Self {
+        self.fix = Some(Box::new((span, text.into())));
+        self
+    }
+
+    /// Help that is one edit: the help has `{}` where the new text stands.
+    pub fn spelling(self, help: &str, span: Span, text: &str) -> Self {
+        self.help(help.replacen("{}", text, 1)).fix(span, text)
     }
 
     pub fn help(mut self, text: impl Into<String>) -> Self {

@@ -13,7 +13,7 @@ use std::ops::Range;
 
 pub use atomic::{AtomicFile, between_writes, write_atomically};
 pub use decode::{Decoded, decode, decode_line, is_wide};
-pub use diagnostic::{Diagnostic, Place, Severity};
+pub use diagnostic::{Diagnostic, Hint, Place, Severity};
 pub use render::Report;
 
 /// An index into [`Sources`]. The low bit marks the standard library, so that a span alone tells whose it is.
@@ -38,6 +38,11 @@ pub struct Span {
 }
 
 impl Span {
+    /// The empty span where it starts.
+    pub fn start_only(self) -> Self {
+        Self { end: self.start, ..self }
+    }
+
     pub fn new(source: SourceId, range: Range<usize>) -> Self {
         Self { source, start: range.start as u32, end: range.end as u32 }
     }
@@ -150,6 +155,17 @@ impl Sources {
     }
 
     /// The line on which `span` starts, counted from 1.
+    /// The first place of that text in the line where `span` starts: in the span if it is there, and else before it.
+    pub fn find_near(&self, span: Span, wanted: &str) -> Option<Span> {
+        let source = self.get(span.source);
+        let (line, start) = (source.line_range(source.line_of(span.start as usize)), span.start as usize);
+        let ahead = source.text.get(start..line.end)?.find(wanted).map(|at| start + at);
+        let at = ahead
+            .filter(|at| *at <= span.end as usize)
+            .or_else(|| Some(line.start + source.text[line.clone()].find(wanted)?))?;
+        Some(Span::new(span.source, at..at + wanted.len()))
+    }
+
     pub fn line_text(&self, span: Span) -> &str {
         let source = self.get(span.source);
         &source.text[source.line_range(source.line_of(span.start as usize))]

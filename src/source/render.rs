@@ -17,6 +17,7 @@ pub struct Report {
     message: String,
     place: Option<Place>,
     help: Vec<String>,
+    fix: Option<(Place, String)>,
     plain: String,
     coloured: String,
 }
@@ -31,6 +32,12 @@ impl Report {
             message: diagnostic.message.clone(),
             place: diagnostic.span.map(|span| sources.place(span)),
             help: diagnostic.help.clone(),
+            // A long form is cut in its help, and that must not replace the form.
+            fix: diagnostic
+                .fix
+                .as_deref()
+                .filter(|(span, text)| sources.has(*span) && !text.contains('…'))
+                .map(|(span, text)| (sources.place(*span), text.clone())),
             plain: render(diagnostic, sources, Renderer::plain()),
             coloured: render(diagnostic, sources, Renderer::styled()),
         }
@@ -54,6 +61,17 @@ impl Report {
     /// What to do about it.
     pub fn help(&self) -> &[String] {
         &self.help
+    }
+
+    /// The edit that the help asks for, if it is a single one: what to replace, and by what.
+    ///
+    /// ```
+    /// let reports = xl::Engine::new().check("print len(list(1))")?;
+    /// assert_eq!(reports[0].fix().map(|(place, text)| (place.bytes.clone(), text)), Some((6..9, "length")));
+    /// # Ok::<(), xl::Error>(())
+    /// ```
+    pub fn fix(&self) -> Option<(&Place, &str)> {
+        self.fix.as_ref().map(|(place, text)| (place, text.as_str()))
     }
 }
 

@@ -1,6 +1,7 @@
 //! What those who know Python, Lua or JavaScript write, and how XL spells it.
 
 use super::Name;
+use crate::source::{Hint, Sources, Span};
 
 /// Their names, XL's, and a program that uses it.
 const NAMES: &[(&str, &str, &str)] = &[
@@ -62,14 +63,20 @@ const STATEMENTS: &[(&str, &str, &str)] = &[
     ("except", "catch", "try 1 / 0 catch print message(caught)"),
 ];
 
-fn look_up(table: &[(&str, &str, &str)], word: &str) -> Option<String> {
+/// XL's words that cannot simply stand where the other did.
+const REPHRASED: [&str; 7] = ["for", "contains", "catch", "drop", "is", "data", "case"];
+
+/// The help for a word that stands at that place.
+fn look_up(table: &[(&str, &str, &str)], word: &str, place: Option<Span>) -> Option<Hint> {
     let word = Name::canonical(word);
     let (_, own, example) = table.iter().find(|(names, ..)| names.split(' ').any(|name| name == word))?;
-    Some(format!("XL has `{own}` for that, as in `{example}`"))
+    let is_drop_in = own.chars().all(|c| c.is_ascii_lowercase() || " _".contains(c)) && !REPHRASED.contains(own);
+    let own_word = if *own == ":=" { Some("var") } else { is_drop_in.then_some(*own) };
+    Some(Hint(format!("XL has `{own}` for that, as in `{example}`"), place.zip(own_word.map(String::from))))
 }
 
-pub fn other_name(word: &str) -> Option<String> {
-    look_up(NAMES, word)
+pub fn other_name(word: &str, place: Option<Span>) -> Option<Hint> {
+    look_up(NAMES, word, place)
 }
 
 /// `[1:3]`
@@ -80,17 +87,29 @@ fn has_slice(line: &str) -> bool {
 }
 
 /// What is not XL in a line that has an error.
-pub fn habit_in(line: &str) -> Option<String> {
-    let line = line.trim();
+pub fn habit_at(sources: &Sources, span: Span) -> Option<Hint> {
+    let line = sources.line_text(span).trim();
+    let whole = sources.find_near(span, line).unwrap_or(span);
+    let start = |bytes: usize| Span { end: whole.start + bytes as u32, ..whole };
+    let ending = |word: &str| {
+        Some((Span { start: whole.start + line[..line.len() - 1].trim_end().len() as u32, ..whole }, word.into()))
+    };
+    let edit = |help: &str, fix| Some(Hint(help.into(), fix));
     let (first, rest) = line.split_at(line.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(line.len()));
     let is_declaration = rest.contains(":=") || rest.split_whitespace().any(|word| word == "is");
-    let statement = look_up(STATEMENTS, first)
-        .filter(|_| !is_declaration || first.starts_with("el") || ["let", "local", "const"].contains(&first));
+    let statement =
+        look_up(STATEMENTS, first, Some(start(first.len())).filter(|_| first.starts_with("el") || rest.contains(":=")))
+            .filter(|_| !is_declaration || first.starts_with("el") || ["let", "local", "const"].contains(&first));
     if statement.is_some() {
         return statement;
     }
     let help = match first {
-        "" if line.starts_with('#') || line.starts_with("--") => "a comment starts with `//`",
+        "" if line.starts_with('#') || line.starts_with("--") => {
+            return edit(
+                "a comment starts with `//`",
+                Some((start(if line.starts_with('#') { 1 } else { 2 }), "//".into())),
+            );
+        }
         _ if line.contains("\\\"") => "a text has no escapes; a quote in it is doubled: `\"say \"\"hi\"\"\"`",
         _ if line.contains(" not in ") => "`not` stands before the whole test: `not (X in Items)`",
         _ if line.contains("..]") || line.contains(":]") => "the items from an index on are `Items from 6`",
@@ -99,13 +118,21 @@ pub fn habit_in(line: &str) -> Option<String> {
             "`pop` takes the last item; for the first, write `Next := first(Queue); Queue := drop(Queue, 1)`"
         }
         "if" if line.ends_with([':', '{']) && !line.contains("then") => {
-            "`if` needs `then` after its condition, and no `:`"
+            return edit(
+                "`if` needs `then` after its condition, and no `:`",
+                ending(if line.ends_with(':') { " then" } else { " then {" }),
+            );
         }
         "for" | "while" if line.ends_with([':', '{']) && !line.contains("loop") => {
-            "a loop's body follows `loop`, as in `for I in 1..3 loop print I`"
+            return edit(
+                "a loop's body follows `loop`, as in `for I in 1..3 loop print I`",
+                ending(if line.ends_with(':') { " loop" } else { " loop {" }),
+            );
         }
-        "else" | "try" if line.ends_with(':') => "a block needs no `:`, only its indentation",
-        "end" if rest.is_empty() => "a block needs no `end`: it ends with its indentation",
+        "else" | "try" if line.ends_with(':') => return edit("a block needs no `:`, only its indentation", ending("")),
+        "end" if rest.is_empty() => {
+            return edit("a block needs no `end`: it ends with its indentation", Some((whole, String::new())));
+        }
         _ => return None,
     };
     Some(help.into())

@@ -246,7 +246,7 @@ impl Value {
             Self::Dictionary(entries) if entries.contains(&Self::text(member)) => {
                 Some(format!("a key is read with `[\"{member}\"]`"))
             }
-            _ => crate::syntax::other_name(member),
+            _ => crate::syntax::other_name(member, None).map(|hint| hint.0),
         });
         error
     }

@@ -2,11 +2,12 @@
 
 use std::path::PathBuf;
 
+use lsp_server::ErrorCode;
 use serde_json::{Value as Json, json};
-use xl::{Definition, Severity, TokenKind};
+use xl::{Definition, Report, Severity, TokenKind};
 
-use super::positions::Text;
-use super::{Document, Server};
+use super::Refusal;
+use super::workspace::{Document, Workspace};
 
 const TOKEN_TYPES: [(TokenKind, &str); 9] = [
     (TokenKind::Comment, "comment"),
@@ -29,7 +30,11 @@ pub fn capabilities() -> Json {
         "definitionProvider": true,
         "hoverProvider": true,
         "referencesProvider": true,
-        "completionProvider": {},
+        "renameProvider": { "prepareProvider": true },
+        "completionProvider": { "triggerCharacters": ["."] },
+        "signatureHelpProvider": { "triggerCharacters": ["(", ","] },
+        "codeActionProvider": { "codeActionKinds": ["quickfix"] },
+        "workspaceSymbolProvider": true,
         "documentSymbolProvider": true,
         "documentFormattingProvider": true,
         "semanticTokensProvider": { "legend": legend, "full": true },
@@ -37,10 +42,12 @@ pub fn capabilities() -> Json {
 }
 
 /// The protocol's numbers for a kind: as a symbol, and as a completion.
-fn numbers(kind: TokenKind) -> (u8, u8) {
+pub fn numbers(kind: TokenKind) -> (u8, u8) {
     match kind {
         TokenKind::Rule => (12, 3),
         TokenKind::Type => (9, 4),
+        TokenKind::Keyword => (13, 14),
+        TokenKind::Name => (2, 9),
         _ => (13, 6),
     }
 }
@@ -61,24 +68,81 @@ fn hover(definitions: &[Definition]) -> Json {
     }
 }
 
+/// Where each parameter stands in a prefix pattern, in UTF-16 units.
+fn parameters(pattern: &str) -> Vec<[usize; 2]> {
+    let pattern = pattern.split(" when ").next().unwrap_or(pattern);
+    let head = pattern.strip_prefix("to ").map_or(0, |_| 3);
+    let Some(mut start) = pattern[head..].find([' ', '(']).map(|at| head + at + 1) else { return Vec::new() };
+    let (mut found, mut depth, units) = (Vec::new(), 0, |at: usize| pattern[..at].encode_utf16().count());
+    for (at, sign) in pattern
+        .char_indices()
+        .skip_while({
+            let first = start;
+            move |(at, _)| *at < first
+        })
+        .chain([(pattern.len(), ')')])
+    {
+        depth += i32::from("([{".contains(sign)) - i32::from(")]}".contains(sign));
+        if depth < 0 || (depth == 0 && sign == ',') {
+            found.push([units(at - pattern[start..at].trim_start().len()), units(at)]);
+            start = at + 1;
+        }
+        if depth < 0 {
+            break;
+        }
+    }
+    found
+}
+
 impl Document {
+    fn diagnostic(&self, report: &Report) -> Json {
+        // A fault in a module shows at the top of the file that uses it.
+        let own = report.place().filter(|place| place.file == self.source.name());
+        let elsewhere = report.place().filter(|_| own.is_none()).map(|place| format!("{place}: "));
+        let lines: Vec<&str> =
+            std::iter::once(report.message()).chain(report.help().iter().map(String::as_str)).collect();
+        json!({
+            "range": self.text.range(&own.map_or(0..0, |place| place.bytes.clone())),
+            "severity": if report.severity() == Severity::Error { 1 } else { 2 },
+            "source": "xl",
+            "message": elsewhere.unwrap_or_default() + &lines.join("\n"),
+        })
+    }
+
     pub(super) fn diagnostics(&self) -> Json {
-        let diagnostic = |report: &xl::Report| {
-            // A fault in a module shows at the top of the file that uses it.
-            let (own, elsewhere) = (
-                report.place().filter(|place| place.file == self.source.name()),
-                report.place().map(|place| format!("{place}: ")),
-            );
-            let lines: Vec<&str> =
-                std::iter::once(report.message()).chain(report.help().iter().map(String::as_str)).collect();
-            json!({
-                "range": self.text.range(&own.map_or(0..0, |place| place.bytes.clone())),
-                "severity": if report.severity() == Severity::Error { 1 } else { 2 },
-                "source": "xl",
-                "message": elsewhere.filter(|_| own.is_none()).unwrap_or_default() + &lines.join("\n"),
-            })
+        self.outline.reports().iter().map(|report| self.diagnostic(report)).collect()
+    }
+
+    /// The quick fixes for the findings on those lines.
+    fn fixes(&self, range: &Json) -> Json {
+        let lines = |range: &Json| ["start", "end"].map(|side| range[side]["line"].as_u64().unwrap_or(0));
+        let action = |report: &Report| {
+            let (place, text) = report.fix().filter(|(place, _)| place.file == self.source.name())?;
+            let diagnostic = self.diagnostic(report);
+            let ([first, last], [own_first, own_last]) = (lines(range), lines(&diagnostic["range"]));
+            let title = match (self.source.text()[place.bytes.clone()].trim(), text.trim()) {
+                ("", new) => format!("Add `{new}`"),
+                (old, "") => format!("Remove `{old}`"),
+                (_, new) => format!("Write `{new}`"),
+            };
+            let edit =
+                json!({ "changes": { &self.uri: [{ "range": self.text.range(&place.bytes), "newText": text }] } });
+            let action = json!({ "title": title, "kind": "quickfix", "isPreferred": true, "diagnostics": [diagnostic], "edit": edit });
+            (own_first <= last && first <= own_last).then_some(action)
         };
-        self.outline.reports().iter().map(diagnostic).collect()
+        self.outline.reports().iter().filter_map(action).collect()
+    }
+
+    fn signatures(&self, offset: usize) -> Json {
+        let Some((rules, argument)) = self.outline.call_at(offset) else { return Json::Null };
+        let all: Vec<_> = rules.iter().map(|rule| parameters(&rule.text)).collect();
+        let active = all.iter().position(|own| own.len() > argument).unwrap_or(0);
+        let signature = |(rule, own): (&Definition, &Vec<[usize; 2]>)| {
+            let own: Json = own.iter().map(|label| json!({ "label": label })).collect();
+            json!({ "label": rule.text, "documentation": rule.comment, "parameters": own })
+        };
+        let signatures: Json = rules.iter().zip(&all).map(signature).collect();
+        json!({ "signatures": signatures, "activeSignature": active, "activeParameter": argument })
     }
 
     fn semantic_tokens(&self) -> Json {
@@ -129,62 +193,36 @@ impl Document {
     }
 }
 
-impl Server {
-    /// `None` if it does not offer that method.
-    pub(super) fn answer(&mut self, method: &str, params: &Json) -> Option<Json> {
-        let uri = params["textDocument"]["uri"].as_str().unwrap_or_default();
-        let Some(document) = self.documents.get(uri) else {
-            return method.starts_with("textDocument/").then_some(Json::Null);
+impl Workspace {
+    pub(super) fn answer(&mut self, method: &str, params: &Json) -> Result<Json, Refusal> {
+        let refused = |why: String| (ErrorCode::RequestFailed, why);
+        let unknown = || Err((ErrorCode::MethodNotFound, format!("xl does not offer {method}")));
+        let Some(request) = method.strip_prefix("textDocument/") else {
+            let query = params["query"].as_str().unwrap_or_default();
+            return if method == "workspace/symbol" { Ok(self.symbols(query)) } else { unknown() };
+        };
+        let Some(document) = &self.document(params["textDocument"]["uri"].as_str().unwrap_or_default()) else {
+            return Ok(Json::Null);
         };
         let offset = document.text.offset(&params["position"]);
-        Some(match method {
-            "textDocument/definition" => document
-                .outline
-                .definitions(offset)
-                .iter()
-                .filter_map(|one| location(document, uri, one, &mut self.library))
-                .collect(),
-            "textDocument/hover" => hover(&document.outline.definitions(offset)),
-            "textDocument/references" => {
-                self.references(document, offset, params["context"]["includeDeclaration"] != false)
+        Ok(match request {
+            "definition" => {
+                document.outline.definitions(offset).iter().filter_map(|one| self.location(document, one)).collect()
             }
-            "textDocument/completion" => document.completions(offset),
-            "textDocument/documentSymbol" => document.symbols(),
-            "textDocument/semanticTokens/full" => document.semantic_tokens(),
-            "textDocument/formatting" => document.formatting(&self.include),
-            _ => return None,
+            "hover" => hover(&document.outline.definitions(offset)),
+            "references" => self.references(document, offset, params["context"]["includeDeclaration"] != false),
+            "prepareRename" => document.text.range(&document.renamable(offset).map_err(refused)?.0),
+            "rename" => {
+                self.rename(document, offset, params["newName"].as_str().unwrap_or_default()).map_err(refused)?
+            }
+            "completion" => document.completions(offset),
+            "signatureHelp" => document.signatures(offset),
+            "codeAction" if self.is_library(&document.uri) => json!([]),
+            "codeAction" => document.fixes(&params["range"]),
+            "documentSymbol" => document.symbols(),
+            "semanticTokens/full" => document.semantic_tokens(),
+            "formatting" => document.formatting(&self.include),
+            _ => return unknown(),
         })
     }
-
-    /// Looks in every open document.
-    fn references(&self, asking: &Document, offset: usize, with_declarations: bool) -> Json {
-        let (wanted, mut found) = (asking.outline.definitions(offset), Vec::new());
-        for (uri, document) in &self.documents {
-            let words =
-                document.outline.references(&wanted).into_iter().filter(|(_, declares)| with_declarations || !declares);
-            found.extend(words.map(|(bytes, _)| (uri, bytes.start, document.text.range(&bytes))));
-        }
-        found.sort_by_key(|(uri, start, _)| (*uri, *start));
-        found.into_iter().map(|(uri, _, range)| json!({ "uri": uri, "range": range })).collect()
-    }
-}
-
-fn location(
-    document: &Document,
-    uri: &str,
-    definition: &Definition,
-    library: &mut Option<tempfile::TempDir>,
-) -> Option<Json> {
-    let place = &definition.place;
-    if place.file == document.source.name() {
-        return Some(json!({ "uri": uri, "range": document.text.range(&place.bytes) }));
-    }
-    let (text, mut path) = (document.outline.text_of(&place.file)?, PathBuf::from(&place.file));
-    if definition.is_library {
-        let folder = library.take().or_else(|| tempfile::tempdir().ok())?;
-        path = library.insert(folder).path().join(path.file_name()?);
-        std::fs::write(&path, &text).ok()?;
-    }
-    let uri = url::Url::from_file_path(std::path::absolute(path).ok()?).ok()?;
-    Some(json!({ "uri": uri.as_str(), "range": Text::new(text).range(&place.bytes) }))
 }

@@ -1,115 +1,139 @@
 //! `xl lsp`: the language server, on the library's public API alone.
+//!
+//! An edit only changes a document's text. The document is analysed when a request needs it, or when the editor pauses.
 
 mod answers;
+mod navigation;
 mod positions;
+mod transport;
+mod workspace;
 
-use std::collections::HashMap;
+use std::collections::VecDeque;
 use std::path::PathBuf;
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::time::Duration;
 
-use lsp_server::{Connection, ErrorCode, Message, Notification, Request, Response};
+use lsp_server::{ErrorCode, Message, Notification, Request, RequestId, Response};
 use serde_json::{Value as Json, json};
-use xl::{Error, Outline, Source};
+use xl::Error;
 
-use crate::terminal::{self, FAULT, Status};
+use crate::terminal::{FAULT, Status};
 use positions::Text;
+use transport::{Incoming, send};
+use workspace::Workspace;
 
-struct Document {
-    source: Source,
-    text: Text,
-    outline: Outline,
+/// How long the editor must be quiet before diagnostics are worked out.
+const PAUSE: Duration = Duration::from_millis(60);
+/// How often modules are looked at on disk. Not every editor tells of changes there.
+const BETWEEN_LOOKS: Duration = Duration::from_secs(1);
+
+type Refusal = (ErrorCode, String);
+
+#[derive(Clone, Copy, PartialEq)]
+enum Phase {
+    Starting,
+    Serving,
+    ShutDown,
 }
 
 struct Server {
-    connection: Connection,
-    include: Vec<PathBuf>,
-    documents: HashMap<String, Document>,
-    /// Holds the library's files once an editor is sent to one.
-    library: Option<tempfile::TempDir>,
-}
-
-fn broken(cause: impl std::fmt::Display) -> Error {
-    Error::new(format!("the connection to the editor is broken: {cause}"))
+    input: Receiver<Incoming>,
+    waiting: VecDeque<Incoming>,
+    phase: Phase,
+    workspace: Workspace,
 }
 
 pub fn serve(include: Vec<PathBuf>) -> Status {
-    let (connection, threads) = Connection::stdio();
-    let (id, _) = connection.initialize_start().map_err(broken)?;
-    let information = json!({ "name": "xl", "version": env!("CARGO_PKG_VERSION") });
-    connection
-        .initialize_finish(id, json!({ "capabilities": answers::capabilities(), "serverInfo": information }))
-        .map_err(broken)?;
-    let status = Server { connection, include, documents: HashMap::new(), library: None }.run()?;
-    threads.join().map_err(broken)?;
-    Ok(status)
+    let (input, workspace) = (transport::listen(), Workspace::new(include));
+    let mut server = Server { input, waiting: VecDeque::new(), phase: Phase::Starting, workspace };
+    while let Some(message) = server.next()? {
+        match message {
+            Ok(Message::Request(request)) => send(server.respond(request))?,
+            Ok(Message::Notification(notification)) if notification.method == "exit" => break,
+            Ok(Message::Notification(notification)) if server.phase == Phase::Serving => {
+                server.take_note(&notification)?
+            }
+            Ok(_) => {}
+            Err(cause) => transport::refuse(&cause)?,
+        }
+    }
+    // The protocol asks for this status when the editor leaves without a shutdown.
+    Ok(if server.phase == Phase::ShutDown { 0 } else { FAULT })
+}
+
+fn publish(uri: &str, version: &Json, diagnostics: &Json) -> Result<(), Error> {
+    let params = json!({ "uri": uri, "version": version, "diagnostics": diagnostics });
+    send(Notification::new("textDocument/publishDiagnostics".into(), params))
 }
 
 impl Server {
-    fn run(mut self) -> Status {
-        while let Ok(message) = self.connection.receiver.recv() {
-            match message {
-                Message::Request(request) if self.connection.handle_shutdown(&request).map_err(broken)? => {
-                    return Ok(0);
+    /// The next message. While there is none, it brings the diagnostics up to date.
+    fn next(&mut self) -> Result<Option<Incoming>, Error> {
+        let mut patience = PAUSE;
+        while self.waiting.is_empty() {
+            match self.input.recv_timeout(patience) {
+                Ok(message) => self.waiting.push_back(message),
+                Err(RecvTimeoutError::Disconnected) => return Ok(None),
+                Err(RecvTimeoutError::Timeout) if self.phase != Phase::Serving => patience = BETWEEN_LOOKS,
+                Err(RecvTimeoutError::Timeout) => {
+                    let news = self.workspace.next_diagnostics();
+                    patience = if news.is_some() { Duration::ZERO } else { BETWEEN_LOOKS };
+                    news.map_or(Ok(()), |(uri, version, diagnostics)| publish(&uri, &version, &diagnostics))?;
                 }
-                Message::Request(request) => {
-                    let response = self.respond(request);
-                    self.connection.sender.send(response.into()).map_err(broken)?;
-                }
-                Message::Notification(notification) if notification.method == "exit" => break,
-                Message::Notification(notification) => self.take_note(&notification)?,
-                Message::Response(_) => {}
             }
         }
-        // The protocol asks for this status when the editor leaves without a shutdown.
-        Ok(FAULT)
+        self.waiting.extend(self.input.try_iter());
+        Ok(self.waiting.pop_front())
+    }
+
+    fn is_cancelled(&self, id: &RequestId) -> bool {
+        self.waiting.iter().any(|message| {
+            matches!(message, Ok(Message::Notification(note)) if note.method == "$/cancelRequest" && note.params["id"] == json!(id))
+        })
     }
 
     fn respond(&mut self, Request { id, method, params }: Request) -> Response {
-        match self.answer(&method, &params) {
-            Some(answer) => Response::new_ok(id, answer),
-            None => Response::new_err(id, ErrorCode::MethodNotFound as i32, format!("xl does not offer {method}")),
-        }
+        let answer = match (self.phase, method.as_str()) {
+            (Phase::Starting, "initialize") => {
+                self.workspace.add_roots(&params);
+                self.phase = Phase::Serving;
+                let information = json!({ "name": "xl", "version": env!("CARGO_PKG_VERSION") });
+                Ok(json!({ "capabilities": answers::capabilities(), "serverInfo": information }))
+            }
+            (Phase::Starting, _) => Err((ErrorCode::ServerNotInitialized, "`initialize` comes first".into())),
+            (Phase::ShutDown, _) => Err((ErrorCode::InvalidRequest, "the server is shut down".into())),
+            (_, "initialize") => Err((ErrorCode::InvalidRequest, "the server is initialized already".into())),
+            (_, "shutdown") => {
+                self.phase = Phase::ShutDown;
+                Ok(Json::Null)
+            }
+            _ if self.is_cancelled(&id) => Err((ErrorCode::RequestCanceled, "it was cancelled".into())),
+            _ => self.workspace.answer(&method, &params),
+        };
+        answer.map_or_else(
+            |(code, why)| Response::new_err(id.clone(), code as i32, why),
+            |answer| Response::new_ok(id.clone(), answer),
+        )
     }
 
     fn take_note(&mut self, Notification { method, params }: &Notification) -> Result<(), Error> {
-        let uri = params["textDocument"]["uri"].as_str().unwrap_or_default();
+        let (document, workspace) = (&params["textDocument"], &mut self.workspace);
+        let uri = document["uri"].as_str().unwrap_or_default();
         match method.as_str() {
             "textDocument/didOpen" => {
-                self.update(uri, params["textDocument"]["text"].as_str().unwrap_or_default().to_owned())
+                workspace.edit(uri, &document["version"], document["text"].as_str().map(String::from))
             }
             "textDocument/didChange" => {
-                let before = self.documents.get(uri).map(|document| document.text.content.clone()).unwrap_or_default();
-                self.update(uri, params["contentChanges"].as_array().into_iter().flatten().fold(before, Text::changed))
-            }
-            // The file may be a module that others use.
-            "textDocument/didSave" => {
-                let open: Vec<_> =
-                    self.documents.iter().map(|(uri, document)| (uri.clone(), document.text.content.clone())).collect();
-                open.into_iter().try_for_each(|(uri, text)| self.update(&uri, text))
+                let changes = params["contentChanges"].as_array().into_iter().flatten();
+                let text = workspace.text_of(uri).map(|before| changes.fold(before.to_owned(), Text::changed));
+                workspace.edit(uri, &document["version"], text);
             }
             "textDocument/didClose" => {
-                self.documents.remove(uri);
-                self.publish(uri, &json!([]))
+                workspace.edit(uri, &Json::Null, None);
+                publish(uri, &Json::Null, &json!([]))?;
             }
-            _ => Ok(()),
+            _ => {}
         }
-    }
-
-    fn update(&mut self, uri: &str, text: String) -> Result<(), Error> {
-        let path = url::Url::parse(uri).ok().and_then(|url| url.to_file_path().ok());
-        let source = Source::new(path.as_ref().map_or(uri.into(), |path| path.to_string_lossy()), text.as_str());
-        let source = path.into_iter().fold(source, Source::at);
-        let document =
-            Document { outline: terminal::reader(&self.include).outline(&source)?, text: Text::new(text), source };
-        self.publish(uri, &document.diagnostics())?;
-        self.documents.insert(uri.to_owned(), document);
         Ok(())
-    }
-
-    fn publish(&self, uri: &str, diagnostics: &Json) -> Result<(), Error> {
-        let notification = Notification::new(
-            "textDocument/publishDiagnostics".into(),
-            json!({ "uri": uri, "diagnostics": diagnostics }),
-        );
-        self.connection.sender.send(notification.into()).map_err(broken)
     }
 }
