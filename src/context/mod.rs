@@ -14,7 +14,7 @@ mod interface;
 mod keys;
 mod library;
 mod pattern;
-mod prelude;
+pub mod prelude;
 mod regions;
 mod rule;
 mod scope;

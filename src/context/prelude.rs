@@ -51,6 +51,11 @@ impl Prelude {
         RULES_EACH * INDEX.rules.len()
     }
 
+    /// Whether a text is that of one of its files.
+    pub fn has(text: &str) -> bool {
+        INDEX.files.iter().any(|(_, own)| *own == text)
+    }
+
     pub fn new(sources: &mut Sources, scope: ScopeId) -> Self {
         Self {
             scope,

@@ -288,7 +288,8 @@ impl Term {
         let semicolon = Operator { word: semicolon, precedence: fixities(semicolon).infix };
         match (&self.state, &tree.kind) {
             (State::Value(value), _) => value_tree(value, budget),
-            (State::Statements(_) | State::Argument(..), _) => {
+            (State::Argument(..), _) => ungrouped(trees.remove(0)),
+            (State::Statements(_), _) => {
                 let joined = trees.into_iter().rev().reduce(|rest, first| node(Kind::Infix(semicolon, first, rest)));
                 joined.unwrap_or_else(ellipsis)
             }
@@ -306,6 +307,17 @@ impl Term {
                 tree.rebuild(Origin::Made, |_| trees.next().unwrap_or_else(ellipsis))
             }
         }
+    }
+}
+
+/// An argument leaves its own brackets behind, since printing adds those that its new place needs.
+fn ungrouped(argument: Tree) -> Tree {
+    let only_groups = |child: &Tree| child.infix(Name::COMMA).is_none() && !child.is_name(Name::EMPTY);
+    match &argument.kind {
+        Kind::Block(brackets, child) if brackets.opening.name == Name::PARENTHESIS && only_groups(child) => {
+            child.clone()
+        }
+        _ => argument,
     }
 }
 

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::{Engine, Error, Source, TokenKind};
 use crate::check::{Index, Meaning, check};
+use crate::context::prelude::Prelude;
 use crate::context::{Body, Declarations, Declared, FileId, Item};
 use crate::source::{Diagnostic, Place, Report, Severity, Span, lines};
 use crate::tree::Tree;
@@ -96,6 +97,10 @@ impl Engine {
         // What follows from a broken declaration would only bury it.
         let is_broken = !found.is_empty();
         found.extend(check(tables, file, index).into_iter().filter(|_| !is_broken));
+        // The prelude is right where it stands, which is not in front of itself.
+        if Prelude::has(source.text()) {
+            found.clear();
+        }
         tables.restore_extensions(extensions);
         tables.files[file.0].location = None;
         let notices = std::mem::take(&mut tables.warnings);

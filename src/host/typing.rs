@@ -49,18 +49,14 @@ fn words(parse: &Parse) -> impl DoubleEndedIterator<Item = &Token> {
     parse.tokens.iter().filter(|token| !token.kind.is_trivia() && !token.range.is_empty())
 }
 
-/// Whether a bracket, a long text or a comment is open, or the last word awaits its operand.
-fn is_unfinished(parse: &Parse) -> bool {
-    let awaits_operand = |last: &Token| match last.kind {
+fn awaits_operand(last: &Token) -> bool {
+    match last.kind {
         SyntaxKind::Symbol => last.fixities.infix != 0 && last.fixities.postfix == 0 && !last.is(Name::SEMICOLON),
         _ => {
             last.joins_clauses
-                || last.fixities.is_operator()
-                || ["try", "of"].into_iter().any(|word| last.is(Name::new(word)))
+                || last.word().is_some_and(|word| ["try", "of", "rules", "grammar"].contains(&word.spelling))
         }
-    };
-    parse.errors.iter().any(|error| error.message.contains("never closed by"))
-        || words(parse).next_back().is_some_and(awaits_operand)
+    }
 }
 
 impl Engine {
@@ -69,18 +65,28 @@ impl Engine {
         Some(crate::syntax::parse(text, Default::default(), runtime.tables.table_in(self.scope), &mut |_| None))
     }
 
+    /// Whether a bracket, a long text or a comment is open, or the last word awaits its operand.
+    fn is_unfinished(&self, entry: &str) -> bool {
+        // At the very end of a text, a word such as `loop` would be an ordinary name.
+        self.read_typed(&format!("{entry}\nnext")).is_some_and(|parse| {
+            parse.errors.iter().any(|error| error.message.contains("never closed by"))
+                || words(&parse).rfind(|word| word.range.end <= entry.len()).is_some_and(awaits_operand)
+        })
+    }
+
     /// Whether an entry needs more lines: something in it is open, or it ends in an indented line. An empty line ends
     /// a block.
     ///
     /// ```
     /// let engine = xl::Engine::new();
     /// assert!(engine.needs_more("double X is") && !engine.needs_more("double X is 2 * X"));
+    /// assert!(engine.needs_more("while X > 0 loop") && !engine.needs_more("print Data"));
     /// ```
     pub fn needs_more(&self, entry: &str) -> bool {
         let is_in_block = entry
             .rsplit_once('\n')
             .is_some_and(|(_, last)| last.starts_with(char::is_whitespace) && !last.trim().is_empty());
-        is_in_block || (!entry.ends_with("\n\n") && self.read_typed(entry).is_some_and(|parse| is_unfinished(&parse)))
+        is_in_block || (!entry.ends_with("\n\n") && self.is_unfinished(entry))
     }
 
     /// Whether `line` belongs to the entry before it, as it would in a file.
@@ -94,7 +100,7 @@ impl Engine {
             |parse: Parse| words(&parse).next().is_none_or(|first| first.joins_clauses && first.fixities.prefix == 0);
         line.starts_with(char::is_whitespace)
             || self.read_typed(line).is_some_and(joins)
-            || (!entry.starts_with(':') && self.read_typed(entry).is_some_and(|parse| is_unfinished(&parse)))
+            || (!entry.starts_with(':') && self.is_unfinished(entry))
     }
 
     /// The bytes and the kind of each token, as far as reading alone tells.

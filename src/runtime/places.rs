@@ -310,6 +310,11 @@ impl crate::context::Declarations {
         if let Some(meant) = super::with_bracketed_type(target) {
             return error.spelling("that type needs brackets: write `{}`", target.span, &meant);
         }
+        if let Some(habit) = crate::syntax::habit_at(&self.sources, target.span).filter(|habit| habit.1.is_some()) {
+            let mut error = error;
+            habit.add_to(&mut error);
+            return error;
+        }
         let Some(word) = target.nodes().find_map(Tree::word) else { return error };
         match (self.slot_named(scope, word.name), self.scope(scope).nearest(Head::Name(word.name))) {
             (Some(slot), Some(group)) if self.scope(group.scope).kind == ScopeKind::Binder => {

@@ -35,7 +35,7 @@ class Editor:
             """local method, position, more = ...
             local params = { textDocument = { uri = vim.uri_from_bufnr(0) }, position = position }
             local client = vim.lsp.get_clients({ bufnr = 0 })[1]
-            local answer = client:request_sync(method, vim.tbl_extend("force", params, more), 20000, 0)
+            local answer = client:request_sync(method, vim.tbl_extend("force", params, more), 20000, vim.api.nvim_get_current_buf())
             return answer.err and answer.err.message or answer.result""",
             method if "/" in method else f"textDocument/{method}",
             {"line": line, "character": column},

@@ -100,7 +100,7 @@ def test_the_slider_moves_through_the_output(page, browser):
 
 
 def test_it_opens_at_the_failure_that_ends_the_run(page):
-    trace = page("area R:real is R * R\nof T:value is area(T)\ntry of(nil) catch 0\nof(true)\nprint 1")
+    trace = page("area R:real is R * R\ngo T:value is area(T)\ntry go(nil) catch 0\ngo(true)\nprint 1")
     assert trace.all("#source mark") == ["area(T)"]
     assert trace.all("#before mark") == ["area(true)"]
     assert "true is a boolean" in trace.all("#candidates li")[0]

@@ -115,6 +115,10 @@ def test_a_limit_is_an_error_and_the_page_goes_on(playground, program, command, 
     assert page.result() == "fib(10) is 55\n"
 
 
+def test_recursion_goes_deep(playground):
+    assert playground(program="f 0 is 0\nf N:integer is 1 + f(N - 1)\nprint f(1000)").do("run") == "1000\n"
+
+
 def test_the_context_the_trace_and_the_graph(playground, browser):
     program = "use XL.REWRITE\nuse XL.TIME\nR is rules { a -> b; b -> c }\nYear := today.year > 2000\n"
     page = playground(program=program, term="a", rules="R")
@@ -122,7 +126,7 @@ def test_the_context_the_trace_and_the_graph(playground, browser):
     for command, selector in (("trace", ".row"), ("search", ".box")):
         page.do(command)
         browser.switch_to.frame(page.find("#page"))
-        assert page.find(selector).is_displayed()
+        page.wait(page.find(selector).is_displayed)
         browser.switch_to.default_content()
 
 

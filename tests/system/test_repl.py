@@ -11,7 +11,7 @@ import pytest
 
 def start(folder):
     environment = {"TERM": "xterm", "XL_HISTORY": str(folder / "history")}
-    session = pexpect.spawn(os.environ["XL"], env=environment, encoding="utf-8", timeout=30)
+    session = pexpect.spawn(os.environ["XL"], env=environment, encoding="utf-8", timeout=20)
     session.expect_exact("xl> ")
     return session
 

@@ -6,8 +6,6 @@ use std::io::{self, Write};
 use serde_json::{Value as Json, json};
 use xl::{Engine, Error, Report, Severity, Source};
 
-/// A browser gives a worker about a megabyte of stack, which these calls fit in.
-const DEPTH: usize = 500;
 const MEMORY: usize = 512 << 20;
 /// In bytes. More text than this would make the page crawl.
 const MOST_TEXT: usize = 1 << 20;
@@ -62,7 +60,7 @@ impl Write for Text {
 fn carry_out(request: &Json) -> Result<(), Error> {
     let field = |name: &str| request[name].as_str().unwrap_or_default();
     let (mut engine, mut limits) = (Engine::new(), xl::Limits::default());
-    (limits.depth, limits.memory) = (DEPTH, MEMORY);
+    limits.memory = MEMORY;
     engine.set_limits(limits).set_checks(false).set_clock(|| seconds()).set_input(io::empty());
     let source = Source::new("main.xl", field("program"));
     if field("command") == "check" {

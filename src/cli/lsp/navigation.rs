@@ -47,16 +47,16 @@ impl Document {
         }
     }
 
-    /// A word with that spelling which only a run could resolve, and which may stand for the definition.
-    fn doubtful(&self, spelling: &str, meant: &Definition) -> Option<Range<usize>> {
-        let (text, is_home) = (self.source.text(), meant.place.file == self.source.name());
-        let owner =
-            self.outline.symbols().into_iter().find(|one| is_home && one.whole.contains(&meant.place.bytes.start));
+    /// A word with that spelling which only a run could resolve, and which may stand for a definition of `home`.
+    fn doubtful(&self, spelling: &str, meant: &Definition, home: &Document) -> Option<Range<usize>> {
+        let (text, is_home) = (self.source.text(), self.uri == home.uri);
+        let owner = home.outline.symbols().into_iter().find(|one| one.whole.contains(&meant.place.bytes.start));
         let may_mean_it = |word: &Range<usize>| match &owner {
             Some(owner) if meant.kind == TokenKind::Parameter && owner.kind != TokenKind::Type => {
                 let is_named_argument =
                     text[word.end..].trim_start().starts_with("=>") && owner.text.contains("otherwise");
-                is_named_argument || (owner.whole.contains(&word.start) && !text[..word.start].ends_with('.'))
+                is_named_argument
+                    || (is_home && owner.whole.contains(&word.start) && !text[..word.start].ends_with('.'))
             }
             _ => true,
         };
@@ -156,8 +156,17 @@ impl Workspace {
             return Err(format!("`{new}` is not a name"));
         }
         let renamed = self.occurrences(old, wanted)?;
-        if !renamed.iter().any(|(document, _)| document.source.name() == meant.place.file) {
+        let Some((home, _)) = renamed.iter().find(|(document, _)| document.source.name() == meant.place.file) else {
             return Err(format!("`{old}` is declared in {}, which is outside the workspace", meant.place.file));
+        };
+        let sees_it = |document: &Rc<Document>| {
+            document.uri == home.uri || document.outline.dependencies().contains(&PathBuf::from(&meant.place.file))
+        };
+        for document in self.documents_with(old).into_iter().filter(sees_it) {
+            if let Some(word) = document.doubtful(old, &meant, home) {
+                let (name, line) = (document.source.name(), document.text.line_and_column(word.start).0 + 1);
+                return Err(format!("only a run can tell whether `{old}` at {name}:{line} is the same"));
+            }
         }
         let new_text = |(document, words): &Renamed| {
             let mut text = document.source.text().to_owned();
@@ -167,10 +176,6 @@ impl Workspace {
         let edited: Vec<_> = renamed.iter().map(|one| (one.0.uri.as_str(), new_text(one))).collect();
         for ((document, _), (uri, text)) in renamed.iter().zip(&edited) {
             let name = document.source.name();
-            if let Some(word) = document.doubtful(old, &meant) {
-                let line = document.text.line_and_column(word.start).0 + 1;
-                return Err(format!("only a run can tell whether `{old}` at {name}:{line} is the same"));
-            }
             let after = self.analyse(uri, text, &edited).ok_or("the result cannot be checked")?;
             if after.meanings([old, new]) != document.meanings([old, new]) {
                 return Err(format!("`{new}` means something else in {name} already"));

@@ -131,8 +131,7 @@ impl Workspace {
         let (uri, open) = due.max_by_key(|(uri, _)| **uri == self.latest)?;
         let (uri, version) = (uri.clone(), open.version.clone());
         open.is_published = true;
-        // The library's files are right where they stand, which is not in front of themselves.
-        let document = (!self.is_library(&uri)).then(|| self.document(&uri)).flatten();
+        let document = self.document(&uri);
         Some((uri, version, document.map_or(Json::Array(Vec::new()), |document| document.diagnostics())))
     }
 

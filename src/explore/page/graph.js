@@ -129,11 +129,17 @@ const head = shape(
 );
 const picture = /** @type {SVGSVGElement} */ (shape("svg", {}, head, ...drawnArrows, ...drawnBoxes));
 byId("picture").append(picture);
-const bounds = picture.getBBox();
-picture.setAttribute("viewBox", `${bounds.x - 12} ${bounds.y - 12} ${bounds.width + 24} ${bounds.height + 24}`);
-picture.style.width = `${bounds.width + 24}px`;
-// Below this scale the labels cannot be read.
-picture.classList.toggle("whole", byId("picture").clientWidth > 0.7 * bounds.width && byId("picture").clientHeight > 0.7 * bounds.height);
+// In a frame, the page may have no size until after its script has run.
+new ResizeObserver((_, observer) => {
+  const bounds = picture.getBBox();
+  if (!bounds.width) return;
+  observer.disconnect();
+  picture.setAttribute("viewBox", `${bounds.x - 12} ${bounds.y - 12} ${bounds.width + 24} ${bounds.height + 24}`);
+  picture.style.width = `${bounds.width + 24}px`;
+  // Below this scale the labels cannot be read.
+  picture.classList.toggle("whole", byId("picture").clientWidth > 0.7 * bounds.width && byId("picture").clientHeight > 0.7 * bounds.height);
+  drawnBoxes[0].scrollIntoView({ block: "nearest", inline: "center" });
+}).observe(byId("picture"));
 
 document.title = byId("title").textContent = `States of ${title}`;
 byId("position").textContent = summary;
@@ -144,4 +150,3 @@ byId("theme").onclick = switchTheme;
 search.oninput = listMatches;
 listMatches();
 choose(target ?? 0);
-drawnBoxes[0].scrollIntoView({ block: "nearest", inline: "center" });
