@@ -162,6 +162,8 @@ impl Checker<'_> {
         }
         self.error(at, |checker| {
             let mut error = checker.no_form(tree, at);
+            let sure = kinds.values().filter(|kind| kind.is_within(Types::TEXT | Types::LIST));
+            error.help.extend(crate::runtime::operator_for(tree, sure.fold(Types::NONE, |all, kind| all | *kind)));
             for rule in rules.iter().take(CANDIDATES_SHOWN) {
                 let reason = aligned
                     .iter()

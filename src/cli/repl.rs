@@ -39,6 +39,7 @@ impl Session {
         self.checkpoints.push(engine.checkpoint()?);
         self.checkpoints.drain(..self.checkpoints.len().saturating_sub(MOST_UNDONE));
         let result = run(engine);
+        terminal::Output::end_line()?;
         terminal::show_warnings(engine);
         engine.show(&result?)?.map_or(Ok(()), |shown| emit(shown + "\n"))
     }

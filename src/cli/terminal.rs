@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, Read, Write};
 use std::path::Path;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 
 use std::time::{Duration, Instant};
@@ -74,7 +74,14 @@ pub fn emit(bytes: impl AsRef<[u8]>) -> Result<(), Error> {
 /// Standard output: line by line for a person, and in blocks for a pipe or a file. Any thread can flush it.
 pub struct Output;
 
+static IS_IN_LINE: AtomicBool = AtomicBool::new(false);
+
 impl Output {
+    /// Ends the program's last line on a terminal, where a prompt would wipe it out.
+    pub fn end_line() -> Result<(), Error> {
+        if IS_IN_LINE.swap(false, Ordering::Relaxed) && io::stdout().is_terminal() { emit("\n") } else { Ok(()) }
+    }
+
     fn buffer() -> MutexGuard<'static, BufWriter<io::Stdout>> {
         static BUFFER: LazyLock<Mutex<BufWriter<io::Stdout>>> = LazyLock::new(|| {
             BufWriter::with_capacity(if io::stdout().is_terminal() { 0 } else { 1 << 15 }, io::stdout()).into()
@@ -85,6 +92,7 @@ impl Output {
 
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        bytes.last().into_iter().for_each(|&last| IS_IN_LINE.store(last != b'\n', Ordering::Relaxed));
         Self::buffer().write(bytes)
     }
 

@@ -117,7 +117,7 @@ impl Test {
             faults.first().map_or(Ok(()), |fault| Err(format!("cannot test {}: {fault}", path.display())))?;
             found.extend(files);
         }
-        found.retain(|path| self.chooses(path) && seen.insert(std::path::absolute(path).unwrap_or(path.clone())));
+        found.retain(|path| self.chooses(path) && seen.insert(identity(path)));
         Ok(found)
     }
 
@@ -172,4 +172,11 @@ pub fn test(test: &Test) -> Status {
         written.map_err(|error| Error::new(format!("cannot write {}: {error}", path.display())))?;
     }
     Ok(if failed > 0 { FAULT } else { 0 })
+}
+
+/// The same for two paths to one program. A link has a snapshot of its own, so only the folder is resolved.
+fn identity(path: &Path) -> PathBuf {
+    let whole = std::path::absolute(path).unwrap_or(path.into());
+    let resolved = whole.parent().and_then(|folder| folder.canonicalize().ok()).zip(whole.file_name());
+    resolved.map_or(whole.clone(), |(folder, name)| folder.join(name))
 }

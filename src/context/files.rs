@@ -300,7 +300,12 @@ impl Declarations {
             true => "beside this file, under the -I folders and XL_PATH, and in the library",
             false => "under the -I folders and in the library, which is all that a sandbox allows",
         };
-        Diagnostic::error(span, format!("there is no module {name}")).help(format!("{file}.xl was looked for {places}"))
+        let mut error = Diagnostic::error(span, format!("there is no module {name}"));
+        error.help.push(format!("{file}.xl was looked for {places}"));
+        let own = super::MODULES.iter().filter_map(|(path, _)| path.strip_prefix("lib/xl/")?.strip_suffix(".xl"));
+        let own: Vec<_> =
+            own.filter(|path| !path.contains('/')).map(|path| format!("XL.{}", path.to_uppercase())).collect();
+        error.help(format!("the library has {}; files and folders are in XL.IO, and dates in XL.TIME", own.join(", ")))
     }
 
     fn cycle(&self, first: usize, span: Span) -> Diagnostic {

@@ -7,7 +7,6 @@
 use std::rc::{Rc, Weak};
 
 use super::board::marked;
-use super::steps::brief;
 use super::term::{Path, Term, ellipsis, is_same};
 use super::{line_of, pattern_of};
 use crate::context::{Body, Control, Declarations, Role, Rule};
@@ -17,6 +16,7 @@ use crate::value::{Cause, Env, Outcome, Value, Variable};
 
 /// Evaluations around a step that are drawn. They are more than fit on a line.
 const LEVELS_DRAWN: usize = 40;
+const LONGEST_CHANGE: usize = 60;
 const MOST_VARIABLES: usize = 12;
 
 /// One step. In both terms, the part that changes is marked.
@@ -110,7 +110,7 @@ impl Blackboard {
     fn changes(&mut self, tables: &Declarations) -> Vec<String> {
         let changed = self.level().changed.iter().filter_map(Weak::upgrade);
         let name = |variable: &Variable| tables.scope(variable.declared.0).slots[variable.declared.1 as usize].word;
-        changed.map(|variable| format!("{} := {}", name(&variable), brief(&variable.peek()))).collect()
+        changed.map(|variable| format!("{} := {}", name(&variable), variable.peek().abridged(LONGEST_CHANGE))).collect()
     }
 
     fn is_wanted(&mut self, number: Option<usize>) -> bool {

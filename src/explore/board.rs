@@ -1,5 +1,7 @@
 //! A term on one line, with the part that changes underlined.
 
+use unicode_width::UnicodeWidthChar;
+
 use crate::tree::{Manner, Position, Tree};
 
 /// A longer line would wrap, and leave its underline behind.
@@ -32,7 +34,8 @@ pub fn underlined(text: &str, label: &str) -> String {
         (cells.len() > start + WIDEST, cells[start..].iter().copied().take(WIDEST).collect::<Vec<_>>());
     cells.first_mut().filter(|_| start > 0).into_iter().for_each(|cell| cell.0 = '…');
     cells.last_mut().filter(|_| is_longer).into_iter().for_each(|cell| cell.0 = '…');
-    let underline: String = cells.iter().map(|cell| if cell.1 { '^' } else { ' ' }).collect();
+    let underline: String =
+        cells.iter().map(|cell| if cell.1 { "^" } else { " " }.repeat(cell.0.width().unwrap_or(1))).collect();
     format!("{}\n{} {label}\n", cells.iter().map(|cell| cell.0).collect::<String>(), underline.trim_end())
 }
 

@@ -1,6 +1,7 @@
 //! Every candidate for one form, and why it matched or did not.
 
 use std::fmt::Write;
+use std::rc::{Rc, Weak};
 
 use super::contexts::bindings;
 use super::steps::{Ending, brief};
@@ -10,7 +11,7 @@ use super::{line_of, pattern_of};
 use crate::context::{Declarations, Declared};
 use crate::runtime::{Call, Event, Observer};
 use crate::tree::Tree;
-use crate::value::{Env, Frame, Outcome, Value};
+use crate::value::{Env, Frame, Outcome, Value, Variable};
 
 pub struct Explanation {
     form: Tree,
@@ -25,6 +26,8 @@ pub struct Explanation {
     is_exhaustive: bool,
     /// The form with its operands' values, once a candidate has matched; and where the winner's verdict belongs.
     matched: Option<(String, usize, Option<bool>)>,
+    /// What the candidates behind the winner have assigned.
+    disturbed: Vec<Weak<Variable>>,
 }
 
 fn verdict(tables: &Declarations, words: &str, frame: Option<&Frame>) -> String {
@@ -35,7 +38,17 @@ fn verdict(tables: &Declarations, words: &str, frame: Option<&Frame>) -> String 
 impl Explanation {
     pub fn new(form: &Tree, is_exhaustive: bool) -> Self {
         let (text, trying_at, pass, winner, matched) = Default::default();
-        Self { form: form.clone(), text, depth: 0, trying_at, pass, winner, is_exhaustive, matched }
+        Self {
+            form: form.clone(),
+            text,
+            depth: 0,
+            trying_at,
+            pass,
+            winner,
+            is_exhaustive,
+            matched,
+            disturbed: Vec::new(),
+        }
     }
 
     fn candidate(&mut self, tables: &Declarations, rule: &Declared, with_conversions: bool, verdict: &str) {
@@ -58,6 +71,10 @@ impl Explanation {
         let is_untried = !call.is_converted && !self.is_exhaustive;
         for &id in later.filter(|_| is_untried) {
             self.candidate(tables, tables.declared(id), false, "not tried: an earlier one matched");
+        }
+        if self.disturbed.iter().any(|variable| variable.strong_count() > 0) {
+            self.text +=
+                "\nTrying those behind the winner has changed a variable, so a plain run may give another result.\n";
         }
         self.winner = Some(format!("{} ({})", pattern_of(&call.rule).brief(), line_of(tables, call.rule.span())));
         self.trying_at = None;
@@ -104,6 +121,10 @@ impl Observer for Explanation {
             Event::WouldMatch { rule, with_conversions, slots } if is_own => {
                 let frame = Frame::new(rule.scope, 0, None, slots.iter().cloned().collect());
                 self.candidate(tables, rule, with_conversions, &verdict(tables, "would match too", Some(&frame)));
+            }
+            Event::Assigned(variable) if self.matched.is_some() && self.winner.is_none() => {
+                self.disturbed.retain(|known| known.strong_count() > 0 && known.as_ptr() != Rc::as_ptr(variable));
+                self.disturbed.push(Rc::downgrade(variable));
             }
             Event::Applied(call, env) if is_own => self.won(tables, call, env),
             _ => {}

@@ -210,7 +210,11 @@ impl Tracer {
         let (message, level) = (&failure.diagnostic.message, self.level());
         let (reached, mut ruled_out) = (level.reached.take(), std::mem::take(&mut level.ruled_out));
         let is_new = self.failure.replace(message.clone()).as_ref() != Some(message);
-        let is_wanted = |(form, _): &(Tree, Env)| is_new && (self.filter.library || !form.span.is_library());
+        // The library has the program's own rules tried too: the branches of a `case`, or a callable.
+        let has_own = failure.candidates.iter().any(|(rule, _)| !tables.declared(*rule).is_library());
+        let unmatched = failure.unmatched.as_ref().filter(|_| has_own);
+        let reached = reached.or(unmatched.map(|(form, scope, _)| (form.clone(), Env { scope: *scope, frame: None })));
+        let is_wanted = |(form, _): &(Tree, Env)| is_new && (self.filter.library || has_own || !form.span.is_library());
         let Some((form, env)) = &reached.filter(is_wanted) else { return Ok(()) };
         if ruled_out.is_empty() && failure.unmatched.is_some() {
             ruled_out = failure

@@ -4,11 +4,11 @@
 
 use std::rc::Rc;
 
-use crate::context::{Declarations, Header, Item};
+use crate::context::{Declarations, Group, Header, Item, SlotKind};
 use crate::runtime::call_with;
 use crate::source::Span;
 use crate::stack::guarded;
-use crate::syntax::Name;
+use crate::syntax::{Name, Word};
 use crate::tree::{Brackets, Head, Joint, Kind, Operator, Origin, Tree, fixities};
 use crate::value::{Env, Hole, Target, Thunk, Types, Value};
 
@@ -25,6 +25,8 @@ pub struct Term {
     tree: Tree,
     env: Env,
     hidden: Hidden,
+    /// The names that mean something else where the argument that it is a part of now stands.
+    captured: Rc<[Name]>,
     state: State,
 }
 
@@ -42,6 +44,8 @@ enum State {
     Statements(Vec<Term>),
     /// The argument behind a parameter, as its only part.
     Argument(Rc<Thunk>, Vec<Term>),
+    /// A name, as it has to be spelt here.
+    Respelt(Tree),
     Value(Value),
 }
 
@@ -56,8 +60,12 @@ fn node(kind: Kind) -> Tree {
     Tree::new(kind, Span::default(), Origin::Made)
 }
 
+fn in_brackets(tree: Tree) -> Tree {
+    node(Kind::Block(Brackets { opening: Name::PARENTHESIS.word(), closing: ")" }, tree))
+}
+
 pub fn ellipsis() -> Tree {
-    node(Kind::Name(crate::syntax::Word::new("…")))
+    node(Kind::Name(Word::new("…")))
 }
 
 /// Whether a value says more than the form that it came from, which a closure's does not.
@@ -92,7 +100,8 @@ fn value_tree(value: &Value, budget: &mut usize) -> Tree {
 
 impl Term {
     pub fn new(tree: &Tree, env: &Env) -> Self {
-        Self { tree: tree.clone(), env: env.clone(), hidden: Hidden::These([].into()), state: State::Closed }
+        let (hidden, captured) = (Hidden::These([].into()), [].into());
+        Self { tree: tree.clone(), env: env.clone(), hidden, captured, state: State::Closed }
     }
 
     pub fn is_value(&self) -> bool {
@@ -117,7 +126,13 @@ impl Term {
     }
 
     fn part(&self, tree: &Tree, hidden: Hidden) -> Self {
-        Self { tree: tree.clone(), env: self.env.clone(), hidden, state: State::Closed }
+        Self {
+            tree: tree.clone(),
+            env: self.env.clone(),
+            hidden,
+            captured: self.captured.clone(),
+            state: State::Closed,
+        }
     }
 
     fn hiding(&self, more: impl Iterator<Item = Name>) -> Hidden {
@@ -127,12 +142,49 @@ impl Term {
         }
     }
 
-    fn binding(&self, tables: &Declarations) -> Option<Value> {
-        let is_hidden = match &self.hidden {
+    fn is_hidden(&self) -> bool {
+        match &self.hidden {
             Hidden::These(names) => self.tree.word().is_some_and(|word| names.contains(&word.name)),
             Hidden::All => true,
+        }
+    }
+
+    /// The argument that takes this parameter's place.
+    fn argument(&self, tables: &Declarations, thunk: &Thunk) -> Self {
+        let mut argument = Self::new(thunk.tree(), &thunk.env());
+        let is_captured = |&name: &Name| {
+            let [here, there] = [&self.env, &argument.env].map(|env| tables.scope(env.scope).nearest(Head::Name(name)));
+            let is_shown = |group: &Rc<Group>| {
+                tables.slot(group).is_none_or(|slot| !matches!(slot.kind, SlotKind::Parameter(_) | SlotKind::Reference))
+            };
+            let is_other =
+                |here: &Rc<Group>| there.as_ref().is_some_and(|there| there.scope != here.scope) && is_shown(here);
+            self.captured.contains(&name)
+                || matches!(&self.hidden, Hidden::These(names) if names.contains(&name))
+                || here.as_ref().is_some_and(|here| is_other(here))
         };
-        let bound = || tables.bound(&self.tree, &self.env).filter(|_| !is_hidden);
+        let names = thunk.tree().words().take(NODES_SEARCHED).map(|word| word.name).filter(is_captured);
+        argument.captured = names.chain(self.captured.iter().copied()).take(NODES_DRAWN).collect();
+        argument
+    }
+
+    /// `for Names in Items loop Body`, in whose body those names are no parameters.
+    fn loop_parts(&self) -> Option<Vec<Self>> {
+        let (head, body) = self.tree.infix(Name::new("loop"))?;
+        let range = head.prefix(Name::new("for"))?;
+        let (names, items) = range.infix(Name::IN)?;
+        let opened = |tree: &Tree, parts| {
+            let mut term = self.part(tree, self.hidden.clone());
+            term.state = State::Parts(parts);
+            term
+        };
+        let range = opened(range, vec![self.part(names, Hidden::All), self.part(items, self.hidden.clone())]);
+        let head = opened(head, vec![self.part(head.children().next()?, Hidden::All), range]);
+        Some(vec![head, self.part(body, self.hiding(names.words().map(|word| word.name)))])
+    }
+
+    fn binding(&self, tables: &Declarations) -> Option<Value> {
+        let bound = || tables.bound(&self.tree, &self.env).filter(|_| !self.is_hidden());
         Value::held_by(&self.tree).or_else(|| Hole::of(&self.tree)?.binding(&self.env)).or_else(bound).cloned()
     }
 
@@ -154,15 +206,25 @@ impl Term {
         match self.binding(tables) {
             Some(Value::Thunk(thunk)) => {
                 let argument = thunk.original();
-                return State::Argument(argument.clone(), vec![Self::new(argument.tree(), &argument.env())]);
+                return State::Argument(argument.clone(), vec![self.argument(tables, argument)]);
             }
             Some(value) if is_worth_showing(&value) => return State::Value(value),
+            _ if !self.is_hidden() && tree.word().is_some_and(|word| self.captured.contains(&word.name)) => {
+                let dot = Operator { word: Name::DOT.word(), precedence: fixities(Name::DOT.word()).infix };
+                return State::Respelt(node(Kind::Infix(dot, node(Kind::Name(Word::new("super"))), tree.clone())));
+            }
+            // A `var` parameter is its caller's variable.
+            Some(Value::Variable(variable)) => {
+                let own = tables.scope(variable.declared.0).slots[variable.declared.1 as usize].word;
+                return State::Respelt(node(Kind::Name(own)));
+            }
             _ => {}
         }
         let own = || self.hidden.clone();
         State::Parts(match (tree.literal(), tree.definition(), tree.infix(Name::DOT)) {
             (Some(literal), ..) => return State::Value(Value::of_literal(literal)),
             _ if tree.is_sequence() => return self.statements(),
+            _ if let Some(parts) = self.loop_parts() => parts,
             (_, Some((pattern, body)), _) => {
                 let hidden = self.hiding(pattern.words().map(|word| word.name));
                 vec![self.part(pattern, Hidden::All), self.part(body, hidden)]
@@ -190,7 +252,7 @@ impl Term {
         }
         match &mut self.state {
             State::Parts(parts) | State::Statements(parts) | State::Argument(_, parts) => parts,
-            State::Closed | State::Value(_) => &mut [],
+            State::Closed | State::Respelt(_) | State::Value(_) => &mut [],
         }
     }
 
@@ -287,7 +349,12 @@ impl Term {
         let semicolon = Name::SEMICOLON.word();
         let semicolon = Operator { word: semicolon, precedence: fixities(semicolon).infix };
         match (&self.state, &tree.kind) {
+            // A tuple that a name holds is one operand.
+            (State::Value(value), Kind::Name(_)) if value.sides(Name::COMMA).is_some() => {
+                in_brackets(value_tree(value, budget))
+            }
             (State::Value(value), _) => value_tree(value, budget),
+            (State::Respelt(name), _) => name.clone(),
             (State::Argument(..), _) => ungrouped(trees.remove(0)),
             (State::Statements(_), _) => {
                 let joined = trees.into_iter().rev().reduce(|rest, first| node(Kind::Infix(semicolon, first, rest)));
@@ -298,8 +365,7 @@ impl Term {
             (_, Kind::Prefix(joint @ Joint::Listed(_), sign, _))
                 if trees[1].literal().is_some() && trees[1].brief().starts_with('-') =>
             {
-                let brackets = Brackets { opening: Name::PARENTHESIS.word(), closing: ")" };
-                node(Kind::Prefix(*joint, sign.clone(), node(Kind::Block(brackets, trees.remove(1)))))
+                node(Kind::Prefix(*joint, sign.clone(), in_brackets(trees.remove(1))))
             }
             (_, Kind::Held(_, Some(written))) => node(written.kind.clone()),
             _ => {
@@ -327,7 +393,7 @@ fn enclosed(brackets: Brackets, child: Tree, is_call: bool) -> Tree {
     let is_needed = is_call || child.is_name(Name::EMPTY) || brackets.opening.name == Name::SQUARE;
     match brackets.opening.name {
         _ if !is_needed && (is_single || child.is_block()) => child,
-        Name::INDENT => node(Kind::Block(Brackets { opening: crate::syntax::Word::new("{"), closing: "}" }, child)),
+        Name::INDENT => node(Kind::Block(Brackets { opening: Word::new("{"), closing: "}" }, child)),
         _ => node(Kind::Block(brackets, child)),
     }
 }

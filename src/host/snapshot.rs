@@ -51,7 +51,7 @@ fn choice(text: &str) -> Result<Choice, Error> {
             ),
             _ => {
                 return Err(Error::request(format!(
-                    "`// snapshot:` takes `declared`, `every`, `final` or `none`, not `{word}`"
+                    "`// snapshot:` takes `declared`, `every`, `final` or `none`, not `{word}`; or a line, as in `at 12`"
                 )));
             }
         }

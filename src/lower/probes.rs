@@ -4,6 +4,7 @@
 
 use std::rc::Rc;
 
+use super::env::Flow;
 use super::state::Lowering;
 use crate::context::Rule;
 use crate::ir::{Op, Probe, Reg, TrailId};
@@ -63,6 +64,16 @@ impl Lowering<'_> {
             self.probe_stack(Probe::Drop(outer.now));
         }
         result
+    }
+
+    /// Lowers a file's statements. In a profile the last is no tail call, so that its rule stays on the stack.
+    pub fn to_its_end(&mut self, flow: &Flow, work: impl FnOnce(&mut Self, &Flow)) {
+        if self.height.base.is_none() {
+            return work(self, flow);
+        }
+        let value = self.nested(flow, work);
+        self.find_height();
+        self.finish(value, flow);
     }
 
     /// Starts the code that catches the failures at that mark, and gives the reason.

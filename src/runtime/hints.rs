@@ -4,7 +4,7 @@ use crate::context::{Declarations, Header, MODULES};
 use crate::source::{Hint, SourceId, Span};
 use crate::syntax::{self, Name, Word};
 use crate::tree::{Head, Kind, Origin, Tree, lower};
-use crate::value::ScopeId;
+use crate::value::{ScopeId, Types};
 
 pub fn hint(tables: &Declarations, form: &Tree, scope: ScopeId, has_tuple: bool) -> Option<Hint> {
     let form = &form.unresumed();
@@ -44,6 +44,14 @@ pub fn hint(tables: &Declarations, form: &Tree, scope: ScopeId, has_tuple: bool)
     };
     let found = in_line().or_else(about_rules).or_else(|| slip(tables, form));
     found.or(about_name).or_else(about_tuple)
+}
+
+/// `+` on a text or a list, given the kinds of its operands.
+pub fn operator_for(form: &Tree, kinds: Types) -> Option<String> {
+    let is_sum = matches!(&form.kind, Kind::Infix(operator, ..) if operator.word.spelling == "+");
+    (is_sum && kinds & (Types::TEXT | Types::LIST) != Types::NONE).then(|| {
+        "texts and lists are joined with `&` and `&=`; `integer(T)` and `real(T)` read a number from a text".into()
+    })
 }
 
 /// Where a new first line goes: after a `#!` line, if there is one.
@@ -144,6 +152,12 @@ fn slip(tables: &Declarations, form: &Tree) -> Option<Hint> {
             format!("a loop on the line of its `then` needs braces: `{{ {} loop {body} }}`", start.brief()).into()
         }
         (_, Some("if")) => "`if` needs `then` after its condition".into(),
+        (_, Some("round")) if form.operands()[1].is_some_and(|given| given.unbracketed().infix(Name::COMMA).is_some()) => {
+            "`round` gives an integer; for two decimals, write `round(X * 100) / 100.0`, or as text `format(\"${1:.2}\", X)`".into()
+        }
+        _ if condition.is_some() && first_clause(form).prefix(Name::IF).is_none() => {
+            "an `if` that is an operand needs brackets, as in `print(if C then A else B)`".into()
+        }
         _ if condition.is_some() => match condition?.unbracketed().infix(Name::IN) {
             Some((part, whole)) => {
                 let meant = format!("{whole} contains {part}");
@@ -156,6 +170,11 @@ fn slip(tables: &Declarations, form: &Tree) -> Option<Hint> {
         },
         _ => return square_list(form.nodes().take(64)),
     })
+}
+
+fn first_clause(form: &Tree) -> &Tree {
+    let left = form.infix(Name::ELSE).or_else(|| form.infix(Name::THEN));
+    left.map_or(form, |(left, _)| crate::stack::guarded(|| first_clause(left)))
 }
 
 /// `X:(text?)` for `X:text?`, and the same for the other forms of type that bind less tightly than `:`.
@@ -232,7 +251,11 @@ fn ended_block(tables: &Declarations, form: &Tree, word: Word) -> Option<String>
 
 fn near_name(tables: &Declarations, scope: ScopeId, word: Word, place: Option<Span>) -> Option<Hint> {
     let wanted = Name::canonical(word.spelling);
-    let known = tables.visible_words(scope);
+    let is_infix = |known: &Word| tables.scope(scope).nearest(Head::Infix(known.name)).is_some();
+    let can_start = |known: &Word| {
+        [Head::Name, Head::Prefix].iter().any(|head| tables.scope(scope).nearest(head(known.name)).is_some())
+    };
+    let known = tables.visible_words(scope).filter(|known| can_start(known) || !is_infix(known));
     let (distance, near) =
         known.map(|known| (strsim::osa_distance(&wanted, &Name::canonical(known.spelling)), known.spelling)).min()?;
     (distance <= wanted.chars().count() / 3)

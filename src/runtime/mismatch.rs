@@ -9,8 +9,8 @@ use crate::context::{Group, Header, Rule};
 use crate::source::{Diagnostic, Span};
 use crate::stack::guarded;
 use crate::syntax::Name;
-use crate::tree::{Origin, Tree};
-use crate::value::{Env, Failure, ScopeId, Stop, Value};
+use crate::tree::{Brackets, Kind, Origin, Tree};
+use crate::value::{Env, Failure, ScopeId, Stop, Types, Value};
 
 /// An operand after all candidates have missed. Its numbers are those of other operands.
 #[derive(Clone)]
@@ -75,12 +75,15 @@ impl Matcher<'_> {
     fn with_values(&self, id: Id) -> Option<Tree> {
         let (operand, is_list) = (&self[id], self.is_comma_list(id));
         if self.looked_at.contains(&id) && self.has_value(id) && !is_list {
-            return operand
-                .tree
-                .as_ref()
-                .and_then(Tree::literal)
-                .is_none()
-                .then(|| operand.value.to_abridged_tree(LONGEST_FORM));
+            let (shown, written) = (operand.value.to_abridged_tree(LONGEST_FORM), operand.tree.as_ref());
+            // A tuple that a name holds is one operand.
+            if written.is_some_and(|tree| tree.unbracketed().word().is_some())
+                && operand.value.sides(Name::COMMA).is_some()
+            {
+                let brackets = Brackets { opening: Name::PARENTHESIS.word(), closing: ")" };
+                return Some(Tree::new(Kind::Block(brackets, shown), Span::default(), Origin::Made));
+            }
+            return written.and_then(Tree::literal).is_none().then_some(shown);
         } else if let Some(behind) = operand.known_behind().filter(|&behind| behind != id) {
             return guarded(|| self.with_values(behind));
         }
@@ -133,6 +136,8 @@ impl Matcher<'_> {
         error.notes.extend(
             self.form.span.is_library().then(|| "that form is in the library, which was called from here".into()),
         );
+        let seen = self.looked_at.iter().filter(|&&id| self.has_value(id)).map(|&id| Types::of(&self[id].value));
+        error.help.extend(super::operator_for(&self.form, seen.fold(Types::NONE, |all, kind| all | kind)));
         let has_tuple = self.operands.iter().any(|operand| operand.value.sides(Name::COMMA).is_some());
         Stop::unmatched(error, &self.form, self.runtime.tables.lasting(self.site.scope), has_tuple)
             .with_candidates(candidates)

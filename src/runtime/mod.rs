@@ -23,7 +23,7 @@ use smallvec::SmallVec;
 pub use apply::{call_form, call_with, method_form, takes_more};
 pub use conform::{fields_of, with_fields_of};
 pub use control::{quoted, several_names};
-pub use hints::{hint, list_in_square_brackets, with_bracketed_type};
+pub use hints::{hint, list_in_square_brackets, operator_for, with_bracketed_type};
 pub use mismatch::Tried;
 pub use observer::{Event, Observer};
 pub use operands::is_empty_brackets;

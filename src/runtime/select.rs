@@ -9,7 +9,7 @@ use super::operands::{FORM, Id};
 use super::{Call, Event, Next};
 use crate::context::{Group, Rule};
 use crate::tree::Head;
-use crate::value::{Env, Frame, Outcome, Stop};
+use crate::value::{Cause, Env, Frame, Outcome, Stop};
 
 /// The candidates that a conversion might make match, each with the frame around it.
 type Convertible = SmallVec<[(Rc<Rule>, Option<Rc<Frame>>); 4]>;
@@ -87,10 +87,10 @@ impl Matcher<'_> {
                 self.runtime.report(Event::WouldMatch { rule, with_conversions, slots: &call.slots })?
             }
             Ok(other) => return Ok(other.err()),
-            Err(stop) => {
-                let reason = &format!("trying it fails: {}", stop.catch()?.diagnostic.message);
-                self.runtime.report(Event::RuledOut { rule, with_conversions, reason })?;
+            Err(stop) if matches!(*stop.0, Cause::Exit(_)) => {
+                self.runtime.report(Event::RuledOut { rule, with_conversions, reason: "trying it ends the program" })?
             }
+            Err(stop) => drop(stop.catch()?),
         }
         Ok(None)
     }
@@ -122,7 +122,15 @@ impl Matcher<'_> {
                     is_converted: converts,
                 }))))
             }
-            Err(Halt::Stop(stop)) => Err(stop),
+            Err(Halt::Stop(stop)) => {
+                if let Cause::Failure(failure) = &*stop.0
+                    && self.runtime.observer.as_ref().is_some_and(|observer| observer.wants_reasons())
+                {
+                    let reason = &format!("trying it fails: {}", failure.diagnostic.message);
+                    self.runtime.report(Event::RuledOut { rule, with_conversions: converts, reason })?;
+                }
+                Err(stop)
+            }
             Err(Halt::Miss(miss)) => {
                 if self.runtime.observer.as_ref().is_some_and(|observer| observer.wants_reasons()) {
                     let reason = &self.reason(&miss, converts).1;

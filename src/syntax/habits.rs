@@ -40,8 +40,10 @@ const NAMES: &[(&str, &str, &str)] = &[
     ("math", "XL.MATH", "use XL.MATH; sqrt(2)"),
     ("randint", "random", "use XL.RANDOM; random(1..6)"),
     ("loads", "parse_json", "use XL.JSON; parse_json(\"[1]\")"),
-    ("dumps stringify", "json", "use XL.JSON; json(list(1))"),
+    ("dumps stringify tojson", "json", "use XL.JSON; json(list(1))"),
     ("listdir readdir", "list_folder", "use XL.IO; list_folder(\".\")"),
+    ("match search groups exec", "captures", "use XL.REGEX; captures(\"a=1\", \"(\\w)=(\\d)\")[0]"),
+    ("findall matchall gmatch", "find_all", "use XL.REGEX; find_all(\"a1b2\", \"\\d\")"),
     ("mkdir makedirs", "make_folder", "use XL.IO; make_folder(\".\")"),
     ("exists isfile existssync", "file_exists", "use XL.IO; file_exists(\"a.txt\")"),
     ("isdir isdirectory", "is_folder", "use XL.IO; is_folder(\".\")"),
@@ -64,7 +66,7 @@ const STATEMENTS: &[(&str, &str, &str)] = &[
 ];
 
 /// XL's words that cannot simply stand where the other did.
-const REPHRASED: [&str; 7] = ["for", "contains", "catch", "drop", "is", "data", "case"];
+const REPHRASED: [&str; 9] = ["captures", "find_all", "for", "contains", "catch", "drop", "is", "data", "case"];
 
 /// The help for a word that stands at that place.
 fn look_up(table: &[(&str, &str, &str)], word: &str, place: Option<Span>) -> Option<Hint> {

@@ -88,18 +88,18 @@ impl Value {
 
     /// The start of its source form, for a message.
     pub fn brief(&self) -> String {
-        self.start(60, Style { lazy_fields: 0, ..Style::EXACT })
+        start(&self.show(Style { lazy_fields: 0, limit: 240, ..Style::EXACT }), 60)
     }
 
     pub fn abridged(&self, longest: usize) -> String {
-        self.start(longest, Style::EXACT)
+        self.on_one_line(longest, Style::EXACT)
     }
 
     /// A tree that shows as the start of its source form.
     pub fn to_abridged_tree(&self, longest: usize) -> Tree {
-        let text = self.start(longest, Style { lazy_fields: 0, ..Style::EXACT });
+        let text = self.on_one_line(longest, Style { lazy_fields: 0, ..Style::EXACT });
         let is_leaf = (Types::NUMBER | Types::TEXT | Types::CHARACTER | Types::TREE).admits(self);
-        match is_leaf && !text.ends_with('…') {
+        match is_leaf && !text.ends_with('…') && !text.contains('␊') {
             true => self.to_tree(Span::default()),
             false => {
                 Tree::new(Kind::Held(Rc::new(Abridged(text, self.has_operator())), None), Span::default(), Origin::Made)
@@ -107,11 +107,15 @@ impl Value {
         }
     }
 
-    fn start(&self, longest: usize, style: Style) -> String {
+    fn on_one_line(&self, longest: usize, style: Style) -> String {
         let shown = self.show(Style { limit: longest * 4, ..style });
-        let line: String = shown.lines().next().unwrap_or("").chars().take(longest).collect();
-        if line.len() < shown.len() { line + " …" } else { line }
+        start(&if matches!(self, Self::Tree(_)) { shown } else { shown.replace('\n', "␊") }, longest)
     }
+}
+
+fn start(shown: &str, longest: usize) -> String {
+    let line: String = shown.lines().next().unwrap_or("").chars().take(longest).collect();
+    if line.len() < shown.len() { line + " …" } else { line }
 }
 
 /// A value's text, and whether that has an operator.

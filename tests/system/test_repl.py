@@ -33,6 +33,10 @@ def test_a_block_completion_and_colour(repl):
     enter(repl, "tripl\t 14", "42\r\n")
 
 
+def test_output_without_a_line_break_stays(repl):
+    enter(repl, "write 6 * 7", "42\r\n")
+
+
 def test_ctrl_c_stops_only_the_entry(repl):
     enter(repl, "N := 40; N + 1", "41\r\n")
     repl.send('print "a" * 3; loop nil\r')
@@ -77,8 +81,8 @@ def tutorial():
 
 @pytest.mark.parametrize(("program", "output"), tutorial())
 def test_the_tutorial_can_be_typed(repl, program, output):
-    for line in [*program.split("\n"), "", '"the " & "end"']:
-        repl.send(line + "\r")
+    # All at once: what is typed ahead must not be lost.
+    repl.send("\r".join([*program.split("\n"), "", '"the " & "end"', ""]))
     repl.expect_exact('"the end"')
     shown = repl.before.replace("\r\n", "\n")
     assert "error" not in shown

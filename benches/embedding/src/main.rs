@@ -47,15 +47,17 @@ fn main() -> Result<(), Box<dyn Error>> {
         ),
     ];
     let starts = |start: &dyn Fn() -> i64| {
- const STARTS: i64 = 500;
- cost(|| (0..STARTS).map(|_| start()).sum::<i64>() * CALLS / (2 * STARTS)) * (CALLS / STARTS) as f64
- };
- let start = (
-   "Making an engine, and evaluating `1 + 1`",
-   starts(&|| xl::Engine::new().eval("1 + 1").expect("it adds")),
-   starts(&|| rhai::Engine::new().eval("1 + 1").expect("it adds")),
- );
- println!("| Call | xl | Rhai | Ratio |\n|---|---|---|---|");
-    rows.iter().chain([&start]).for_each(|(name, xl, rhai)| println!("| {name} | {xl:.0} ns | {rhai:.0} ns | {:.2} |", xl / rhai));
+        const STARTS: i64 = 500;
+        cost(|| (0..STARTS).map(|_| start()).sum::<i64>() * CALLS / (2 * STARTS)) * (CALLS / STARTS) as f64
+    };
+    let start = (
+        "Making an engine, and evaluating `1 + 1`",
+        starts(&|| xl::Engine::new().eval("1 + 1").expect("it adds")),
+        starts(&|| rhai::Engine::new().eval("1 + 1").expect("it adds")),
+    );
+    println!("| Call | xl | Rhai | Ratio |\n|---|---|---|---|");
+    rows.iter()
+        .chain([&start])
+        .for_each(|(name, xl, rhai)| println!("| {name} | {xl:.0} ns | {rhai:.0} ns | {:.2} |", xl / rhai));
     Ok(())
 }

@@ -64,7 +64,7 @@ function ending(id) {
 function drawRow(id, line, margin) {
   const { form, withValues, bindings } = steps[id];
   const depth = depths[id] - margin;
-  const label = margin > 0 || depth > DEEPEST_INDENTATION ? element("span", "faint", `${depths[id]} `) : "";
+  const label = margin > 0 || depth > DEEPEST_INDENTATION ? element("span", "faint", `[depth ${depths[id]}] `) : "";
   const hasChildren = ends[id] > id + 1;
   const fold = element("span", "fold", hasChildren ? (folded[id] ? "▸" : "▾") : "");
   const row = element("div", "row", fold, label, `${texts[withValues] || texts[form]} `, ending(id), element("span", "faint", `  ${texts[bindings]}`));
