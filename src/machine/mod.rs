@@ -67,6 +67,7 @@ pub struct Machine {
     generation: Cell<u64>,
     /// Spare rows of empty slots.
     segments: RefCell<Vec<Vec<Value>>>,
+    segments_in_use: Cell<usize>,
     /// The depth at which the runtime last called in.
     floor: Cell<usize>,
     deferred: RefCell<Vec<Deferred>>,

@@ -13,6 +13,8 @@ use crate::value::{Constructor, Moving, Outcome, Stop, Value, memory};
 const CALL_COST: usize = 400;
 /// The values in the largest segment of the stack of frames, unless one frame needs more.
 const SEGMENT: usize = 1 << 16;
+/// The least sizes of the first segments. A call that has to change segments is slow, and most calls are shallow.
+const FIRST_SEGMENTS: [usize; 3] = [SEGMENT / 16, SEGMENT / 4, SEGMENT];
 
 pub struct Run<'a> {
     pub machine: &'a Machine,
@@ -64,14 +66,17 @@ impl<'a> Run<'a> {
 
     /// Gives `work` a row of at least that many empty slots.
     pub fn with_segment<T>(&mut self, least: usize, work: impl FnOnce(&mut Self, &mut [Value]) -> T) -> T {
-        let spare = self.machine.segments.borrow_mut().pop().filter(|spare| spare.len() >= least);
-        let mut segment = spare.unwrap_or_else(|| vec![Value::Nil; least.max(32)]);
+        let in_use = self.machine.segments_in_use.replace(self.machine.segments_in_use.get() + 1);
+        let size = least.max(FIRST_SEGMENTS.get(in_use).copied().unwrap_or(32));
+        let spare = self.machine.segments.borrow_mut().pop().filter(|spare| spare.len() >= size);
+        let mut segment = spare.unwrap_or_else(|| vec![Value::Nil; size]);
         // Native code takes about as much again of the native stack.
         let charge = memory::Charge::new(2 * size_of::<Value>() * least);
         let result = work(self, &mut segment);
         drop(charge);
+        self.machine.segments_in_use.set(in_use);
         let mut spares = self.machine.segments.borrow_mut();
-        if spares.len() < 8 {
+        if spares.len() < 8 || in_use < FIRST_SEGMENTS.len() {
             spares.push(segment);
         }
         result

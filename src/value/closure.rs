@@ -269,7 +269,10 @@ impl Value {
     }
 }
 
+#[repr(C)]
 pub struct Callable {
+    /// For native code: the addresses of a flat closure's template and captures, and the number of those.
+    flat: Cell<[usize; 3]>,
     pub closure: Closure<Target>,
 }
 
@@ -289,7 +292,11 @@ impl Callable {
     #[inline(always)]
     pub fn of(closure: Closure<Target>) -> Value {
         closure.count(size_of::<Self>(), 1);
-        Value::Callable(Rc::new(Self { closure }))
+        let callable = Rc::new(Self { flat: Cell::new([usize::MAX, 0, 0]), closure });
+        if let Some((template, values)) = callable.closure.flat() {
+            callable.flat.set([Rc::as_ptr(template).addr(), values.as_ptr().expose_provenance(), values.len()]);
+        }
+        Value::Callable(callable)
     }
 
     pub fn env(&self) -> Env {

@@ -3,13 +3,12 @@
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
-use rustc_hash::FxHashMap;
-
 use super::key_order::{KeyOrder, Listing, Part};
 use super::ledger::Page;
 use super::memory::Charge;
 use super::persistent::{CHEAP_TO_COPY, Map};
-use super::{Key, List, Value};
+use super::table::Table;
+use super::{List, Value};
 use crate::stack::drop_link;
 
 /// Up to this many keys, sorting them each time is cheaper than keeping them sorted.
@@ -24,7 +23,7 @@ struct Data {
 }
 
 enum Entries {
-    Flat(FxHashMap<Key, Value>, Charge),
+    Flat(Table, Charge),
     Persistent(Box<Version>),
 }
 
@@ -37,13 +36,9 @@ struct Version {
     has_sorted: Rc<Cell<bool>>,
 }
 
-fn weight(entries: &FxHashMap<Key, Value>) -> usize {
-    96 + entries.capacity() * 40
-}
-
 impl Entries {
-    fn flat(entries: FxHashMap<Key, Value>) -> Self {
-        let charge = Charge::new(weight(&entries));
+    fn flat(entries: Table) -> Self {
+        let charge = Charge::new(entries.weight());
         Self::Flat(entries, charge)
     }
 
@@ -57,13 +52,13 @@ impl Entries {
     fn flat_copy(&self) -> Self {
         Self::flat(match self {
             Self::Flat(entries, _) => entries.clone(),
-            Self::Persistent(_) => self.to_vec().into_iter().map(|(key, value)| (Key(key), value)).collect(),
+            Self::Persistent(_) => self.to_vec().into_iter().collect(),
         })
     }
 
     fn to_vec(&self) -> Vec<(Value, Value)> {
         match self {
-            Self::Flat(entries, _) => entries.iter().map(|(key, value)| (key.0.clone(), value.clone())).collect(),
+            Self::Flat(entries, _) => entries.iter().map(|(key, value)| (key.clone(), value.clone())).collect(),
             Self::Persistent(version) => version.map.iter().map(|(key, value)| (key.clone(), value.clone())).collect(),
         }
     }
@@ -85,7 +80,7 @@ impl Data {
             small if small.len() <= CHEAP_TO_COPY => small.flat_copy(),
             Entries::Flat(entries, _) => {
                 let mut version = Box::<Version>::default();
-                entries.drain().for_each(|(key, value)| _ = version.map.insert(&key.0, value));
+                entries.drain().for_each(|(key, value)| _ = version.map.insert(&key, value));
                 self.entries = Entries::Persistent(version);
                 return self.copy();
             }
@@ -113,7 +108,7 @@ impl Data {
 
 impl Dictionary {
     pub fn new(entries: impl IntoIterator<Item = (Value, Value)>) -> Self {
-        let entries = Entries::flat(entries.into_iter().map(|(key, value)| (Key(key), value)).collect());
+        let entries = Entries::flat(entries.into_iter().collect());
         Self(Rc::new(RefCell::new(Data { entries, order: None })))
     }
 
@@ -124,7 +119,7 @@ impl Dictionary {
     #[inline]
     fn find<T>(&self, key: &Value, found: impl FnOnce(&Value) -> T) -> Option<T> {
         match &self.0.borrow().entries {
-            Entries::Flat(entries, _) => entries.get(Key::of(key)),
+            Entries::Flat(entries, _) => entries.get(key),
             Entries::Persistent(version) => version.map.get(key),
         }
         .map(found)
@@ -197,7 +192,7 @@ impl Dictionary {
     #[inline]
     pub fn get_mut(&mut self, key: &Value) -> Option<&mut Value> {
         match &mut self.edit().entries {
-            Entries::Flat(entries, _) => entries.get_mut(Key::of(key)),
+            Entries::Flat(entries, _) => entries.get_mut(key),
             Entries::Persistent(version) => version.map.get_mut(key),
         }
     }
@@ -213,11 +208,10 @@ impl Dictionary {
         let data = self.edit();
         match &mut data.entries {
             Entries::Flat(entries, charge) => {
-                if let Some(old) = entries.get_mut(Key::of(key)) {
-                    return old.set(value);
+                if !entries.insert(key, value) {
+                    return;
                 }
-                entries.insert(Key(key.clone()), value);
-                charge.change(weight(entries));
+                charge.change(entries.weight());
             }
             Entries::Persistent(version) => {
                 if !version.map.insert(key, value) {
@@ -232,13 +226,13 @@ impl Dictionary {
         let data = self.edit();
         let was_there = match &mut data.entries {
             Entries::Flat(entries, charge) => {
-                let old = entries.remove(Key::of(key));
+                let was_there = entries.remove(key);
                 // Copying or walking a table takes time for its capacity.
                 if entries.capacity() > CHEAP_TO_COPY + entries.len() * 8 {
                     entries.shrink_to(entries.len() * 2);
-                    charge.change(weight(entries));
+                    charge.change(entries.weight());
                 }
-                old.is_some()
+                was_there
             }
             Entries::Persistent(version) => version.map.remove(key),
         };
@@ -259,7 +253,7 @@ impl Dictionary {
     /// Visits the keys and values that this dictionary alone holds a reference to.
     pub fn visit_owned(&self, visit: &mut dyn FnMut(&Value)) {
         if let Entries::Flat(entries, _) = &self.0.borrow().entries {
-            entries.iter().flat_map(|(key, value)| [&key.0, value]).for_each(visit);
+            entries.iter().flat_map(|(key, value)| [key, value]).for_each(visit);
         }
     }
 

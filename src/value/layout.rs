@@ -6,7 +6,7 @@
 use std::rc::Rc;
 use std::sync::LazyLock;
 
-use super::{List, Tag, Text, Types, Value, Variable};
+use super::{Callable, List, Tag, Text, Types, Value, Variable};
 
 /// The two counts before what an `Rc` holds.
 const COUNTS: usize = 2 * size_of::<usize>();
@@ -25,6 +25,12 @@ impl List {
     pub const FIRST: usize = COUNTS;
     pub const FLAT_LENGTH: usize = COUNTS + 8;
     pub const LENGTH: usize = COUNTS + 16;
+}
+
+impl Callable {
+    pub const TEMPLATE: usize = COUNTS;
+    pub const CAPTURES: usize = COUNTS + 8;
+    pub const CAPTURED: usize = COUNTS + 16;
 }
 
 impl Text {

@@ -17,6 +17,7 @@ pub mod memory;
 mod moving;
 mod persistent;
 mod show;
+mod table;
 mod term;
 #[cfg(test)]
 mod tests;

@@ -12,6 +12,9 @@ const INLINE: usize = 23;
 /// A buffer notes where one character in this many starts, so that finding any other is a short walk.
 const MARK_EVERY: usize = 16;
 
+/// Marks the hash of a text that is too long to fit in it.
+const LONG: u64 = 1 << 63;
+
 #[derive(Clone)]
 #[repr(transparent)]
 pub struct Text(Rc<Data>);
@@ -229,8 +232,22 @@ impl Text {
         self.0.hash.get()
     }
 
+    #[inline]
     pub fn hash_of(text: &str) -> u64 {
-        rustc_hash::FxBuildHasher.hash_one(text.as_bytes())
+        if text.len() >= size_of::<u64>() {
+            return rustc_hash::FxBuildHasher.hash_one(text.as_bytes()) | LONG;
+        }
+        // Each of these steps can be undone, so no two short texts have one hash.
+        let packed = text.bytes().fold(1, |packed, byte| packed << 8 | u64::from(byte));
+        let stirred = |bits: u64| (bits ^ bits >> 31).wrapping_mul(0x9e37_79b9_7f4a_7c15) & !LONG;
+        let mixed = stirred(stirred(packed));
+        mixed ^ mixed >> 31
+    }
+
+    /// Whether only one text has that hash.
+    #[inline]
+    pub fn is_told_by(hash: u64) -> bool {
+        hash & LONG == 0
     }
 }
 

@@ -11,9 +11,10 @@ use super::super::code::{Noted, Operand, Operation, Seen};
 use super::compiler::function_signature;
 use super::emitter::Emitter;
 use super::helpers::{self, Guess};
+use super::objects::CALLABLE;
 use super::slots::{Held, PAYLOAD, SIZE, Tags};
 use crate::ir::{Link, Note, Op, Unit};
-use crate::value::Types;
+use crate::value::{Callable, Types};
 
 /// One way to do an operation quickly. Its guards come before any change that it makes.
 #[derive(Clone)]
@@ -162,7 +163,10 @@ impl Emitter<'_, '_> {
         let Op::Link(link) = &operation.op else { unreachable!("only a link has that path") };
         let held = self.operand(operation.operands[link.path[0] as usize]);
         let ([tag, payload], address) = (self.words(held), self.address::<Link>(&**link));
-        let found: [Word; 2] = self.help(helpers::key as _, &[tag, payload, address]);
+        let found: [Word; 2] = match held.tags == CALLABLE && !link.reopens {
+            true => [self.load(payload, Callable::TEMPLATE), self.word(0)],
+            false => self.help(helpers::key as _, &[tag, payload, address]),
+        };
         found.into_iter().zip(key).for_each(|(found, wanted)| self.guard_is(found, IntCC::Equal, wanted as i64));
         self.call(operation, unit)
     }

@@ -16,9 +16,10 @@ use crate::ir::{Arithmetic, Note, Op, Probe};
 use crate::profile::Recorder;
 use crate::runtime::Runtime;
 use crate::syntax::Word as Name;
-use crate::value::{Constructor, Tag, Term, Types, Value, Variable, block_of, cycles, memory};
+use crate::value::{Callable, Constructor, Tag, Term, Types, Value, Variable, block_of, cycles, memory};
 
 const VARIABLE: Tags = Tags::of(Types::VARIABLE);
+pub const CALLABLE: Tags = Tags::of(Types::CALLABLE);
 const THUNK: Tags = Tags::of(Types::THUNK);
 
 impl Emitter<'_, '_> {
@@ -155,6 +156,14 @@ impl Emitter<'_, '_> {
                 let held = self.read_expecting(payload, Variable::layout().value, tags);
                 self.count_effect();
                 Held { holder: Holder::Variable, ..held }
+            }
+            Op::Capture(at, _) if first.tags == CALLABLE => {
+                let [all, count] = [Callable::CAPTURES, Callable::CAPTURED].map(|offset| self.load(payload, offset));
+                self.guard_is(count, IntCC::UnsignedGreaterThan, (*at).into());
+                Held {
+                    holder: part_of(first, None),
+                    ..self.read_expecting(all, *at as usize * SIZE, self.result_tags())
+                }
             }
             Op::Capture(at, _) => {
                 let ([tag, payload], at) = (self.words(first), self.word((*at).into()));
