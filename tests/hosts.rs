@@ -46,6 +46,38 @@ fn a_value_comes_back_as_it_went() {
 }
 
 #[test]
+fn a_variant_comes_back_where_serde_asks_for_no_type() {
+    #[derive(Debug, PartialEq, Serialize, Deserialize)]
+    #[serde(untagged)]
+    enum Either {
+        Pair(Pair),
+        Shape(Shape),
+    }
+    #[derive(Debug, PartialEq, Serialize, Deserialize)]
+    #[serde(rename_all = "kebab-case")]
+    struct Pair {
+        the_first: i8,
+        the_second: i8,
+    }
+    let pair = || Either::Pair(Pair { the_first: 1, the_second: 2 });
+    let all = [pair(), Either::Shape(Shape::Line(1, 2)), Either::Shape(Shape::Circle(0.5)), Either::Shape(Shape::Dot)];
+    assert_eq!(xl::from_value::<[Either; 4]>(&xl::to_value(&all[..]).unwrap()).unwrap(), all);
+    assert_eq!(Engine::new().set_variable("P", Serde(pair())).unwrap().eval::<i8>("P.The_Second").unwrap(), 2);
+}
+
+#[test]
+fn what_would_change_on_the_way_is_refused() {
+    #[derive(Serialize)]
+    struct Alike {
+        a_b: u8,
+        ab: u8,
+    }
+    let error = xl::to_value(&Alike { a_b: 1, ab: 2 }).unwrap_err();
+    assert_eq!(error.message(), "in XL, `ab` is the name of another field too");
+    assert!(Engine::new().eval::<Serde<f32>>("1.0e300").unwrap_err().message().ends_with("out of the range of f32"));
+}
+
+#[test]
 fn a_script_matches_reads_and_builds_them() {
     let rules = "data dot\ndata circle(R)\ndata box(Side_Length)\nkind dot is 0\nkind circle(R) is 1\nkind Other is 2";
     let program = Engine::new()

@@ -41,7 +41,7 @@ impl Checker<'_> {
         index.scopes.push((span, scope));
         for slot in self.tables.scope(scope).slots.clone().iter().filter(|slot| !matches!(slot.kind, SlotKind::Exit)) {
             self.note_slot(slot.span, slot);
-            slot.declared_type().into_iter().for_each(|typed| self.note_type(&typed.written, &typed.kind));
+            slot.declared_type().into_iter().for_each(|typed| self.note_type(&typed.written, &typed.kind, scope));
         }
     }
 
@@ -57,12 +57,22 @@ impl Checker<'_> {
         }
     }
 
-    fn note_type(&mut self, written: &Tree, kind: &Type) {
-        let meaning = if let Type::Matching(rule) = kind { Meaning::Rules(vec![*rule]) } else { Meaning::Type };
-        written
-            .nodes()
-            .filter(|node| node.word().is_some())
-            .for_each(|name| self.note(name.span, || meaning.clone(), false));
+    fn note_type(&mut self, written: &Tree, kind: &Type, scope: ScopeId) {
+        for (name, word) in written.nodes().filter_map(|node| Some((node, node.word()?))) {
+            let heads = [Head::Prefix(word.name), Head::Name(word.name)];
+            let rules =
+                heads.iter().flat_map(|&head| self.tables.scope(scope).visible(head)).flat_map(|group| &group.rules);
+            let is_own_type = |id: &RuleId| {
+                let rule = self.tables.declared(*id);
+                matches!(rule.body, Body::Constructor | Body::Type(_)) && !rule.is_library()
+            };
+            let meaning = match (kind, rules.copied().filter(is_own_type).collect::<Vec<_>>()) {
+                (Type::Matching(rule), _) => Meaning::Rules(vec![*rule]),
+                (_, own) if !own.is_empty() => Meaning::Rules(own),
+                _ => Meaning::Type,
+            };
+            self.note(name.span, || meaning, false);
+        }
     }
 
     /// The place of the word or operator that names a form.
@@ -139,14 +149,14 @@ impl Checker<'_> {
         {
             self.note(head, || Meaning::Rules(vec![rule.id]), true);
         }
-        rule.result.iter().for_each(|typed| self.note_type(&typed.written, &typed.kind));
+        rule.result.iter().for_each(|typed| self.note_type(&typed.written, &typed.kind, rule.scope));
         for pattern in rule.pattern.walk().skip(usize::from(rule.head.name().is_some())) {
             match pattern {
                 Pattern::Typed(_, typed) | Pattern::Tree(_, _, typed)
                     if typed.kind != Type::Kinds(Types::ANY)
                         || typed.written.is_name(crate::syntax::Name::new("value")) =>
                 {
-                    self.note_type(&typed.written, &typed.kind)
+                    self.note_type(&typed.written, &typed.kind, rule.scope)
                 }
                 Pattern::Equal(_, written) => self.note_constructor(written, rule),
                 Pattern::Shape(shape) => self.note_constructor(&shape.written, rule),

@@ -162,6 +162,9 @@ impl Outline {
                 (",", _) => commas += usize::from(depth == 0),
                 (")" | "]" | "}", _) => depth += 1,
                 ("(", 0) if name.starts_with(char::is_alphabetic) => {
+                    // A method's first argument stands before its dot.
+                    let owner = text[..at - name.len()].strip_suffix('.');
+                    commas += usize::from(owner.is_some_and(|owner| !owner.ends_with('.')));
                     head = Some((Name::new(name), at));
                     break;
                 }

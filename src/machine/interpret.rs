@@ -149,6 +149,15 @@ impl Compiled {
     pub fn seen(&self, at: usize) -> &Seen {
         &self.steps[at].seen
     }
+
+    /// Makes the loop that starts there look for native code at its next turn.
+    #[cfg(feature = "native")]
+    pub fn hurry(&self, start: usize) {
+        let turns = self.steps[start..]
+            .iter()
+            .filter(|step| matches!(step.path, FastPath::Loop(target) if target as usize == start));
+        turns.for_each(|step| step.seen.turns.set(budgets::WARM));
+    }
 }
 
 /// A frame for one step of the code that it was made for.

@@ -68,6 +68,10 @@ impl Run<'_> {
     }
 
     pub fn with(&mut self, store: &Store, values: &mut [Value]) -> Outcome<Value> {
+        if let ([Step::Index], [Value::Dictionary(entries), key, value, ..]) = (&store.path[..], &mut *values) {
+            entries.put(key, value.take());
+            return Ok(values[0].take());
+        }
         let (path, at) = (Step::selectors(&store.path, &values[1..]).collect::<Path>(), 1 + Step::indexes(&store.path));
         let value = values[at].take();
         let value = self.fit_field(store, &values[0], &path, value, &values[at + 1..])?;

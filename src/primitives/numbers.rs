@@ -89,7 +89,13 @@ fn compare(world: &World, operands: &[Value], holds: fn(Ordering) -> bool) -> Ou
     let described = |value: &Value| format!("{} ({})", value.brief(), value.described_type());
     match order(world, operands)? {
         Some(order) => Ok(Value::Boolean(order.is_some_and(holds))),
-        None => fail(format!("{} and {} have no order", described(&operands[0]), described(&operands[1]))),
+        None => {
+            let message = format!("{} and {} have no order", described(&operands[0]), described(&operands[1]));
+            let mut error = crate::source::Diagnostic::unplaced(message);
+            let has_key = operands.iter().any(|value| matches!(value, Value::Callable(_)));
+            error.help.extend(has_key.then(|| "`max_by(Items, Key)` and `min_by(Items, Key)` compare by a key".into()));
+            Err(error.into())
+        }
     }
 }
 

@@ -17,13 +17,14 @@ pub fn hint(tables: &Declarations, form: &Tree, scope: ScopeId, has_tuple: bool)
     let unknown = form.head_word().filter(|word| word.is_alphabetic() && !form.span.is_library()).filter(is_unknown);
     let about_name = unknown.and_then(|word| {
         let place = form.nodes().find(|node| node.is_name(word.name)).map(|name| name.span);
-        let first_line = |(help, line): (String, String)| Hint(help, Some((top_of(tables, form.span), line + "\n")));
+        let at_top = |(help, line): (String, String)| Hint(help, Some(first_line(tables, form.span, &line)));
         loop_exit(word)
             .map(Hint::from)
-            .or_else(|| missing_postfix(tables, scope, word).map(first_line))
+            .or_else(|| missing_postfix(tables, scope, word).map(at_top))
             .or_else(|| {
-                module_with(tables, word).filter(|_| form.word().is_none() || word.spelling.len() > 1).map(first_line)
+                module_with(tables, word).filter(|_| form.word().is_none() || word.spelling.len() > 1).map(at_top)
             })
+            .or_else(|| unbracketed_lambda(tables, form, word))
             .or_else(|| ended_block(tables, form, word).map(Hint::from))
             .or_else(|| {
                 syntax::other_name(word.spelling, place).filter(|_| {
@@ -54,11 +55,12 @@ pub fn operator_for(form: &Tree, kinds: Types) -> Option<String> {
     })
 }
 
-/// Where a new first line goes: after a `#!` line, if there is one.
-fn top_of(tables: &Declarations, span: Span) -> Span {
+/// The edit that adds a first line: after a `#!` line if there is one, and indented as the file is.
+fn first_line(tables: &Declarations, span: Span, line: &str) -> (Span, String) {
     let text = &tables.sources.get(span.source).text;
     let at = text.find('\n').filter(|_| text.starts_with("#!")).map_or(0, |end| end + 1);
-    Span::new(span.source, at..at)
+    let first = text[at..].lines().find(|own| !own.trim().is_empty() && !own.trim().starts_with("//")).unwrap_or("");
+    (Span::new(span.source, at..at), format!("{}{line}\n", &first[..first.len() - first.trim_start().len()]))
 }
 
 fn hidden_addition(tables: &Declarations, form: &Tree, scope: ScopeId) -> Option<String> {
@@ -125,6 +127,10 @@ fn slip(tables: &Declarations, form: &Tree) -> Option<Hint> {
             if before.ends_with('=') || text.get(form.span.range()).is_some_and(|own| own.contains("==")) =>
         {
             swap("XL compares with `=`, not `==`", "==", "=")
+        }
+        (Kind::Postfix(..), Some(",")) => {
+            let comma = Span { start: form.span.end - 1, ..form.span };
+            Hint("no comma follows the last item".into(), Some((comma, String::new())))
         }
         (_, Some("%")) => swap("`%` is a postfix; the remainder is `X mod Y`", " % ", " mod "),
         (_, Some("|")) if before.ends_with('|') => swap("XL has `or`, not `||`", " || ", " or "),
@@ -237,6 +243,18 @@ fn module_with(tables: &Declarations, word: Word) -> Option<(String, String)> {
         MODULES.iter().find(|(name, text)| name.ends_with(".xl") && text.contains(&spelling) && declares(text))?;
     let module = file.strip_prefix("lib/xl/")?.strip_suffix(".xl")?.to_uppercase();
     Some((format!("`{word}` is in a module: add the line `use XL.{module}`"), format!("use XL.{module}")))
+}
+
+/// `F := lambda X is …` declares a rule whose pattern is an assignment.
+fn unbracketed_lambda(tables: &Declarations, form: &Tree, word: Word) -> Option<Hint> {
+    let file = tables.program_trees().find(|tree| tree.span.source == form.span.source)?;
+    let lambda = file.nodes().find_map(|node| {
+        let (target, value) = node.definition()?.0.infix(Name::ASSIGN)?;
+        (target.is_name(word.name) && value.prefix(Name::LAMBDA).is_some()).then(|| value.span.to(node.span))
+    })?;
+    let (line, text) = (tables.sources.line(lambda), tables.sources.text(lambda));
+    let help = format!("on line {line}, the lambda needs brackets: `{word} := (lambda X is …)`");
+    Some(Hint(help, Some((lambda, format!("({text})")))))
 }
 
 fn ended_block(tables: &Declarations, form: &Tree, word: Word) -> Option<String> {

@@ -81,6 +81,16 @@ def test_completion_knows_where_it_is(editor):
     assert editor.labels(2, 21) == editor.labels(3, 13) == set()
 
 
+def test_completion_has_the_names_of_a_rule_that_is_being_typed(editor):
+    editor.open("main.xl", "f Zaa is \n")
+    assert "Zaa" in editor.labels(0, 9)
+
+
+def test_a_constructor_is_renamed_as_a_type_too(editor):
+    editor.open("main.xl", "data money(C)\nf M:money is 1\nf money(1)\n")
+    assert len(next(iter(editor.ask("rename", 0, 5, newName="cash")["changes"].values()))) == 3
+
+
 def test_a_library_file_opens_without_findings(editor):
     editor.open("main.xl", "N := 1\nN += 1\n")
     editor.vim.exec_lua("vim.lsp.util.show_document(..., 'utf-16')", editor.ask("definition", 1, 2)[0])
@@ -125,6 +135,8 @@ def test_a_rename_that_would_change_the_meaning_is_refused(editor):
     assert len(next(iter(editor.ask("rename", 1, 5, newName="C")["changes"].values()))) == 3
     assert "means something else" in editor.ask("rename", 1, 5, newName="b")
     assert "the library's" in editor.ask("rename", 2, 0, newName="say")
+    assert "of the library's" in editor.ask("rename", 1, 0, newName="write")
+    assert "means something else" in editor.ask("rename", 1, 11, newName="loop")
     assert "not a name" in editor.ask("rename", 1, 0, newName="a b")
     editor.open("shapes.xl")
     assert "main.xl:3" in editor.ask("rename", 2, 11, newName="Left")

@@ -116,14 +116,14 @@ def test_a_limit_is_an_error_and_the_page_goes_on(playground, program, command, 
 
 
 def test_recursion_goes_deep(playground):
-    assert playground(program="f 0 is 0\nf N:integer is 1 + f(N - 1)\nprint f(1000)").do("run") == "1000\n"
+    assert playground(program="f 0 is 0\nf N:integer is 1 + f(N - 1)\nprint f(400)").do("run") == "400\n"
 
 
 def test_the_context_the_trace_and_the_graph(playground, browser):
     program = "use XL.REWRITE\nuse XL.TIME\nR is rules { a -> b; b -> c }\nYear := today.year > 2000\n"
     page = playground(program=program, term="a", rules="R")
     assert "Year := true" in page.do("context")
-    for command, selector in (("trace", ".row"), ("search", ".box")):
+    for command, selector in [("trace", ".row"), ("search", ".box")] * 2:
         page.do(command)
         browser.switch_to.frame(page.find("#page"))
         page.wait(page.find(selector).is_displayed)

@@ -9,7 +9,6 @@ const COMMANDS = ["run", "trace", "context", "reduce", "search"];
 const byId = (/** @type {string} */ id) => /** @type {HTMLElement} */ (document.getElementById(id));
 const [term, rules] = /** @type {HTMLInputElement[]} */ (["term", "rules"].map(byId));
 const menu = /** @type {HTMLSelectElement} */ (byId("examples"));
-const page = /** @type {HTMLIFrameElement} */ (byId("page"));
 const stopButton = /** @type {HTMLButtonElement} */ (byId("stop"));
 const job = new Job();
 const editor = makeEditor(byId("editor"), { run: () => start("run"), changed: save });
@@ -40,6 +39,17 @@ function showOutput() {
   unshown = "";
 }
 
+/** A frame that is used again, or loads before it has its size, may stay blank. */
+function showPage(/** @type {string} */ html) {
+  const frame = /** @type {HTMLIFrameElement} */ (byId("page").cloneNode());
+  frame.removeAttribute("srcdoc");
+  frame.hidden = false;
+  byId("text").hidden = true;
+  byId("page").replaceWith(frame);
+  frame.getBoundingClientRect();
+  frame.srcdoc = html;
+}
+
 /**
  * @param {string} status
  * @param {string | null} error
@@ -48,20 +58,26 @@ function end(status, error) {
   showOutput();
   stopButton.disabled = true;
   byId("status").textContent = status;
-  byId("error").textContent = error;
+  // There are no flags here.
+  byId("error").textContent = error?.replace(/; --max-\w+ raises.*/, "") ?? null;
   if (error) byId("error").scrollIntoView({ block: "nearest" });
+}
+
+/** @param {string} status */
+function clear(status) {
+  job.stop();
+  end(status, null);
+  byId("output").textContent = "";
+  byId("text").hidden = false;
+  byId("page").hidden = true;
 }
 
 /** @param {string} command */
 function start(command) {
   const request = { command, ...fields() };
   const started = performance.now();
-  job.stop();
   save();
-  end("Running…", null);
-  byId("output").textContent = "";
-  byId("text").hidden = false;
-  page.hidden = true;
+  clear("Running…");
   const missing = [term, rules].slice(0, { reduce: 1, search: 2 }[command] ?? 0).find((input) => !input.value.trim());
   if (missing) {
     missing.focus();
@@ -73,8 +89,7 @@ function start(command) {
       if (!unshown) requestAnimationFrame(showOutput);
       unshown += message.text;
     } else if (message.kind === "page") {
-      byId("text").hidden = true;
-      Object.assign(page, { srcdoc: message.text, hidden: false });
+      showPage(message.text);
     } else if (message.kind === "end") {
       end(message.error ? "It fails." : `Done in ${Math.round(performance.now() - started)} ms.`, message.error);
     }
@@ -98,5 +113,8 @@ menu.onchange = () => {
   menu.value = "";
   start("run");
 };
-window.onhashchange = loadAddress;
+window.onhashchange = () => {
+  clear("This is another program.");
+  loadAddress();
+};
 loadAddress();

@@ -14,7 +14,7 @@ const worker = {
 function cause(error) {
   // Browsers differ in what they throw when the stack is full.
   const isTooDeep = error instanceof Error && /stack|recursion/i.test(error.message);
-  return isTooDeep ? "error: the calls or the brackets go deeper than a browser's stack allows" : `error: the playground has failed: ${error}`;
+  return isTooDeep ? "error: the calls are too deep, or the program is too long, for a browser's stack" : `error: the playground has failed: ${error}`;
 }
 
 onmessage = async (/** @type {MessageEvent<{module: WebAssembly.Module, request: object}>} */ { data }) => {

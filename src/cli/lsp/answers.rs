@@ -215,7 +215,14 @@ impl Workspace {
             "rename" => {
                 self.rename(document, offset, params["newName"].as_str().unwrap_or_default()).map_err(refused)?
             }
-            "completion" => document.completions(offset),
+            "completion" => {
+                // With a word there, a rule or a loop that is being typed is whole, and its names are in sight.
+                let (before, after) = document.source.text().split_at(offset);
+                let is_bare = before.ends_with([' ', '\t']) && !after.starts_with(char::is_alphanumeric);
+                let whole =
+                    is_bare.then(|| self.analyse(&document.uri, &format!("{before}nil {after}"), &[])).flatten();
+                whole.as_ref().unwrap_or(document).completions(offset)
+            }
             "signatureHelp" => document.signatures(offset),
             "codeAction" if self.is_library(&document.uri) => json!([]),
             "codeAction" => document.fixes(&params["range"]),

@@ -155,6 +155,13 @@ impl Workspace {
         if !new.starts_with(char::is_alphabetic) || !new.chars().all(|c| c.is_alphanumeric() || c == '_') {
             return Err(format!("`{new}` is not a name"));
         }
+        // A rule with one of the library's names may change what the library does.
+        let is_library = |(word, one): &(String, Definition)| one.is_library && canonical(word) == canonical(new);
+        if matches!(meant.kind, TokenKind::Rule | TokenKind::Type)
+            && asking.outline.completions(0).iter().any(is_library)
+        {
+            return Err(format!("`{new}` is a name of the library's"));
+        }
         let renamed = self.occurrences(old, wanted)?;
         let Some((home, _)) = renamed.iter().find(|(document, _)| document.source.name() == meant.place.file) else {
             return Err(format!("`{old}` is declared in {}, which is outside the workspace", meant.place.file));
@@ -177,7 +184,8 @@ impl Workspace {
         for ((document, _), (uri, text)) in renamed.iter().zip(&edited) {
             let name = document.source.name();
             let after = self.analyse(uri, text, &edited).ok_or("the result cannot be checked")?;
-            if after.meanings([old, new]) != document.meanings([old, new]) {
+            let kinds = |one: &Document| one.outline.tokens().into_iter().map(|(_, kind)| kind).collect::<Vec<_>>();
+            if after.meanings([old, new]) != document.meanings([old, new]) || kinds(&after) != kinds(document) {
                 return Err(format!("`{new}` means something else in {name} already"));
             }
         }

@@ -108,7 +108,10 @@ function drawSource(form, rule) {
   byId("source-name").textContent = run.sources[source].name + (form || !steps.length ? "" : " (this form is in the library)");
   byId("source").replaceChildren(...parts, text(at, Infinity));
   byId("numbers").textContent = run.sources[source].text.trimEnd().split(/\r\n?|\n/).map((_, line) => line + 1).join("\n");
+  // Only the pane scrolls: a narrow page would leave its controls behind.
+  const { scrollX, scrollY } = window;
   byId("source").querySelector("mark")?.scrollIntoView({ block: "nearest", inline: "nearest" });
+  window.scrollTo(scrollX, scrollY);
 }
 
 /** @param {number} id */

@@ -74,7 +74,7 @@ impl<T: Serialize> IntoValue for Serde<T> {
 
 impl Display for Fault {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.write_str(&self.0)
+        out.write_str(&self.0.replace(reading::THIS, "it is "))
     }
 }
 

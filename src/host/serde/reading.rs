@@ -7,31 +7,32 @@ use serde::de::value::{MapDeserializer, SeqDeserializer};
 use serde::de::{self, DeserializeSeed, Deserializer, Expected, IntoDeserializer, Unexpected, Visitor};
 
 use super::Fault;
+use super::writing::is_variant;
 use crate::stack::guarded;
 use crate::syntax::Name;
-use crate::value::{Field, Types, Value};
+use crate::value::{Dictionary, Field, Types, Value};
 
 pub struct Reader(pub Value);
 
 /// A variant's name, and its fields or its one value.
 struct Variant(String, Result<Value, Value>);
 
-/// Stands in a message for the value, which serde describes only in its own terms.
-const THIS: char = '\0';
+/// Stands in a message before serde's description of a value, until XL's replaces that.
+pub const THIS: &str = "it is \0";
 
 impl de::Error for Fault {
     fn custom<T: Display>(message: T) -> Self {
         Self(message.to_string())
     }
 
-    fn invalid_type(_: Unexpected, expected: &dyn Expected) -> Self {
-        Self(format!("expected {expected}, but {THIS}"))
+    fn invalid_type(found: Unexpected, expected: &dyn Expected) -> Self {
+        Self(format!("expected {expected}, but {THIS}{found}"))
     }
 }
 
 /// Rust's spelling of a name, if it has one.
 fn spelt(written: &str, names: &[&str]) -> String {
-    let alike = || names.iter().find(|name| Name::canonical(name) == Name::canonical(written));
+    let alike = || names.iter().find(|name| Name::canonical(&name.replace('-', "")) == Name::canonical(written));
     names.iter().find(|name| **name == written).or_else(alike).map_or(written, |name| name).to_owned()
 }
 
@@ -94,8 +95,8 @@ impl Reader {
 
 impl Fault {
     fn about(self, value: &Value) -> Self {
-        match self.0.strip_suffix(THIS) {
-            Some(start) => Self(format!("{start}{} is {}", value.brief(), value.described_type())),
+        match self.0.split_once(THIS) {
+            Some((start, _)) => Self(format!("{start}{} is {}", value.brief(), value.described_type())),
             None => self,
         }
     }
@@ -105,11 +106,35 @@ impl<'de> Deserializer<'de> for Reader {
     type Error = Fault;
 
     serde::forward_to_deserialize_any! {
-        bool i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char str string bytes byte_buf unit seq map identifier
+        bool i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f64 char str string bytes byte_buf unit seq map identifier
     }
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
-        self.read(&[], visitor)
+        // Under `flatten`, `tag` and `untagged`, serde asks for no type, and takes a variant from a map of one entry.
+        match self.value()? {
+            Value::Term(term) if is_variant(&term) => {
+                let (constructor, fields) = (term.constructor(), term.fields());
+                let named = constructor.fields.iter().zip(fields).filter(|(field, _)| field.accepts != Types::NIL);
+                let inner = match fields {
+                    _ if !constructor.fields.is_empty() => Value::Dictionary(Dictionary::new(
+                        named.map(|(field, value)| (Value::text(field.name.spelling), value.clone())),
+                    )),
+                    [only] => only.clone(),
+                    _ => Value::list(fields.to_vec()),
+                };
+                guarded(|| entries(vec![(Value::text(constructor.word.spelling), inner)], &[], visitor))
+            }
+            value => Self(value).read(&[], visitor),
+        }
+    }
+
+    fn deserialize_f32<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
+        match self.value()? {
+            Value::Real(own) if own.is_finite() && (own as f32).is_infinite() => {
+                Err(Fault(format!("{} is out of the range of f32", Value::Real(own).brief())))
+            }
+            value => Self(value).read(&[], visitor),
+        }
     }
 
     fn deserialize_ignored_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {

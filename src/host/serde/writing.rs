@@ -18,18 +18,34 @@ pub struct Writer;
 #[derive(Default)]
 pub struct Parts {
     name: &'static str,
+    is_variant: bool,
     /// Each with the kinds that it takes as they are: only `nil` for one that was skipped.
     fields: Vec<(&'static str, Types)>,
     values: Vec<Value>,
 }
 
-type Shape = (&'static str, Vec<(&'static str, Types)>, usize);
+type Shape = (&'static str, bool, Vec<(&'static str, Types)>, usize);
 
-fn constructor((name, fields, arity): &Shape) -> Rc<Constructor> {
-    let word = Word::new(name);
+thread_local! {
+    /// Native code finds a field fastest when the terms of one type share their constructor.
+    static KNOWN: RefCell<FxHashMap<Shape, Rc<Constructor>>> = RefCell::default();
+}
+
+/// Whether a term was written for an enum's variant.
+pub fn is_variant(term: &Term) -> bool {
+    KNOWN.with_borrow(|known| known.iter().any(|(shape, own)| shape.1 && Rc::ptr_eq(own, term.constructor())))
+}
+
+/// A name in kebab case, as XL can write it.
+fn word(spelling: &'static str) -> Word {
+    Word { spelling, ..Word::new(&spelling.replace('-', "_")) }
+}
+
+fn constructor((name, _, fields, arity): &Shape) -> Rc<Constructor> {
+    let word = word(name);
     let head = if *arity == 0 { Head::Name(word.name) } else { Head::Prefix(word.name) };
-    let field = |(at, &(name, accepts)): (usize, &(&str, Types))| Field {
-        name: Word::new(name),
+    let field = |(at, &(name, accepts)): (usize, &(&'static str, Types))| Field {
+        name: self::word(name),
         path: vec![at],
         declared: None,
         is_lazy: false,
@@ -44,16 +60,16 @@ impl Parts {
         Self { name, ..Self::default() }
     }
 
+    fn variant(name: &'static str) -> Self {
+        Self { is_variant: true, ..Self::named(name) }
+    }
+
     fn add<T: Serialize + ?Sized>(&mut self, value: &T) -> Result<(), Fault> {
         guarded(|| value.serialize(Writer)).map(|value| self.values.push(value))
     }
 
     fn term(mut self) -> Value {
-        thread_local! {
-            /// Native code finds a field fastest when the terms of one type share their constructor.
-            static KNOWN: RefCell<FxHashMap<Shape, Rc<Constructor>>> = RefCell::default();
-        }
-        let shape = (self.name, self.fields, self.values.len());
+        let shape = (self.name, self.is_variant, self.fields, self.values.len());
         let known = KNOWN.with_borrow_mut(|known| known.entry(shape).or_insert_with_key(constructor).clone());
         Value::Term(Term::new(&known, &mut self.values))
     }
@@ -116,9 +132,9 @@ impl ser::Serializer for Writer {
         SerializeTupleStruct: serialize_tuple_struct(name: &'static str, _length: usize) => Parts::named(name);
         SerializeStruct: serialize_struct(name: &'static str, _length: usize) => Parts::named(name);
         SerializeTupleVariant: serialize_tuple_variant(_type: &'static str, _at: u32, name: &'static str, _length: usize)
-            => Parts::named(name);
+            => Parts::variant(name);
         SerializeStructVariant: serialize_struct_variant(_type: &'static str, _at: u32, name: &'static str, _length: usize)
-            => Parts::named(name);
+            => Parts::variant(name);
     }
 
     fn serialize_unit(self) -> Result<Value, Fault> {
@@ -148,7 +164,7 @@ impl ser::Serializer for Writer {
         name: &'static str,
         value: &T,
     ) -> Result<Value, Fault> {
-        let mut parts = Parts::named(name);
+        let mut parts = Parts::variant(name);
         parts.add(value).map(|()| parts.term())
     }
 }
@@ -196,7 +212,14 @@ macro_rules! named {
             }
 
             fn end(self) -> Result<Value, Fault> {
-                Ok(self.term())
+                let count = self.fields.len();
+                let term = self.term();
+                let Value::Term(own) = &term else { return Ok(term) };
+                let fields = &own.constructor().fields;
+                match (1..count).find(|&at| fields[..at].iter().any(|other| other.name.name == fields[at].name.name)) {
+                    Some(at) => Err(Fault(format!("in XL, `{}` is the name of another field too", fields[at].name))),
+                    None => Ok(term),
+                }
             }
         }
     )*};

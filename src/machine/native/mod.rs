@@ -208,6 +208,10 @@ impl Compiled {
             helpers::Guess::FastPath => self.seen(site.at).add(super::code::Seen::MISSED),
             helpers::Guess::Other => {}
         }
+        // A guard at the entry itself would fail again at once.
+        if site.guess != helpers::Guess::Entry {
+            self.hurry(site.entry);
+        }
         let count = entry.deoptimisations.get() + 1;
         entry.deoptimisations.set(count);
         if count == most << entry.versions.borrow().len().min(budgets::RECOMPILATIONS) {
