@@ -142,7 +142,7 @@ impl Lowering<'_> {
             Task::File(file) => {
                 let sequence = self.tables.files[file.0].sequence();
                 let env = self.file_env(*file, sequence.scope);
-                self.to_its_end(flow, |this, flow| this.statements(&sequence, &env, flow));
+                self.without_tail_call(flow, |this, flow| this.statements(&sequence, &env, flow));
             }
             Task::Form(tree) => self.evaluate(tree, env, flow),
             Task::Body(rule) => self.own_body(rule, env, flow),

@@ -67,7 +67,7 @@ impl Lowering<'_> {
     }
 
     /// Lowers a file's statements. In a profile the last is no tail call, so that its rule stays on the stack.
-    pub fn to_its_end(&mut self, flow: &Flow, work: impl FnOnce(&mut Self, &Flow)) {
+    pub fn without_tail_call(&mut self, flow: &Flow, work: impl FnOnce(&mut Self, &Flow)) {
         if self.height.base.is_none() {
             return work(self, flow);
         }
