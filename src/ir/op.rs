@@ -254,12 +254,20 @@ pub struct Shortcut {
     pub takes_reals: bool,
     /// Whether an integer beside a real counts as the real that equals it.
     pub mixes: bool,
+    /// Whether it fails if no real does, so that numbers give nothing but that primitive's results.
+    pub is_closed: bool,
 }
 
 impl Shortcut {
     pub fn of(primitive: &'static Primitive) -> Option<Self> {
         let arithmetic = Arithmetic::of(primitive)?;
-        Some(Self { primitive, arithmetic, takes_reals: arithmetic.takes_reals(), mixes: arithmetic.compares() })
+        Some(Self {
+            primitive,
+            arithmetic,
+            takes_reals: arithmetic.takes_reals(),
+            mixes: arithmetic.compares(),
+            is_closed: false,
+        })
     }
 }
 

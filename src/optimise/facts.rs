@@ -66,6 +66,16 @@ impl Facts {
             op @ Op::Call(_, Some(shortcut)) if is_primitive(op, &arguments) => {
                 Op::Primitive(shortcut.primitive).gives(&arguments[arguments.len() - 3..][..2])
             }
+            Op::Call(_, Some(shortcut))
+                if shortcut.is_closed
+                    && let [.., x, y, _] = arguments[..]
+                    && (x | y).is_within(Types::NUMBER) =>
+            {
+                let converted = |kinds: Types| {
+                    if (x | y).meets(Types::REAL) && kinds != Types::NONE { kinds | Types::REAL } else { kinds }
+                };
+                Op::Primitive(shortcut.primitive).gives(&[converted(x), converted(y)])
+            }
             op @ Op::Call(unit, _) => Summary::of(unit).map_or(op.gives(&arguments), |summary| summary.gives),
             op => op.gives(&arguments),
         };

@@ -22,7 +22,15 @@ enum Known {
     Operand(usize, Types),
     Constant(Reg),
     Result(&'static Primitive),
+    /// What an integer that equals no real converts to.
+    Nil,
     Other,
+}
+
+enum Ending {
+    /// That primitive is all that is done, on operands of those kinds.
+    Gives(&'static Primitive, [Types; 2]),
+    Fails,
 }
 
 impl Optimiser<'_> {
@@ -45,26 +53,24 @@ impl Optimiser<'_> {
         let function = self.plain(unit);
         self.open.pop();
         let (integer, real) = (Types::INTEGER, Types::REAL);
-        let (primitive, _) =
-            primitive_for(&function, [integer, integer]).filter(|(_, kinds)| *kinds == [integer; 2])?;
+        let Ending::Gives(primitive, [Types::INTEGER, Types::INTEGER]) = follow(&function, [integer; 2], true)? else {
+            return None;
+        };
         let shortcut = Shortcut::of(primitive)?;
         let is_same = |kinds| {
-            let found = primitive_for(&function, kinds);
-            found.is_some_and(|(own, given)| {
-                own.name == primitive.name && (given == [real; 2] || shortcut.arithmetic.compares())
-            })
+            matches!(follow(&function, kinds, true), Some(Ending::Gives(own, given))
+                if own.name == primitive.name && (given == [real; 2] || shortcut.arithmetic.compares()))
         };
+        let fails = |kinds| matches!(follow(&function, kinds, false), Some(Ending::Fails));
         let takes_reals = shortcut.takes_reals && is_same([real, real]);
-        Some(Shortcut {
-            takes_reals,
-            mixes: takes_reals && is_same([integer, real]) && is_same([real, integer]),
-            ..shortcut
-        })
+        let mixed = [[integer, real], [real, integer]];
+        let mixes = takes_reals && mixed.into_iter().all(is_same);
+        Some(Shortcut { takes_reals, mixes, is_closed: mixes && mixed.into_iter().all(fails), ..shortcut })
     }
 }
 
-/// The primitive that is all that the function does with operands of those kinds, and the kinds that it gets.
-fn primitive_for(function: &Function, kinds: [Types; 2]) -> Option<(&'static Primitive, [Types; 2])> {
+/// How the function ends for operands of those kinds, if an integer among them equals a real or if it does not.
+fn follow(function: &Function, kinds: [Types; 2], is_exact: bool) -> Option<Ending> {
     let operands = &function.blocks[0].parameters[function.blocks[0].parameters.len() - 3..];
     let mut known: FxHashMap<Reg, Known> = (0..2).map(|at| (operands[at], Known::Operand(at, kinds[at]))).collect();
     let (mut block, mut given) = (&function.blocks[0], kinds);
@@ -81,7 +87,14 @@ fn primitive_for(function: &Function, kinds: [Types; 2]) -> Option<(&'static Pri
             let result = match (&instruction.op, &arguments[..]) {
                 (Op::Force | Op::Narrow(_), &[operand @ Known::Operand(..)]) => operand,
                 (Op::Primitive(primitive), &[Known::Operand(at, Types::INTEGER)]) if primitive.name == "exact_real" => {
-                    Known::Operand(at, Types::REAL)
+                    if is_exact {
+                        Known::Operand(at, Types::REAL)
+                    } else {
+                        Known::Nil
+                    }
+                }
+                (Op::Routine(routine), _) if routine.gives == Types::NONE && !instruction.catches => {
+                    return Some(Ending::Fails);
                 }
                 (Op::Primitive(primitive), &[Known::Operand(0, first), Known::Operand(1, second)]) => {
                     given = [first, second];
@@ -99,11 +112,16 @@ fn primitive_for(function: &Function, kinds: [Types; 2]) -> Option<(&'static Pri
             }
             End::Branch(test, reg, targets) => match get(&known, *reg) {
                 Known::Operand(_, kinds) => targets[usize::from(!test.decide(kinds)?)],
+                Known::Nil => targets[usize::from(!test.decide(Types::NIL)?)],
                 Known::Constant(reg) => targets[usize::from(!test.holds(function.value(reg)?))],
                 _ => return None,
             },
             End::Return(reg) => {
-                return if let Known::Result(primitive) = get(&known, *reg) { Some((primitive, given)) } else { None };
+                return if let Known::Result(primitive) = get(&known, *reg) {
+                    Some(Ending::Gives(primitive, given))
+                } else {
+                    None
+                };
             }
             _ => return None,
         };
