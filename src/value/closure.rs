@@ -205,6 +205,13 @@ impl Thunk {
         Some(self.memo.borrow().clone()).filter(|value| !value.is_unset())
     }
 
+    /// Whether it is an argument that has to be evaluated for its value.
+    #[cfg(feature = "native")]
+    #[inline(always)]
+    pub fn is_pending(&self) -> bool {
+        !self.is_field && self.memo.borrow().is_unset()
+    }
+
     pub fn has_failed(&self) -> bool {
         matches!(*self.memo.borrow(), Value::Failed(_))
     }

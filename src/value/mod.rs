@@ -115,7 +115,7 @@ impl Value {
 
     #[inline(always)]
     pub fn take(&mut self) -> Value {
-        std::mem::take(self)
+        Moving::out_of(self).into_value()
     }
 
     pub fn is_unset(&self) -> bool {

@@ -91,6 +91,7 @@ impl Emitter<'_, '_> {
                 let arguments = [&site(self)[..], &[self.address(*primitive)]].concat();
                 self.help(helpers::primitive as _, &arguments)
             }
+            Op::Force if operation.tail.is_none() => self.force(operation),
             op if !op.needs_frame() => {
                 self.pass(&operation.operands);
                 let arguments = site(self);
@@ -110,6 +111,23 @@ impl Emitter<'_, '_> {
         self.forget_stored();
         self.leave_unless_value(result);
         self.take_result(operation, Held::unknown(result))
+    }
+
+    /// Evaluates a thunk, without leaving native code if that has some too.
+    fn force(&mut self, operation: &Operation) -> [Word; 2] {
+        self.pass(&operation.operands);
+        let [window, inner] =
+            [0, 2].map(|slot| self.b.ins().iadd_imm_s(self.frame, ((self.code.size + slot) * SIZE) as i64));
+        let (machine, signature) = (self.address(self.plan.machine), self.b.import_signature(function_signature()));
+        let [entry] = self.help(helpers::open as _, &[self.runtime, window, machine]);
+        let call = |this: &mut Self| {
+            let depth = this.b.ins().iadd_imm_s(this.depth, 1);
+            let called = this.b.ins().call_indirect(signature, entry, &[this.runtime, inner, depth]);
+            this.b.inst_results(called).to_vec()
+        };
+        let ended = self.either(entry, false, call, |this| vec![this.word(helpers::UNOPENED as i64), entry]);
+        let site = self.site(self.at, Guess::Other);
+        self.help(helpers::close as _, &[self.runtime, self.frame, self.depth, site, ended[0], ended[1]])
     }
 
     /// The helper has emptied the frame, or filled it for a tail call.

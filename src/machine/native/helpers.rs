@@ -35,6 +35,8 @@ pub const CALL: u64 = 32;
 pub const DEOPTIMISE: u64 = 33;
 /// The state's `outcome` has the rest.
 pub const OTHER: u64 = 34;
+/// For [`close`]: nothing was called.
+pub const UNOPENED: u64 = 35;
 
 /// An action of some native code.
 #[derive(Clone)]
@@ -113,6 +115,17 @@ impl Run<'_> {
         state.entered.borrow_mut().pop();
         (self.runtime.room, self.runtime.depth) = (outer, depth);
         returned
+    }
+
+    /// Gives the value of a call from native code that has ended without one.
+    fn see_through(&mut self, returned: Returned, window: &mut [Value]) -> Outcome<Value> {
+        match returned.0 {
+            DEOPTIMISE => self.nested(|run| run.take_over(returned, window).and_then(|next| run.follow(next, window))),
+            _ => self.take_over(returned, window).and_then(|next| match next {
+                Next::Call(unit) => self.nest(&unit, window),
+                other => self.follow(other, window),
+            }),
+        }
     }
 }
 
@@ -197,16 +210,65 @@ pub unsafe extern "C" fn finish(
     // SAFETY: by the invariant.
     unsafe {
         at_site((runtime, frame, depth, site), |run, compiled, operation, frame| {
+            let outcome = run.see_through(Returned(tag, payload), &mut frame[compiled.code().size..]);
+            outcome.or_else(|stop| run.fail(compiled.code(), operation, stop, frame)).map(Next::Value)
+        })
+    }
+}
+
+/// Readies the call that evaluates the thunk in the window's second slot, and gives the address of its code; or 0.
+/// The callee's frame starts after the thunk, and the first slot has the count of effects so far.
+pub unsafe extern "C" fn open(runtime: &Runtime, window: *mut Value, machine: &Machine) -> usize {
+    // SAFETY: by the invariant; the frame's segment ends at `room[0]`.
+    let window =
+        unsafe { std::slice::from_raw_parts_mut(window, (runtime.room[0] - window.addr()) / size_of::<Value>()) };
+    let [effects, Value::Thunk(thunk), note, rest @ ..] = window else { return 0 };
+    let Some((template, captured)) = thunk.original().closure.flat().filter(|_| thunk.original().is_pending()) else {
+        return 0;
+    };
+    let unit = template.unit.as_deref().and_then(|unit| unit.downcast_ref::<Unit>());
+    let Some(unit) = unit.filter(|unit| unit.entry.get() != 0 && captured.len() <= rest.len()) else { return 0 };
+    let Some(compiled) = unit.code.get() else { return 0 };
+    // No code names this callee, so nothing else would pin it.
+    machine.native.entered.borrow_mut().push(compiled);
+    effects.set(Value::Integer(runtime.world.effects as i64));
+    note.set(Value::Integer(0));
+    rest.iter_mut().zip(captured).for_each(|(slot, value)| Moving::copy_of(value).store(slot));
+    unit.entry.get()
+}
+
+/// Ends the call that [`open`] has readied, or with `UNOPENED` evaluates the thunk itself.
+pub unsafe extern "C" fn close(
+    runtime: *mut Runtime,
+    frame: *mut Value,
+    depth: usize,
+    site: &Site,
+    tag: u64,
+    payload: u64,
+) -> Returned {
+    // SAFETY: by the invariant.
+    unsafe {
+        at_site((runtime, frame, depth, site), |run, compiled, operation, frame| {
             let window = &mut frame[compiled.code().size..];
-            let outcome = match tag {
-                DEOPTIMISE => run.nested(|run| {
-                    run.take_over(Returned(tag, payload), window).and_then(|next| run.follow(next, window))
-                }),
-                _ => run.take_over(Returned(tag, payload), window).and_then(|next| match next {
-                    Next::Call(unit) => run.nest(&unit, window),
-                    other => run.follow(other, window),
-                }),
+            let outcome = if tag == UNOPENED {
+                run.force(window, false).and_then(|next| run.follow(next, window))
+            } else {
+                let ((own, inner), state) = (window.split_at_mut(2), &run.machine.native);
+                let _running = state.entered.borrow_mut().pop();
+                let outcome = if tag < CALL {
+                    state.unpin();
+                    Ok(Moving::from_bits([tag, payload]).into_value())
+                } else {
+                    run.see_through(Returned(tag, payload), inner)
+                };
+                if let ([Value::Integer(before), Value::Thunk(thunk)], Ok(value)) = (&*own, &outcome)
+                    && *before as u64 == run.runtime.world.effects
+                {
+                    thunk.original().remember(value.clone());
+                }
+                outcome
             };
+            clear(&mut window[..2]);
             outcome.or_else(|stop| run.fail(compiled.code(), operation, stop, frame)).map(Next::Value)
         })
     }
