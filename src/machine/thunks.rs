@@ -40,8 +40,9 @@ pub fn spoil(binding: &Value, failure: Rc<Failure>) -> Value {
     }
 }
 
+#[inline(always)]
 fn thunk(template: &Rc<Template>, captured: &mut [Value]) -> Thunk {
-    Thunk::of(Closure::Flat(template.clone(), captured.iter_mut().map(Value::take).collect()))
+    Thunk::of(Closure::taking(template, captured))
 }
 
 impl Run<'_> {

@@ -96,6 +96,17 @@ impl Template {
 }
 
 impl<T> Closure<T> {
+    /// A flat one, which takes those values.
+    #[inline(always)]
+    pub fn taking(template: &Rc<Template>, values: &mut [Value]) -> Self {
+        let captured = match values {
+            [only] => Captured::from_buf_and_len([only.take(), Value::Nil], 1),
+            [first, second] => Captured::from_buf([first.take(), second.take()]),
+            _ => values.iter_mut().map(Value::take).collect(),
+        };
+        Self::Flat(template.clone(), captured)
+    }
+
     pub fn env(&self) -> Env {
         match self {
             Self::Framed(_, env) => env.clone(),

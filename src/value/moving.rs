@@ -95,6 +95,10 @@ fn drop_owner(owner: Moving) {
     match owner.into_value() {
         Value::Callable(callable) => drop(callable),
         Value::List(list) => drop(list),
+        Value::Text(text) => drop(text),
+        Value::Thunk(thunk) => drop(thunk),
+        Value::Variable(variable) => drop(variable),
+        Value::Dictionary(entries) => drop(entries),
         other => drop(other),
     }
 }

@@ -8,7 +8,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::{Rc, Weak};
 
 use super::super::Machine;
-use super::super::code::{Action, Slot};
+use super::super::code::{Action, Operation, Slot};
 use super::super::interpret::Compiled;
 use super::super::run::{Next, Run, clear};
 use super::State;
@@ -117,6 +117,24 @@ impl Run<'_> {
         returned
     }
 
+    /// What native code gets of an operation's outcome. A value is read where it stands, as [`Moving`] explains.
+    #[inline(always)]
+    fn hand_back(
+        &mut self,
+        outcome: Outcome<Value>,
+        compiled: &Compiled,
+        operation: &Operation,
+        frame: &mut [Value],
+    ) -> Returned {
+        if let Ok(value) = &outcome {
+            let [tag, payload] = value.bits();
+            std::mem::forget(outcome);
+            return Returned(tag, payload);
+        }
+        let outcome = outcome.or_else(|stop| self.fail(compiled.code(), operation, stop, frame));
+        Returned::encode(outcome.map(Next::Value), &self.machine.native)
+    }
+
     /// Gives the value of a call from native code that has ended without one.
     fn see_through(&mut self, returned: Returned, window: &mut [Value]) -> Outcome<Value> {
         match returned.0 {
@@ -142,7 +160,7 @@ fn shielded(machine: &Machine, work: impl FnOnce() -> Returned) -> Returned {
 #[inline(always)]
 unsafe fn at_site(
     (runtime, frame, depth, site): (*mut Runtime, *mut Value, usize, &Site),
-    work: impl FnOnce(&mut Run, &Compiled, &super::super::code::Operation, &mut [Value]) -> Outcome<Next>,
+    work: impl FnOnce(&mut Run, &Compiled, &Operation, &mut [Value]) -> Returned,
 ) -> Returned {
     // SAFETY: by the invariant; the frame's segment ends at `room[0]`.
     let (runtime, machine, compiled) = unsafe { (&mut *runtime, &*site.machine, &*site.compiled.as_ptr()) };
@@ -152,7 +170,7 @@ unsafe fn at_site(
         let Action::Do(operation) = &compiled.code().actions[site.at] else {
             unreachable!("only an operation needs help")
         };
-        Returned::encode(work(&mut Run::new(machine, runtime), compiled, operation, frame), &machine.native)
+        work(&mut Run::new(machine, runtime), compiled, operation, frame)
     })
 }
 
@@ -161,7 +179,7 @@ pub unsafe extern "C" fn operate(runtime: *mut Runtime, frame: *mut Value, depth
     // SAFETY: by the invariant.
     unsafe {
         at_site((runtime, frame, depth, site), |run, compiled, operation, frame| {
-            run.operate(compiled.code(), operation, frame)
+            Returned::encode(run.operate(compiled.code(), operation, frame), &run.machine.native)
         })
     }
 }
@@ -180,7 +198,7 @@ pub unsafe extern "C" fn primitive(
             let arguments = &mut frame[compiled.code().size + 1..][..builtin.arity];
             let outcome = run.runtime.call_primitive(builtin, arguments);
             clear(arguments);
-            outcome.or_else(|stop| run.fail(compiled.code(), operation, stop, frame)).map(Next::Value)
+            run.hand_back(outcome, compiled, operation, frame)
         })
     }
 }
@@ -193,7 +211,7 @@ pub unsafe extern "C" fn compute(runtime: *mut Runtime, frame: *mut Value, depth
             let operands = &mut frame[compiled.code().size + 1..][..operation.operands.len()];
             let outcome = run.compute(&operation.op, operands);
             clear(operands);
-            outcome.or_else(|stop| run.fail(compiled.code(), operation, stop, frame)).map(Next::Value)
+            run.hand_back(outcome, compiled, operation, frame)
         })
     }
 }
@@ -211,7 +229,7 @@ pub unsafe extern "C" fn finish(
     unsafe {
         at_site((runtime, frame, depth, site), |run, compiled, operation, frame| {
             let outcome = run.see_through(Returned(tag, payload), &mut frame[compiled.code().size..]);
-            outcome.or_else(|stop| run.fail(compiled.code(), operation, stop, frame)).map(Next::Value)
+            run.hand_back(outcome, compiled, operation, frame)
         })
     }
 }
@@ -269,7 +287,7 @@ pub unsafe extern "C" fn close(
                 outcome
             };
             clear(&mut window[..2]);
-            outcome.or_else(|stop| run.fail(compiled.code(), operation, stop, frame)).map(Next::Value)
+            run.hand_back(outcome, compiled, operation, frame)
         })
     }
 }
