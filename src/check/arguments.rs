@@ -130,9 +130,10 @@ impl Checker<'_> {
             };
             let variables: Vec<_> = operand.nodes().filter_map(Tree::word).filter(is_variable).collect();
             let assigned = variables.iter().find(|word| self.assigns(rule, word.name, at, 3));
-            let why = match (assigned, variables.first()) {
+            let is_kept = !variables.is_empty() && may_retain(body, |own| own == parameter.word);
+            let why = match (assigned, variables.iter().find(|word| is_kept && self.may_change(word.name, at))) {
                 (Some(word), _) => format!("the rule assigns `{word}`"),
-                (_, Some(word)) if may_retain(body, |own| own == parameter.word) => {
+                (_, Some(word)) => {
                     format!("a closure keeps it, and reads `{word}` later")
                 }
                 _ if self.has_effect(operand, at) => "it has an effect, which happens at each use".into(),
@@ -186,6 +187,31 @@ impl Checker<'_> {
                     let callee = self.tables.rule(id);
                     id != rule.id && self.assigns(&callee, name, at, reach - 1)
                 }))
+    }
+
+    /// Whether its file does more to a variable than declare it and read it.
+    fn may_change(&mut self, name: Name, at: At) -> bool {
+        let Some(declared) = self.tables.slot_named(at.scope, name).map(|slot| slot.span) else { return true };
+        let file = self.tables.program_trees().find(|file| file.span.source == declared.source).cloned();
+        let root =
+            |target: &Tree| target.nodes().find(|node| node.word().is_some_and(|word| word.name != Name::VAR)).cloned();
+        let mut changes = |node: &Tree| {
+            if let Some(target) = assigned(node) {
+                return !target.span.contains(declared)
+                    && target.unbracketed().comma_items().filter_map(root).any(|root| root.is_name(name));
+            }
+            let mut given = node.operands().into_iter().flatten().flat_map(|all| all.unbracketed().comma_items());
+            let head =
+                node.infix(Name::DOT).map_or(node.head(), |(_, method)| Some(Head::Prefix(method.head_word()?.name)));
+            head.filter(|_| given.any(|item| root(item).is_some_and(|root| root.is_name(name)))).is_some_and(|head| {
+                let rules: Vec<_> =
+                    self.tables.candidates(at.scope, head).iter().flat_map(|group| group.rules.clone()).collect();
+                rules
+                    .into_iter()
+                    .any(|id| self.tables.rule(id).pattern.walk().any(|part| matches!(part, Pattern::Variable(..))))
+            })
+        };
+        file.is_none_or(|file| file.nodes().any(&mut changes))
     }
 
     fn has_effect(&mut self, tree: &Tree, at: At) -> bool {

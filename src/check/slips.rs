@@ -134,6 +134,11 @@ impl Checker<'_> {
     /// Whether the tree has only literals, names of values, and calls of library rules that are there for their results.
     fn only_computes(&mut self, tree: &Tree, at: At) -> bool {
         let mut waiting = vec![(tree, None::<&Tree>)];
+        // `remove(D, Key)` is not there for the effect of a `Key` that is passed by name.
+        let first = tree.operands()[1].filter(|_| matches!(tree.kind, Kind::Prefix(..)));
+        let first = first.and_then(|all| all.unbracketed().comma_items().next()?.word());
+        let is_on_variable =
+            first.and_then(|word| self.tables.slot_named(at.scope, word.name)).is_some_and(|slot| slot.is_assignable());
         while let Some((node, parameters)) = waiting.pop() {
             let method = node.infix(Name::DOT).and_then(|(_, member)| member.word());
             let (head, parts): (_, Vec<&Tree>) = match &node.kind {
@@ -146,7 +151,7 @@ impl Checker<'_> {
                     let is_parameter = parameters.is_some_and(|pattern| pattern.mentions(word.name));
                     if is_parameter
                         || word.name == Name::EMPTY
-                        || slot.is_some_and(|slot| !slot.holds().meets(Types::THUNK))
+                        || slot.is_some_and(|slot| is_on_variable || !slot.holds().meets(Types::THUNK))
                     {
                         continue;
                     }

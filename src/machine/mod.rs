@@ -43,7 +43,7 @@ pub enum NativeCode {
     /// Once they have run often.
     #[default]
     Auto,
-    /// At their first call.
+    /// At their first call; in a tree that the program has built, at the second.
     Always,
     /// They are interpreted.
     Never,

@@ -130,7 +130,7 @@ fn slip(tables: &Declarations, form: &Tree) -> Option<Hint> {
         }
         (Kind::Postfix(..), Some(",")) => {
             let comma = Span { start: form.span.end - 1, ..form.span };
-            Hint("no comma follows the last item".into(), Some((comma, String::new())))
+            Hint("remove the comma after the last item".into(), Some((comma, String::new())))
         }
         (_, Some("%")) => swap("`%` is a postfix; the remainder is `X mod Y`", " % ", " mod "),
         (_, Some("|")) if before.ends_with('|') => swap("XL has `or`, not `||`", " || ", " or "),

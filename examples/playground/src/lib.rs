@@ -77,8 +77,12 @@ fn carry_out(request: &Json) -> Result<(), Error> {
             let mut trace = xl::Trace::default();
             trace.format = xl::TraceFormat::Html;
             // The page opens at a failure, and so tells of it.
-            let outcome = program.trace(&trace, page.clone());
-            Some(page.take()).filter(|page| !page.is_empty()).map_or(outcome.map(drop), |page| Ok(show("page", page)))
+            let (outcome, page) = (program.trace(&trace, page.clone()), page.take());
+            if page.is_empty() {
+                return outcome.map(drop);
+            }
+            show("page", page);
+            Ok(())
         }
         "reduce" if rules.is_empty() => {
             program.reduce(Source::new("term", term), &xl::Reduce::default(), Text(MOST_TEXT))

@@ -32,6 +32,7 @@ use super::interpret::Compiled;
 use super::run::{Next, Run};
 use crate::budgets;
 use crate::ir::Unit;
+use crate::lower::Source;
 use crate::value::{Outcome, Value};
 
 /// What a machine keeps for its native code.
@@ -71,6 +72,11 @@ pub struct Entries {
 impl Entries {
     fn unit(&self) -> *const Unit {
         self.unit.get().map_or(std::ptr::null(), Weak::as_ptr)
+    }
+
+    fn is_transient(&self) -> bool {
+        let unit = self.unit.get().and_then(Weak::upgrade);
+        unit.is_some_and(|unit| unit.source.downcast_ref::<Source>().is_some_and(|source| source.is_transient))
     }
 
     fn at(&self, at: usize, slots: usize) -> Rc<Entry> {
@@ -142,6 +148,10 @@ impl Run<'_> {
             && !is_always
             && compiled.entries.calls.replace(compiled.entries.calls.get().saturating_add(1)) < patience(budgets::WARM)
         {
+            return None;
+        }
+        // Most trees that a program builds run once, and a loop can build them faster than they are compiled.
+        if at == 0 && is_always && compiled.entries.calls.replace(1) == 0 && compiled.entries.is_transient() {
             return None;
         }
         let entry = compiled.entries.at(at, compiled.code().size);
