@@ -80,7 +80,7 @@ fn check_warnings() {
         "L := list()\nfor I in 1..3 loop append(L, I)",
         "N := 0\nnext is { N += 1; N }\nsquare X is X * X\nprint square(next)",
         "N := 0\nreset X is { N := 0; X }\nprint reset(N + 1)",
-        "N := 0\nadder X is (lambda Y is X + Y)\nF := adder(N)",
+        "N := 0\nadder X is (lambda Y is X + Y)\nF := adder(N)\nN += 1",
         "print \"a\\tb\"",
         "account Owner is { owner is Owner }",
         "f N is n + 1",
