@@ -5,7 +5,7 @@ use super::forms::{Aligned, Kinds};
 use super::{At, Checker};
 use crate::context::{Body, Header, Home, Pattern, Role, Rule};
 use crate::source::Diagnostic;
-use crate::syntax::{Literal, Name};
+use crate::syntax::{Literal, Name, Word};
 use crate::tree::{Head, Kind, Tree};
 use crate::value::Types;
 
@@ -26,6 +26,7 @@ impl Checker<'_> {
                     integer(left).zip(integer(right)).is_some_and(|(left, right)| left.checked_rem(right) == Some(0));
                 self.truncations.extend((!is_exact).then(|| form.id()));
             }
+            ("<" | "<=" | ">" | ">=" | "≤" | "≥", _) => self.chained_comparison(form),
             ("real" | "round", [(_, operand)]) => self.used_as_real(operand, at),
             ("format" | "error", [(_, items)]) => self.format_items(head, items, at),
             ("sort" | "sortby" | "minby" | "maxby", [_, (_, key)]) => self.comparison_as_key(key),
@@ -74,6 +75,39 @@ impl Checker<'_> {
                 format!("`{head}` leaves out `{}`", self.written(items[number])),
             );
             self.found.push(warning.help(format!("write `${number}` where it belongs in the text")));
+        }
+    }
+
+    /// `0 < X < 9` compares a boolean with 9.
+    fn chained_comparison(&mut self, form: &Tree) {
+        let is_order = |word: Word| ["<", "<=", ">", ">=", "≤", "≥"].contains(&word.spelling);
+        let Kind::Infix(second, first, last) = &form.kind else { return };
+        let Kind::Infix(operator, _, middle) = &first.kind else { return };
+        if is_order(operator.word) {
+            let meant = format!("{} and {} {} {}", self.written(first), self.written(middle), second.word, self.written(last));
+            let warning = Diagnostic::warning(form.span, format!("this compares the boolean `{}`", self.written(first)));
+            self.found.push(warning.spelling("write `{}`", form.span, &meant));
+        }
+    }
+
+    /// A branch `1..5`, `1 or 2` or `1, 2` is a shape, which no number or text has.
+    pub(super) fn branches_as_tests(&mut self, subject: &Tree, kinds: Types, branches: &Tree) {
+        for (pattern, _) in branches.unbracketed().items().filter_map(Tree::definition) {
+            let Kind::Infix(operator, ..) = pattern.kind else { continue };
+            let values: Vec<&Tree> = pattern.nodes().filter(|node| node.children().next().is_none()).collect();
+            let test = match operator.word.name {
+                _ if values.iter().any(|value| value.literal().is_none()) => continue,
+                _ if subject.unbracketed().head() == pattern.head() => continue,
+                Name::RANGE => self.written(pattern),
+                Name::COMMA if kinds.meets(Types::TERM | Types::TREE) => continue,
+                Name::OR | Name::COMMA => {
+                    format!("list({})", values.iter().map(|value| self.written(value)).collect::<Vec<_>>().join(", "))
+                }
+                _ => continue,
+            };
+            let message = format!("`{}` is a shape here, and matches none of the values in it", self.written(pattern));
+            let meant = format!("Subject when (Subject in {test})");
+            self.found.push(Diagnostic::warning(pattern.span, message).spelling("write `{}`", pattern.span, &meant));
         }
     }
 
@@ -141,7 +175,7 @@ impl Checker<'_> {
         let constants = own
             .filter_map(|group| Some(self.tables.declared(*group.rules.first()?)))
             .filter(|rule| matches!(rule.body, Body::Constructor));
-        let is_near = |(word, _): &(crate::syntax::Word, _)| {
+        let is_near = |(word, _): &(Word, _)| {
             strsim::osa_distance(word.name.spelling(), parameter.word.name.spelling()) == 1
         };
         if let Some((meant, span)) =

@@ -84,6 +84,12 @@ impl Checker<'_> {
 
     pub(super) fn escapes(&mut self, tree: &Tree, at: At) {
         let Some(Literal::Text(text)) = tree.literal().filter(|_| !at.may_be_regex) else { return };
+        // In a path such as `C:\new` or `data\new`, not every backslash could be an escape.
+        let is_path = text.value.get(1..3) == Some(":\\") && !text.value.ends_with(":\\n")
+            || text.value.split('\\').skip(1).any(|rest| rest.starts_with(|c: char| c.is_alphabetic() && !"ntrux".contains(c)));
+        if is_path {
+            return;
+        }
         let found = [("\\n", "newline"), ("\\t", "tab")]
             .into_iter()
             .find_map(|(escape, name)| Some((text.value.split_once(escape)?, escape, name)));
@@ -230,6 +236,7 @@ impl Checker<'_> {
             .operands()
             .into_iter()
             .flatten()
+            .map(|operand| operand.infix(Name::DOT).map_or(operand, |(receiver, _)| receiver))
             .flat_map(|operand| operand.unbracketed().comma_items().take(1))
             .find(is_variable);
         let (help, meant) = match (tree.infix(Name::EQUAL), first) {

@@ -380,6 +380,7 @@ pub struct Serve {
 #[derive(Args)]
 pub struct Completions {
     /// The shell that reads it
+    #[arg(ignore_case = true)]
     pub shell: clap_complete::Shell,
 }
 

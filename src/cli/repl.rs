@@ -52,6 +52,9 @@ impl Session {
         let (whole, operand) = (source(entry), source(rest));
         match (command, rest.is_empty()) {
             (":context", true) => emit(self.engine.borrow().context()?),
+            (":explain", false) if let Some(form) = rest.strip_prefix("--all ") => {
+                emit(self.engine.borrow_mut().explain_all(Source::new("<form>", form))?)
+            }
             (":explain", false) => emit(self.engine.borrow_mut().explain(operand)?),
             (":help", true) => emit(COMMANDS.map(|(usage, effect)| format!("{usage:15} {effect}\n")).concat()),
             (":load", false) => {

@@ -291,6 +291,11 @@ impl Declarations {
 fn unknown_type(tree: &Tree) -> Diagnostic {
     let error = Diagnostic::error(tree.span, format!("`{}` is not a type", tree.brief()));
     let written = Name::canonical(&tree.brief());
+    match written.as_str() {
+        "oneof" => return error.help("after `:` it needs brackets, as in `X:(one_of(1, 2))`"),
+        "in" | "out" | "inout" => return error.help(format!("it stands before the name, as in `{written} X:integer`")),
+        _ => {}
+    }
     let elsewhere = [
         ("int", "integer"),
         ("float", "real"),

@@ -176,13 +176,16 @@ impl Blackboard {
 
     fn reached(&mut self, tables: &Declarations, tree: &Tree, env: &Env) {
         let (tree, at) = (tree.unbracketed(), self.levels.len() - 1);
+        let (mut next, is_nested) = (Term::new(tree, env), self.levels[at].host.is_some());
         if self.levels[at].term.is_none() && self.levels[at].converting.is_none() {
             let host = self.levels[at].host.map(|host| &mut self.levels[host]).filter(|host| !host.is_loop);
-            let found = host.and_then(|host| Some((host.term.as_mut()?.find(tables, tree, env)?, host.is_aside)));
+            let found = host.and_then(|host| Some((next.find_in(tables, host.term.as_mut()?)?, host.is_aside)));
             self.level().is_aside = found.as_ref().is_none_or(|(_, is_aside)| *is_aside);
             self.level().path = found.map(|(path, _)| path);
+        } else if let Some(term) = self.level().term.as_mut().filter(|_| is_nested) {
+            next.find_in(tables, term);
         }
-        self.go_on(tables, Term::new(tree, env));
+        self.go_on(tables, next);
     }
 
     fn convert(&mut self, tables: &Declarations, Conversion { before, after, rule }: &Conversion) {
@@ -254,6 +257,14 @@ impl Blackboard {
                 if self.failure.replace(message.clone()).as_ref() != Some(message) {
                     let (before, changes) = (self.whole(tables, &[]), self.changes(tables));
                     let (label, after) = (format!("fails: {message}"), String::new());
+                    self.moves.push(Move { before, after, label, changes, is_aside: false, number: None });
+                }
+            }
+            (Cause::Exit(status), Some((_, None))) if is_drawn && !self.is_on_demand => {
+                let (before, changes) = (self.whole(tables, &[]), self.changes(tables));
+                let (label, after) = (format!("ends the program with status {status}"), String::new());
+                // It is told once, on its way out.
+                if self.failure.replace(label.clone()).as_ref() != Some(&label) {
                     self.moves.push(Move { before, after, label, changes, is_aside: false, number: None });
                 }
             }

@@ -21,6 +21,8 @@ pub struct Explanation {
     trying_at: Option<usize>,
     /// The pass whose heading was written last.
     pass: Option<bool>,
+    /// The first candidate that has matched, and the one that has been applied.
+    leader: Option<String>,
     winner: Option<String>,
     /// Whether it goes on past the winner.
     is_exhaustive: bool,
@@ -37,13 +39,14 @@ fn verdict(tables: &Declarations, words: &str, frame: Option<&Frame>) -> String 
 
 impl Explanation {
     pub fn new(form: &Tree, is_exhaustive: bool) -> Self {
-        let (text, trying_at, pass, winner, matched) = Default::default();
+        let (text, trying_at, pass, leader, winner, matched) = Default::default();
         Self {
             form: form.clone(),
             text,
             depth: 0,
             trying_at,
             pass,
+            leader,
             winner,
             is_exhaustive,
             matched,
@@ -81,8 +84,11 @@ impl Explanation {
     }
 
     pub fn finish(mut self, outcome: &Outcome<Value>) -> String {
+        if self.is_exhaustive && self.winner.is_none() && self.leader.is_some() {
+            self.text += "\nTrying those behind the winner has broken a limit, which a plain run may not.\n";
+        }
         let winner =
-            self.winner.unwrap_or_else(|| if self.pass.is_some() { "none" } else { "no rule is tried" }.into());
+            self.winner.or(self.leader).unwrap_or_else(|| if self.pass.is_some() { "none" } else { "no rule is tried" }.into());
         let _ = match Ending::of(outcome) {
             Ending::Value(value) => writeln!(self.text, "\nWinner: {winner}\nResult: {value}"),
             Ending::Error(message) => writeln!(self.text, "\nWinner: {winner}\nError: {message}"),
@@ -114,7 +120,8 @@ impl Observer for Explanation {
             Event::RuledOut { rule, with_conversions, reason } if is_own => {
                 self.candidate(tables, rule, with_conversions, &format!("no: {reason}"));
             }
-            Event::Matched { form, env, .. } if is_own && self.matched.is_none() => {
+            Event::Matched { rule, form, env, .. } if is_own && self.matched.is_none() => {
+                self.leader = Some(format!("{} ({})", pattern_of(rule).brief(), line_of(tables, rule.span())));
                 self.matched = Some((with_values(tables, form, env), self.text.len(), self.pass));
                 self.pass = self.pass.or(Some(false));
             }

@@ -248,7 +248,7 @@ impl Observer for Tracer {
             Event::Reached(tree, env) => {
                 self.level().reached = (!tree.is_sequence() && !tree.is_block()).then(|| (tree.clone(), env.clone()))
             }
-            Event::Matched { form, subject, env } => {
+            Event::Matched { form, subject, env, .. } => {
                 self.level().matched = Some(([form.clone(), subject.clone()], env.clone()))
             }
             Event::Trying(form) if self.level().trying.replace(form.id()) != Some(form.id()) => {

@@ -269,8 +269,9 @@ impl Term {
         })
     }
 
-    /// The first part that is that tree in that context, and has no value yet.
-    pub fn find(&mut self, tables: &Declarations, tree: &Tree, env: &Env) -> Option<Path> {
+    /// The first part of `whole` that is this tree in this context, and has no value yet. Its names are spelt as there.
+    pub fn find_in(&mut self, tables: &Declarations, whole: &mut Self) -> Option<Path> {
+        let (tree, env) = (&self.tree, &self.env);
         let is_it = |part: &Self| {
             let is_rebuilt = tree.origin == Origin::Resumed || part.tree.origin == Origin::Resumed;
             let mut frames = std::iter::successors(env.frame.as_ref(), |frame| frame.parent.as_ref());
@@ -278,7 +279,9 @@ impl Term {
                 && !part.is_value()
                 && part.env.frame.as_ref().is_none_or(|own| frames.any(|frame| Rc::ptr_eq(frame, own)))
         };
-        self.search(tables, &is_it, &mut { NODES_SEARCHED })
+        let path = whole.search(tables, &is_it, &mut { NODES_SEARCHED })?;
+        self.captured = whole.at(tables, &path)?.captured.clone();
+        Some(path)
     }
 
     pub fn find_value(&mut self, tables: &Declarations, value: &Value) -> Option<Path> {

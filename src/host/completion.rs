@@ -61,11 +61,16 @@ fn in_sight(tables: &Declarations, scope: ScopeId) -> Vec<&Rc<Group>> {
     groups
 }
 
+/// The exports of the module that is in use under that name.
+fn module_named(tables: &Declarations, scope: ScopeId, name: &str) -> Option<ScopeId> {
+    let &id = tables.scope(scope).nearest(Head::Name(Name::new(name)))?.rules.first()?;
+    if let Body::Module(file) = tables.declared(id).body { Some(tables.files[file.0].exports) } else { None }
+}
+
 /// After a module's name, its declarations. After anything else, the program's own fields and methods.
 fn members(tables: &mut Declarations, scope: ScopeId, owner: &str) -> Words {
-    let named = tables.scope(scope).nearest(Head::Name(Name::new(owner))).and_then(|group| group.rules.first());
-    if let Some(&Body::Module(file)) = named.map(|&id| &tables.declared(id).body) {
-        return declared_by(tables, tables.scope(tables.files[file.0].exports).own.iter());
+    if let Some(exports) = module_named(tables, scope, owner) {
+        return declared_by(tables, tables.scope(exports).own.iter());
     }
     let is_own = |group: &&Rc<Group>| group.rules.first().is_some_and(|&id| !tables.declared(id).is_library());
     let own: Vec<Rc<Group>> = in_sight(tables, scope).into_iter().filter(is_own).cloned().collect();
@@ -163,17 +168,20 @@ impl Outline {
                 (")" | "]" | "}", _) => depth += 1,
                 ("(", 0) if name.starts_with(char::is_alphabetic) => {
                     // A method's first argument stands before its dot.
-                    let owner = text[..at - name.len()].strip_suffix('.');
-                    commas += usize::from(owner.is_some_and(|owner| !owner.ends_with('.')));
-                    head = Some((Name::new(name), at));
+                    let owner = text[..at - name.len()].strip_suffix('.').filter(|owner| !owner.ends_with('.'));
+                    let (scope, word) =
+                        (self.scope_at(tables, at), owner.map(|owner| &owner[owner.trim_end_matches(is_in_word).len()..]));
+                    let module = word.and_then(|word| module_named(tables, scope, word));
+                    commas += usize::from(owner.is_some() && module.is_none());
+                    head = Some((Name::new(name), module.unwrap_or(scope)));
                     break;
                 }
                 (_, 0) => commas = 0,
                 _ => depth -= 1,
             }
         }
-        let (head, at) = head?;
-        let groups = tables.candidates(self.scope_at(tables, at), Head::Prefix(head));
+        let (head, scope) = head?;
+        let groups = tables.candidates(scope, Head::Prefix(head));
         let rules = groups
             .iter()
             .flat_map(|group| &group.rules)

@@ -9,6 +9,7 @@ use jiff::{Span, fmt::strtime};
 
 use super::Nature::{Effect, Pure};
 use super::{Primitive, clamped, expected, primitive, text_of};
+use crate::source::Diagnostic;
 use crate::syntax::{Name, Word};
 use crate::value::{HostType, Outcome, Types, Value, fail};
 
@@ -20,6 +21,7 @@ enum Moment {
 }
 
 const TYPES: [&str; 3] = ["date", "time", "date_time"];
+pub const TIME_FIELDS: [&str; 6] = ["year", "month", "day", "hour", "minute", "second"];
 
 pub const ALL: &[Primitive] = &[
     primitive("date", 1, Types::HOST, Pure, |_, a| match moment(&a[0]) {
@@ -86,7 +88,7 @@ pub const ALL: &[Primitive] = &[
         Ok(Value::Integer(moment(&a[0])?.whole().weekday().to_monday_one_offset().into()))
     }),
     primitive("format_time", 2, Types::TEXT, Pure, |world, a| {
-        let layout = &**super::scanned(world, &a[1])?;
+        let layout = super::scanned(world, &a[1]).and(layout(&a[1]))?;
         // A field may ask for this much padding.
         world.reserve(layout.len().saturating_mul(64))?;
         let shown = match moment(&a[0])? {
@@ -126,13 +128,34 @@ fn parsed<T: std::str::FromStr>(text: &Value, part: fn(DateTime) -> T) -> Outcom
 }
 
 fn read(arguments: &[Value]) -> Outcome<Result<strtime::BrokenDownTime, jiff::Error>> {
-    Ok(strtime::parse(&**text_of(&arguments[1])?, text_of(&arguments[0])?.trim()))
+    let (text, layout) = (text_of(&arguments[0])?.trim(), layout(&arguments[1])?);
+    let parts = strtime::parse(layout, text);
+    // `%Y` takes fewer digits too, and would put "24" in the first century.
+    let year = parts.as_ref().ok().and_then(strtime::BrokenDownTime::year).filter(|year| (0..100).contains(year));
+    if year.is_some_and(|year| !text.contains(&format!("{year:04}"))) {
+        let error = Diagnostic::unplaced(format!("the year in {} does not have four digits", arguments[0].brief()));
+        return Err(error.help("`%y` reads a year of two digits").into());
+    }
+    Ok(parts)
+}
+
+fn layout(given: &Value) -> Outcome<&str> {
+    let layout = text_of(given)?;
+    if !layout.contains('%') {
+        let error = Diagnostic::unplaced(format!("the layout {} has no field", given.brief()));
+        return Err(error.help("a field starts with `%`, as in \"%Y-%m-%d %H:%M:%S\"").into());
+    }
+    Ok(layout)
 }
 
 fn made(what: &str, arguments: &[Value], result: Result<Moment, jiff::Error>) -> Outcome<Value> {
     result.map(Value::from).or_else(|error| {
         let given: Vec<String> = arguments.iter().map(Value::brief).collect();
-        fail(format!("cannot make a {what} of {}: {error}", given.join(", ")))
+        let mut error = Diagnostic::unplaced(format!("cannot make a {what} of {}: {error}", given.join(", ")));
+        error.help.extend(matches!(arguments, [Value::Text(_)]).then(|| {
+            "a text that is not like \"2024-03-01 09:05\" needs its layout, as in `date(T, \"%d/%m/%Y\")` or `time(T, \"%H:%M\")`".into()
+        }));
+        Err(error.into())
     })
 }
 
@@ -155,7 +178,7 @@ fn host_type(kind: usize) -> Rc<HostType> {
             let rest = [whole.month(), whole.day(), whole.hour(), whole.minute(), whole.second()];
             Ok(Value::Integer(if at == 0 { whole.year().into() } else { rest[at - 1].into() }))
         };
-        can.fields.push((Word::new(["year", "month", "day", "hour", "minute", "second"][at]), Box::new(field)));
+        can.fields.push((Word::new(TIME_FIELDS[at]), Box::new(field)));
     }
     drop(can);
     host

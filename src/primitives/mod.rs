@@ -24,7 +24,7 @@ use std::sync::LazyLock;
 
 use rustc_hash::FxHashMap;
 
-pub use dates::time_type;
+pub use dates::{TIME_FIELDS, time_type};
 pub use format::unused_item;
 pub use numbers::floor_modulo;
 pub use world::{Limits, World};

@@ -231,6 +231,8 @@ impl Runtime {
         error.notes.extend(
             is_out_of_range.then(|| format!("it is out of range: `{wanted}` is an integer that is {}", typed.kind)),
         );
+        let of_items = typed.written.unbracketed().infix(Name::OF).filter(|_| matches!(value, Value::List(_)));
+        error.notes.extend(of_items.map(|(_, item)| format!("not all its items are `{item}`, and none is converted")));
         error.into()
     }
 

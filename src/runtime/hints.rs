@@ -1,9 +1,9 @@
 //! What was probably meant by a form that matches nothing.
 
-use crate::context::{Declarations, Header, MODULES};
+use crate::context::{Declarations, Header, MODULES, Type};
 use crate::source::{Hint, SourceId, Span};
 use crate::syntax::{self, Name, Word};
-use crate::tree::{Head, Kind, Origin, Tree, lower};
+use crate::tree::{Head, Joint, Kind, Origin, Tree, lower};
 use crate::value::{ScopeId, Types};
 
 pub fn hint(tables: &Declarations, form: &Tree, scope: ScopeId, has_tuple: bool) -> Option<Hint> {
@@ -26,6 +26,7 @@ pub fn hint(tables: &Declarations, form: &Tree, scope: ScopeId, has_tuple: bool)
             })
             .or_else(|| unbracketed_lambda(tables, form, word))
             .or_else(|| ended_block(tables, form, word).map(Hint::from))
+            .or_else(|| field_as_call(tables, form, word))
             .or_else(|| {
                 syntax::other_name(word.spelling, place).filter(|_| {
                     form.word().is_none()
@@ -42,9 +43,16 @@ pub fn hint(tables: &Declarations, form: &Tree, scope: ScopeId, has_tuple: bool)
             .map(Hint::from)
             .or_else(|| unassignable(tables, form, scope))
             .or_else(|| infix_as_call(tables, form, scope))
+            .or_else(|| no_variable(tables, form, scope).map(Hint::from))
+    };
+    let about_call = || {
+        let (word, given) = (form.head_word()?, form.operands()[1].filter(|_| !form.span.is_library())?);
+        let first = tables.scope(scope).nearest(Head::Prefix(word.name))?.rules.first()?;
+        syntax::other_call(word.name.spelling(), given.unbracketed().comma_items().count())
+            .filter(|_| tables.declared(*first).is_library())
     };
     let found = in_line().or_else(about_rules).or_else(|| slip(tables, form));
-    found.or(about_name).or_else(about_tuple)
+    found.or(about_name).or_else(about_tuple).or_else(about_call)
 }
 
 /// `+` on a text or a list, given the kinds of its operands.
@@ -78,6 +86,46 @@ fn unassignable(tables: &Declarations, form: &Tree, scope: ScopeId) -> Option<Hi
     let slot = tables.slot_named(scope, target.nodes().find_map(Tree::word)?.name)?;
     let mut error = tables.unassignable(target, scope);
     error.help.pop().filter(|_| !slot.is_assignable()).map(|help| Hint(help, error.fix.map(|fix| *fix)))
+}
+
+/// An argument for a `var` parameter of the program's own.
+fn no_variable(tables: &Declarations, form: &Tree, scope: ScopeId) -> Option<String> {
+    let rule = tables.declared(*tables.scope(scope).nearest(form.head()?)?.rules.first()?);
+    let (parameters, arguments) = (Header::of(&rule.pattern).core.operands()[1]?, form.operands()[1]?);
+    let mut pairs = parameters.unbracketed().comma_items().zip(arguments.unbracketed().comma_items());
+    pairs.find_map(|(parameter, argument)| {
+        let marked = [Name::VAR, Name::OUT, Name::INOUT].into_iter().find_map(|mode| parameter.prefix(mode));
+        let name = marked.filter(|_| !rule.is_library())?.words().next()?;
+        let root = argument.nodes().find(|node| node.children().next().is_none())?.word();
+        match root.map(|word| (word, tables.slot_named(scope, word.name))) {
+            Some((_, Some(slot))) if slot.is_assignable() => None,
+            Some((word, None)) if argument.word().is_some() && !tables.scope(scope).declares(word.name) => {
+                Some(format!("declare `{word}` before the call, as in `{word} := nil`"))
+            }
+            _ => Some(format!(
+                "`{}` changes the caller's variable; to change a copy, write `{name}` alone, and start the rule with `var Copy := {name}`",
+                parameter.brief()
+            )),
+        }
+    })
+}
+
+/// `month(D)` and `x(P)`, where a date or a constructor has that field.
+fn field_as_call(tables: &Declarations, form: &Tree, word: Word) -> Option<Hint> {
+    let owner = form.prefix(word.name)?.unbracketed();
+    let has_field = |pattern: &Tree| {
+        let fields = pattern.operands()[1].into_iter().flat_map(|fields| fields.unbracketed().comma_items());
+        fields.filter_map(|field| field.words().next()).any(|field| field == word)
+    };
+    let declares = |file: &Tree| {
+        file.nodes().filter_map(|node| node.prefix(Name::DATA)).any(has_field)
+            || (file.mentions(Name::new("TIME")) && crate::primitives::TIME_FIELDS.contains(&word.name.spelling()))
+    };
+    let is_whole = owner.word().is_some() || matches!(owner.kind, Kind::Prefix(Joint::Touching, ..));
+    let owner = tables.sources.text(owner.infix(Name::COMMA).is_none().then_some(owner.span)?);
+    let meant = if is_whole { format!("{owner}.{word}") } else { format!("({owner}).{word}") };
+    let help = format!("`{word}` is a field: write `{meant}`");
+    tables.program_trees().any(declares).then_some(Hint(help, Some((form.span, meant))))
 }
 
 /// `contains(A, B)`, which after another word is an infix with a tuple on its right.
@@ -157,12 +205,13 @@ fn slip(tables: &Declarations, form: &Tree) -> Option<Hint> {
             let body = if body.is_block() && !body.is_bracketed() { "…".into() } else { body.brief() };
             format!("a loop on the line of its `then` needs braces: `{{ {} loop {body} }}`", start.brief()).into()
         }
+        (Kind::Prefix(..), Some("case")) => "a last branch `lambda X is …` takes any other value".into(),
         (_, Some("if")) => "`if` needs `then` after its condition".into(),
         (_, Some("round")) if form.operands()[1].is_some_and(|given| given.unbracketed().infix(Name::COMMA).is_some()) => {
             "`round` gives an integer; for two decimals, write `round(X * 100) / 100.0`, or as text `format(\"${1:.2}\", X)`".into()
         }
         _ if condition.is_some() && first_clause(form).prefix(Name::IF).is_none() => {
-            "an `if` that is an operand needs brackets, as in `print(if C then A else B)`".into()
+            "an `if` that is an operand needs brackets of its own, as in `print \"a\", (if C then A else B)`".into()
         }
         _ if condition.is_some() => match condition?.unbracketed().infix(Name::IN) {
             Some((part, whole)) => {
@@ -185,13 +234,20 @@ fn first_clause(form: &Tree) -> &Tree {
 
 /// `X:(text?)` for `X:text?`, and the same for the other forms of type that bind less tightly than `:`.
 pub fn with_bracketed_type(tree: &Tree) -> Option<String> {
-    let (operator, left) = match &tree.kind {
-        Kind::Infix(operator, left, _) | Kind::Postfix(operator, left) => (operator.word.spelling, left),
+    let is_type = |tree: &Tree| tree.word().is_some_and(|word| Type::built_in(word).is_some());
+    let typed = match &tree.kind {
+        Kind::Infix(operator, left, right) => match (operator.word.spelling, &left.kind) {
+            ("of", _) => left,
+            ("or" | "and", _) if is_type(right) => left,
+            ("..", Kind::Prefix(_, typed, low)) if low.prefix(Name::new("range")).is_some() => typed,
+            _ => return None,
+        },
+        Kind::Postfix(operator, left) if operator.word.name == Name::QUESTION => left,
+        Kind::Prefix(_, left, _) if left.infix(Name::COLON)?.1.is_name(Name::ONE_OF) => left,
         _ => return None,
     };
-    let (name, kind) = left.infix(Name::COLON).filter(|_| ["?", "of", "range"].contains(&operator))?;
-    let rest = tree.children().nth(1).map_or(operator.into(), |right| format!(" {operator} {}", right.brief()));
-    Some(format!("{}:({}{rest})", name.brief(), kind.brief()))
+    let (name, whole) = (typed.infix(Name::COLON)?.0.brief(), tree.to_string());
+    Some(format!("{name}:({})", whole.strip_prefix(&name)?.strip_prefix(':')?))
 }
 
 /// The hint for a `[1, 2]` at that place, or else for one that is assigned to a name there.

@@ -22,6 +22,7 @@ pub enum Event<'a> {
     },
     /// A candidate matches. In the form, and in its part that the pattern met, values stand for what was evaluated.
     Matched {
+        rule: &'a Rule,
         form: &'a Tree,
         subject: &'a Tree,
         env: &'a Env,

@@ -297,7 +297,7 @@ impl Runtime {
             Value::List(list) => Err(error()
                 .help(format!("a list must have {count} items here, and this one has {}", list.len()))
                 .into()),
-            _ if count == 2 => Err(error().help("a loop gets each index with its item from `enumerate(Items)`").into()),
+            _ if count == 2 => Err(error().help("`enumerate(Items)` gives each item with its index, as a tuple").into()),
             _ => Err(error().into()),
         }
     }

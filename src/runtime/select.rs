@@ -110,7 +110,7 @@ impl Matcher<'_> {
                 if self.runtime.observer.is_some() {
                     let (form, subject, env) = (&self.resumed(FORM), &self.resumed(id), &self[id].env.clone());
                     let env = if env.frame.is_some() { env } else { &self.site.clone() };
-                    self.runtime.report(Event::Matched { form, subject, env })?;
+                    self.runtime.report(Event::Matched { rule, form, subject, env })?;
                 }
                 let (slots, form, site) = (self.slots(&attempt), self.form.clone(), self.site.clone());
                 Ok(Ok(Next::Apply(Box::new(Call {

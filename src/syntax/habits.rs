@@ -52,6 +52,14 @@ const NAMES: &[(&str, &str, &str)] = &[
     ("strftime formatdate", "format_time", "use XL.TIME; format_time(today, \"%d.%m.%Y\")"),
     ("strptime parsedate fromisoformat", "date", "use XL.TIME; date(\"1.3.2024\", \"%d.%m.%Y\")"),
     ("days timedelta adddays", "+", "use XL.TIME; date(2024, 1, 15) + 30"),
+    ("characters chars letters tolist", "collect", "collect(\"abc\")"),
+    ("writecsv savecsv", "csv", "use XL.CSV; use XL.IO; save(Rows) is write_file(\"a.csv\", csv(Rows))"),
+    ("readjson loadjson load", "parse_json", "use XL.JSON; use XL.IO; settings is parse_json(read_file(\"a.json\"))"),
+    ("writejson savejson dump", "json", "use XL.JSON; use XL.IO; save(V) is write_file(\"a.json\", json(V))"),
+    ("readlines splitlines", "lines", "use XL.IO; all_lines is lines(read_file(\"a.txt\"))"),
+    ("delete del", "remove", "D := dictionary(1 => 2); D := remove(D, 1)"),
+    ("repeat rep", "*", "\"-\" * 20"),
+    ("pad padleft padright padstart padend ljust rjust zfill tofixed", "format", "format(\"${1:<8}|${2:6.2}\", \"a\", 1.5)"),
     ("popleft dequeue", "drop", "Queue := list(1, 2); Next := first(Queue); Queue := drop(Queue, 1)"),
 ];
 
@@ -65,20 +73,42 @@ const STATEMENTS: &[(&str, &str, &str)] = &[
     ("except", "catch", "try 1 / 0 catch print message(caught)"),
 ];
 
+/// XL's own names with the number of arguments that others give them, and what XL has for that.
+const CALLS: &[(&str, usize, &str, &str)] = &[
+    ("remove", 2, "`remove` takes a key out of a dictionary; a list has `remove_at`", "remove_at(list(5, 6), 0)"),
+    ("pop", 2, "`pop` takes the last item; for another there is `remove_at`, or for a key `remove`", "remove_at(list(5, 6), 0)"),
+    ("find", 2, "`find` takes a test; a place is found with `index_of`, or in a text with `in`", "\"l\" in \"hello\""),
+    ("count", 1, "the number of items is `length`", "length(list(5, 6))"),
+    ("get", 2, "`get` takes a default too", "get(dictionary(), \"a\", 0)"),
+    ("join", 1, "`join` takes the separator too", "join(list(1, 2), \"\")"),
+    ("join", 2, "`join` takes the items first", "join(list(1, 2), \", \")"),
+    ("fold", 2, "`fold` takes a starting value too", "fold(list(1, 2), 0, lambda(A, B) is A + B)"),
+    ("map", 2, "`map` takes the items first", "map(list(1, 2), lambda X is X + 1)"),
+    ("filter", 2, "`filter` takes the items first", "filter(list(1, 2), lambda X is X > 1)"),
+];
+
 /// XL's words that cannot simply stand where the other did.
-const REPHRASED: [&str; 9] = ["captures", "find_all", "for", "contains", "catch", "drop", "is", "data", "case"];
+const REPHRASED: [&str; 11] =
+    ["captures", "find_all", "for", "contains", "catch", "drop", "is", "data", "case", "format", "remove"];
 
 /// The help for a word that stands at that place.
 fn look_up(table: &[(&str, &str, &str)], word: &str, place: Option<Span>) -> Option<Hint> {
     let word = Name::canonical(word);
     let (_, own, example) = table.iter().find(|(names, ..)| names.split(' ').any(|name| name == word))?;
-    let is_drop_in = own.chars().all(|c| c.is_ascii_lowercase() || " _".contains(c)) && !REPHRASED.contains(own);
+    let is_word = own.chars().all(|c| c.is_ascii_lowercase() || " _".contains(c));
+    let is_drop_in = is_word && !REPHRASED.contains(own) && !example.contains("_file(");
     let own_word = if *own == ":=" { Some("var") } else { is_drop_in.then_some(*own) };
     Some(Hint(format!("XL has `{own}` for that, as in `{example}`"), place.zip(own_word.map(String::from))))
 }
 
 pub fn other_name(word: &str, place: Option<Span>) -> Option<Hint> {
     look_up(NAMES, word, place)
+}
+
+/// The help for a call of the library's that no rule takes.
+pub fn other_call(word: &str, arguments: usize) -> Option<Hint> {
+    let (.., help, example) = CALLS.iter().find(|call| (call.0, call.1) == (word, arguments))?;
+    Some(format!("{help}, as in `{example}`").into())
 }
 
 /// `[1:3]`
@@ -114,10 +144,13 @@ pub fn habit_at(sources: &Sources, span: Span) -> Option<Hint> {
         }
         _ if line.contains("\\\"") => "a text has no escapes; a quote in it is doubled: `\"say \"\"hi\"\"\"`",
         _ if line.contains(" not in ") => "`not` stands before the whole test: `not (X in Items)`",
-        _ if line.contains("..]") || line.contains(":]") => "the items from an index on are `Items from 6`",
+        _ if line.contains("..]") || line.contains(":]") => "the items from an index on are `Items from Index`",
         _ if has_slice(line) => "a slice has both its ends: `Items[1..2]` is the second and the third",
         _ if line.split_once("pop(").is_some_and(|(_, rest)| rest.replace(' ', "").contains(",0)")) => {
             "`pop` takes the last item; for the first, write `Next := first(Queue); Queue := drop(Queue, 1)`"
+        }
+        "for" if line.contains("..") && line.contains(" step ") => {
+            return edit("a range takes its step after `by`: `0..30 by 10`", sources.find_near(whole, " step ").zip(Some(" by ".into())));
         }
         "if" if line.ends_with([':', '{']) && !line.contains("then") => {
             return edit(
@@ -144,8 +177,9 @@ pub fn habit_at(sources: &Sources, span: Span) -> Option<Hint> {
 mod tests {
     #[test]
     fn every_example_runs() {
-        for (_, _, example) in super::NAMES.iter().chain(super::STATEMENTS) {
-            let result = crate::Engine::new().set_sandbox(false).eval::<crate::Value>(*example);
+        let examples = super::NAMES.iter().chain(super::STATEMENTS).map(|row| row.2);
+        for example in examples.chain(super::CALLS.iter().map(|row| row.3)) {
+            let result = crate::Engine::new().set_sandbox(false).eval::<crate::Value>(example);
             assert!(result.is_ok(), "{example}");
         }
     }

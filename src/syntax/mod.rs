@@ -14,7 +14,7 @@ mod text;
 mod token;
 
 pub use cst::{Cst, SyntaxKind};
-pub use habits::{habit_at, other_name};
+pub use habits::{habit_at, other_call, other_name};
 pub use name::{Name, Word};
 pub use table::{Fixities, Table};
 pub use token::{Atom, Literal, Role, Token};

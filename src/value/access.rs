@@ -243,8 +243,8 @@ impl Value {
                 let names: Vec<&str> = term.constructor().fields.iter().map(|field| field.name.spelling).collect();
                 (!names.is_empty()).then(|| format!("its fields are {}", names.join(", ")))
             }
-            Self::Dictionary(entries) if entries.contains(&Self::text(member)) => {
-                Some(format!("a key is read with `[\"{member}\"]`"))
+            Self::Dictionary(entries) if let Some(key) = key_named(entries, member) => {
+                Some(format!("a key is read with `[{}]`", key.brief()))
             }
             _ => crate::syntax::other_name(member, None).map(|hint| hint.0),
         });
@@ -332,6 +332,13 @@ fn spliced(text: &Text, index: &Value, value: &Value) -> Outcome<Text> {
         }
     }
     Ok(Text::new(&(new + &text[text.offset(replaced.end)..])))
+}
+
+/// A key that is the same name as `member`. Only a small dictionary is searched, since a program may catch the error.
+fn key_named(entries: &super::Dictionary, member: &str) -> Option<Value> {
+    let is_same = |key: &Value| matches!(key, Value::Text(key) if Name::canonical(key) == Name::canonical(member));
+    let keys = (entries.len() <= 256).then(|| entries.entries()).into_iter().flatten().map(|(key, _)| key);
+    Some(Value::text(member)).filter(|key| entries.contains(key)).into_iter().chain(keys).find(is_same)
 }
 
 fn missing_key<T>(key: &Value, dictionary: Option<&super::Dictionary>) -> Outcome<T> {

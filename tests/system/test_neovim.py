@@ -142,6 +142,13 @@ def test_a_rename_that_would_change_the_meaning_is_refused(editor):
     assert "main.xl:3" in editor.ask("rename", 2, 11, newName="Left")
 
 
+def test_a_rename_keeps_what_the_language_itself_looks_for(editor):
+    lines = ["with", "    N : real", "f N is N / 2", "g X is { h X is super.X; h 1 }", "k A is { result := A }"]
+    editor.open("main.xl", "\n".join([*lines, "glue(A:text, B:text) written A * B is A & B", "main is 0", ""]))
+    for line, column in [(2, 2), (3, 2), (4, 9), (5, 5), (6, 0)]:
+        assert isinstance(editor.ask("rename", line, column, newName="Z"), str), line
+
+
 def test_symbols_of_the_workspace_and_a_signature(editor):
     editor.open("main.xl", 'use SHAPES\nprint area(max(1, 2), "a, b" & \n')
     assert [one["name"] for one in editor.ask("workspace/symbol", 0, 0, query="poi")] == ["point(X, Y)"]

@@ -5,11 +5,14 @@ use std::path::PathBuf;
 use std::rc::Rc;
 
 use serde_json::{Value as Json, json};
-use xl::{Definition, TokenKind};
+use xl::{Definition, Severity, TokenKind};
 
 use super::answers::numbers;
 use super::positions::Text;
 use super::workspace::{Document, Workspace, canonical};
+
+/// The names that the language itself looks for.
+const RESERVED: [&str; 5] = ["result", "caught", "main", "entry", "applicationstart"];
 
 /// A file, and the words in it that a rename changes.
 type Renamed = (Rc<Document>, Vec<Range<usize>>);
@@ -53,10 +56,12 @@ impl Document {
         let owner = home.outline.symbols().into_iter().find(|one| one.whole.contains(&meant.place.bytes.start));
         let may_mean_it = |word: &Range<usize>| match &owner {
             Some(owner) if meant.kind == TokenKind::Parameter && owner.kind != TokenKind::Type => {
-                let is_named_argument =
-                    text[word.end..].trim_start().starts_with("=>") && owner.text.contains("otherwise");
-                is_named_argument
-                    || (is_home && owner.whole.contains(&word.start) && !text[..word.start].ends_with('.'))
+                let (before, after) = (&text[..word.start], text[word.end..].trim_start());
+                let is_named_argument = after.starts_with("=>") && owner.text.contains("otherwise");
+                let is_field = before.ends_with('.') && !before.ends_with("super.") && !before.ends_with("context.");
+                // A block after `with` gives the parameter its type.
+                let is_typed = after.starts_with(':') && word.start < owner.whole.start;
+                is_named_argument || (is_home && (is_typed || (owner.whole.contains(&word.start) && !is_field)))
             }
             _ => true,
         };
@@ -155,6 +160,9 @@ impl Workspace {
         if !new.starts_with(char::is_alphabetic) || !new.chars().all(|c| c.is_alphanumeric() || c == '_') {
             return Err(format!("`{new}` is not a name"));
         }
+        if let Some(name) = [old, new].into_iter().find(|name| RESERVED.contains(&&*canonical(name))) {
+            return Err(format!("`{name}` has a meaning of its own in the language"));
+        }
         // A rule with one of the library's names may change what the library does.
         let is_library = |(word, one): &(String, Definition)| one.is_library && canonical(word) == canonical(new);
         if matches!(meant.kind, TokenKind::Rule | TokenKind::Type)
@@ -185,6 +193,12 @@ impl Workspace {
             let name = document.source.name();
             let after = self.analyse(uri, text, &edited).ok_or("the result cannot be checked")?;
             let kinds = |one: &Document| one.outline.tokens().into_iter().map(|(_, kind)| kind).collect::<Vec<_>>();
+            let errors = |one: &Document| {
+                one.outline.reports().iter().filter(|report| report.severity() == Severity::Error).count()
+            };
+            if errors(&after) > errors(document) {
+                return Err(format!("`{old}` stands where a rename cannot follow it, or `{new}` means something else in {name}"));
+            }
             if after.meanings([old, new]) != document.meanings([old, new]) || kinds(&after) != kinds(document) {
                 return Err(format!("`{new}` means something else in {name} already"));
             }
