@@ -30,6 +30,9 @@ pub const OPENED_DEPTH: u32 = 24;
 /// The same for the copies of one thunk, which double with each `f(X, X)`.
 pub const OPENED_COPIES: usize = 64;
 
+/// Nodes of a tree that the program has built, past which the reference evaluates it. Compiling takes 4 kB for each.
+pub const EVALUATED_NODES: usize = 10_000;
+
 /// Units made for trees that the program built, before those that are no longer used are freed.
 pub const TRANSIENT_UNITS: usize = 512;
 

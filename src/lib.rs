@@ -37,6 +37,7 @@ mod huge;
 mod ir;
 mod lower;
 mod machine;
+mod memory;
 mod optimise;
 mod primitives;
 mod profile;

@@ -20,6 +20,10 @@ use clap::{ColorChoice, CommandFactory, FromArgMatches};
 
 use arguments::{Cli, Command};
 
+/// Programs make and free small values all the time, which this does in a fraction of the system's time.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> ExitCode {
     let colour = if terminal::has_colour(&stdout()) || terminal::has_colour(&stderr()) {
         ColorChoice::Auto

@@ -379,6 +379,10 @@ impl Reader<'_> {
                 } else {
                     Types::ANY
                 },
+                head: match pattern.unguarded() {
+                    Pattern::Typed(_, Typed { kind: Type::Terms(head), .. }) => Some(*head),
+                    _ => None,
+                },
             })),
         };
         patterns.iter().enumerate().flat_map(named).collect()

@@ -29,5 +29,5 @@ pub use op::{Arithmetic, Check, Declaration, Effects, Link, Op, Probe, Routine, 
 pub use print::print;
 pub use test::{Probes, Table, Test};
 pub use trail::{Mark, Note, Places, Trail, TrailId};
-pub use unit::Unit;
+pub use unit::{Kept, Unit};
 pub use verify::verify;

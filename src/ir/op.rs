@@ -18,6 +18,8 @@ pub enum Op {
     Try(Shortcut),
     /// A shortcut gives the same result as the unit, for the last two arguments but one.
     Call(Rc<Unit>, Option<Shortcut>),
+    /// A call of a unit that takes nothing, whose result is kept if it turns out to have no effect.
+    Shared(Rc<Unit>),
     /// A call of the version of a unit that is made for what one argument turns out to be.
     Link(Rc<Link>),
     /// Holds its first argument to a result type.
@@ -286,7 +288,17 @@ impl Op {
     #[cfg(feature = "native")]
     pub fn needs_frame(&self) -> bool {
         self.is_call()
-            || matches!(self, Self::Check(_) | Self::Defer(_) | Self::Resume | Self::Note(..) | Self::Recall(_))
+            || matches!(self, Self::Shared(_) | Self::Check(_) | Self::Defer(_) | Self::Resume | Self::Note(..) | Self::Recall(_))
+    }
+
+    /// The way from its first argument to the part that it changes.
+    #[cfg(feature = "native")]
+    pub fn path(&self) -> Option<&[Step]> {
+        match self {
+            Self::Store(store) | Self::With(store, _) => Some(&store.path),
+            Self::Update(path, _) => Some(path),
+            _ => None,
+        }
     }
 
     pub fn is_call(&self) -> bool {
@@ -312,7 +324,7 @@ impl Op {
             Self::Try(shortcut) if shortcut.arithmetic.compares() => Types::BOOLEAN | Types::UNSET,
             Self::Try(_) if all_are(Types::INTEGER) => Types::INTEGER | Types::UNSET,
             Self::Try(_) => Types::NUMBER | Types::UNSET,
-            Self::Call(..) | Self::Link(_) => Types::ANY | Types::UNSET | Types::VARIABLE | Types::PLACE,
+            Self::Call(..) | Self::Shared(_) | Self::Link(_) => Types::ANY | Types::UNSET | Types::VARIABLE | Types::PLACE,
             Self::Check(check) if first.is_within(check.accepts) => first,
             Self::Check(check) => check.gives,
             Self::Resume | Self::Index | Self::Load => Types::ANY,
@@ -372,7 +384,7 @@ impl Op {
                 }
                 (_, Nature::Effect) => Effects::FAILS | Effects::ACTS | settles,
             },
-            Self::Call(..) | Self::Link(_) | Self::Resume => Effects::ALL,
+            Self::Call(..) | Self::Shared(_) | Self::Link(_) | Self::Resume => Effects::ALL,
             Self::Check(check) => when(!first.is_within(check.accepts), Effects::ALL),
             Self::Routine(routine) => routine.effects,
             Self::Force => when(first.meets(Types::LAZY), Effects::ALL),
@@ -397,7 +409,7 @@ impl Op {
     pub fn arity(&self) -> (usize, bool) {
         match self {
             Self::Primitive(primitive) => (primitive.arity, true),
-            Self::Call(unit, _) => (unit.parameters.len(), true),
+            Self::Call(unit, _) | Self::Shared(unit) => (unit.parameters.len(), true),
             Self::Link(link) => (link.unit.parameters.len(), true),
             Self::Check(check) => (check.unit.parameters.len(), true),
             Self::Defer(check) => (check.unit.parameters.len() - 1, true),

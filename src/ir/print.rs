@@ -88,6 +88,7 @@ pub fn describe(op: &Op) -> String {
         Op::Try(shortcut) => format!("try {}", shortcut.primitive.name),
         Op::Call(unit, Some(shortcut)) => format!("{} or call {}", shortcut.primitive.name, unit.name),
         Op::Call(unit, None) => format!("call {}", unit.name),
+        Op::Shared(unit) => format!("shared {}", unit.name),
         Op::Link(link) => format!("link {}", link.unit.name),
         Op::Check(check) => format!("check {}", check.unit.name),
         Op::Defer(check) => format!("defer {}", check.unit.name),

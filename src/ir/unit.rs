@@ -4,7 +4,7 @@ use std::any::Any;
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
-use crate::value::{Template, Types};
+use crate::value::{Template, Types, Value};
 
 pub struct Unit {
     pub name: String,
@@ -19,6 +19,18 @@ pub struct Unit {
     pub code: Stage,
     /// The address of its native code, or 0.
     pub entry: Cell<usize>,
+    pub result: RefCell<Kept>,
+}
+
+/// What is known of the result of a unit that takes nothing.
+#[derive(Clone, Default)]
+pub enum Kept {
+    #[default]
+    Unknown,
+    /// It has had no effect. Most such results are needed only once, so the first is not kept.
+    Pure,
+    Value(Value),
+    Never,
 }
 
 /// What one stage of the compiler has made of a unit.
@@ -40,8 +52,8 @@ impl Stage {
 
 impl Unit {
     pub fn new(name: String, parameters: Vec<Types>, is_library: bool, source: impl Any) -> Rc<Self> {
-        let (plain, summary, prepared, code, entry) = Default::default();
-        Rc::new(Self { name, parameters, is_library, source: Box::new(source), plain, summary, prepared, code, entry })
+        let (plain, summary, prepared, code, entry, result) = Default::default();
+        Rc::new(Self { name, parameters, is_library, source: Box::new(source), plain, summary, prepared, code, entry, result })
     }
 
     /// The unit that evaluates the arguments with that template.
@@ -57,6 +69,7 @@ impl Unit {
     /// Frees what was made of it, which is made again if it is called. That breaks the cycles of recursion.
     pub fn clear(&self) {
         self.entry.set(0);
+        drop(self.result.take());
         for stage in [&self.plain, &self.summary, &self.prepared, &self.code] {
             drop(stage.0.take());
         }

@@ -9,7 +9,7 @@ use super::path::{Id, Path};
 use super::select::{After, Selection};
 use super::state::Lowering;
 use super::units::{Source, Task};
-use crate::context::{Group, Groups};
+use crate::context::{Body, Group, Groups, Pattern};
 use crate::ir::{Link, Op, Probes, Reg, Test};
 use crate::runtime::{call_form, method_form, takes_more};
 use crate::syntax::{Name, Word};
@@ -262,9 +262,31 @@ impl Lowering<'_> {
         others.values.remove(&form[receiver].behind);
         let tree = form.resumed_in(self, &others, FORM, &mut holes);
         let env = holes.env(self);
-        let captures = self.units.captures(self.tables).tree(&tree, env.scope).finish();
+        let mut seen = vec![&tree];
+        if word.is_some_and(|word| !self.sees_receiver(form, dot, word)) {
+            let (dot, arguments) = if dot == FORM { (&tree, None) } else { (tree.children().next().unwrap_or(&tree), tree.children().nth(1)) };
+            seen = dot.children().skip(1).chain(arguments).collect();
+        }
+        let captures = self.units.captures(self.tables);
+        let captures = seen.into_iter().fold(captures, |captures, part| captures.tree(part, env.scope)).finish();
         let (op, arguments) = self.link(Task::Member(tree), value, &env, captures, flow.goal);
         self.finish_with(op, &arguments, flow);
+    }
+
+    /// Whether a rule that `X.word` calls could look at how `X` is written.
+    fn sees_receiver(&mut self, form: &Form, dot: Id, word: Word) -> bool {
+        let (scope, has_arguments) = (form.site.scope, dot != FORM && !form.is_index());
+        let groups = [Head::Prefix(word.name), Head::Applied].map(|head| self.tables.candidates(scope, head));
+        let mut rules = groups.iter().flatten().flat_map(|group| &group.rules);
+        self.tables.receivers(scope, word.name, has_arguments) != Types::NONE
+            && (has_arguments
+                || self.tables.scope(scope).nearest(Head::Name(word.name)).is_some_and(|name| {
+                    self.tables.slot(name).is_none_or(|slot| slot.holds().meets(Types::CALLABLE))
+                })
+                || rules.any(|&id| {
+                    let rule = self.tables.rule(id);
+                    matches!(rule.body, Body::Control(_)) || rule.pattern.walk().any(Pattern::looks_at_writing)
+                }))
     }
 
     /// The value of a field, which may be lazy.

@@ -302,6 +302,7 @@ impl Lowering<'_> {
         match (primitive.name, constant) {
             ("true" | "false", _) => self.constant(Value::Boolean(primitive.name == "true")),
             ("nil", _) => self.nil(),
+            ("newline", _) => self.constant(Value::text("\n")),
             ("exact_real", Some(&Value::Integer(small))) if small.unsigned_abs() < 1 << 53 => {
                 self.constant(Value::Real(small as f64))
             }

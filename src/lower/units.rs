@@ -9,12 +9,12 @@ use rustc_hash::FxHashMap;
 use super::captures::{Captures, Reach, capture_of};
 use super::env::Goal;
 use crate::budgets;
-use crate::context::{Body, Declarations, FileId, Groups, Pattern, Rule, Type, Typed};
+use crate::context::{Body, Declarations, FileId, Groups, Home, Pattern, Rule, Type, Typed};
 use crate::ir::{Places, Unit};
 use crate::source::Span;
 use crate::syntax::{Name, Word};
 use crate::tree::{Head, Kind, NodeId, Origin, Tree};
-use crate::value::{Capture, Code, Lease, RuleId, ScopeId, Template, Types, Written};
+use crate::value::{Capture, Code, Lease, Named, RuleId, ScopeId, Template, Types, Value, Written};
 
 /// What a unit does. Where that says "it", it takes that as its first argument.
 #[derive(Clone)]
@@ -339,8 +339,8 @@ impl Units {
         }
         let (scope, lease) = (key.1, tables.lease(key.1));
         let is_transient = lease.is_made() || matches!(&code, Code::Argument(tree) if tree.origin != Origin::Written);
-        let (captures, unit, first) = Default::default();
-        let mut template = Template { code, scope, captures, head: Written::Plain, unit, first, is_term: false, lease };
+        let (captures, unit, first, variable) = Default::default();
+        let mut template = Template { code, scope, captures, head: Written::Plain, unit, first, is_term: false, variable, lease };
         fill(self, tables, &mut template);
         let template = Rc::new(template);
         self.table(is_transient).templates.insert(key, template.clone());
@@ -362,6 +362,7 @@ impl Units {
             template.head = if is_other { Written::Unknown } else { inner.head().map_or(Written::Plain, Written::As) };
             template.captures = source_of(&unit).captures.clone();
             template.unit = Some(unit);
+            template.variable = inner.word().and_then(|word| variable_named(tables, scope, word, &template.captures));
             template.is_term = builds_term(tables, inner, scope, |_, _| false);
             if let Kind::Infix(_, first, _) = &inner.kind {
                 template.first = Some(units.form(tables, first, scope, Goal::Value, depth)).map(|unit| {
@@ -399,6 +400,19 @@ impl Units {
                 template.captures = units.captures(tables).groups(&groups, scope).finish();
             }
         })
+    }
+}
+
+fn variable_named(tables: &Declarations, scope: ScopeId, word: Word, captures: &[Capture]) -> Option<Named> {
+    let group = tables.scope(scope).nearest(Head::Name(word.name))?;
+    let capture = Some(capture_of(tables, group.scope, group.slot?)).filter(|one| one.holds.meets(Types::VARIABLE))?;
+    match (captures.binary_search(&capture), group.home) {
+        (_, Home::Behind(_)) | (Err(_), Home::Local) => None,
+        (Ok(at), _) => Some(Named::At(at)),
+        (Err(_), Home::File(file)) => match tables.files[file.0].frame.as_ref()?.slots.get(capture.slot as usize)? {
+            Value::Variable(variable) => Some(Named::OfFile(Rc::downgrade(variable))),
+            _ => None,
+        },
     }
 }
 

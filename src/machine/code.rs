@@ -61,6 +61,18 @@ pub struct Seen {
     pub turns: Cell<u32>,
     /// That of the last term whose field it used.
     pub constructor: RefCell<Option<Rc<Constructor>>>,
+    /// For an assignment to a part, what each step of its path went through the first time.
+    #[cfg(feature = "native")]
+    pub route: std::cell::OnceCell<Vec<Hop>>,
+}
+
+#[cfg(feature = "native")]
+#[derive(Clone)]
+pub enum Hop {
+    List,
+    Dictionary,
+    /// With the field's position in the constructor's list.
+    Field(Rc<Constructor>, usize),
 }
 
 impl Seen {

@@ -302,7 +302,7 @@ impl Run<'_> {
                     }
                     FastPath::Set => match frame.get(first) {
                         Value::Variable(variable) if self.runtime.world.may_act() => {
-                            variable.set_to(frame.get(second));
+                            variable.set_counted(frame.get(second));
                             step.operands.into_iter().for_each(|source| frame.release(source));
                             frame.give(step, Value::Nil.into());
                             true
@@ -330,6 +330,11 @@ impl Run<'_> {
                     step.seen.add(Seen::SLOW);
                     let first = operation.operands.first().map_or(0, |first| 1 << frame.get(Source::of(first)).tag());
                     step.seen.firsts.set(step.seen.firsts.get() | first);
+                    #[cfg(feature = "native")]
+                    if let Some(path) = operation.op.path() {
+                        let operands = operation.operands.iter().map(|operand| frame.get(Source::of(operand)));
+                        step.seen.route.get_or_init(|| super::variables::route(path, operands));
+                    }
                     let result = match self.operate(code, operation, values)? {
                         Next::Value(result) => result,
                         call => return Ok(call),

@@ -41,7 +41,7 @@ pub fn listing(runtime: &mut Runtime, file: FileId, settings: Settings, listing:
         let mut templates: Vec<&Template> = Vec::new();
         for instruction in function.instructions() {
             match &instruction.op {
-                Op::Call(unit, _) => all.push(unit.clone()),
+                Op::Call(unit, _) | Op::Shared(unit) => all.push(unit.clone()),
                 Op::Delay(template) | Op::Lazy(template) => all.push(Unit::of(template)),
                 Op::Callable(template) => templates.push(template),
                 _ => {}

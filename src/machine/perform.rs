@@ -5,8 +5,9 @@ use std::rc::Rc;
 use super::code::{Code, Operand, Operation};
 use super::run::{Deferred, Next, Run, clear, handed_on, note_in};
 use crate::ir::numbers;
-use crate::ir::{Check, Link, Mark, Op, Probe};
+use crate::ir::{Check, Kept, Link, Mark, Op, Probe, Unit};
 use crate::lower::{Version, follow, key_of};
+use crate::primitives::pay_for_key;
 use crate::profile::Recorder;
 use crate::runtime::fields_of;
 use crate::value::{Callable, Closure, Moving, Outcome, Stop, Term, Value, Variable, fail};
@@ -71,6 +72,7 @@ impl Run<'_> {
                     None => return Ok(Next::Call(unit.clone())),
                 }
             }
+            Op::Shared(unit) => self.shared(unit, window)?,
             Op::Link(link) => return self.link(link, values),
             Op::Force => return self.force(window, operation.tail.is_some()),
             Op::Check(check) if check.passes(&values[0]) => values[0].take(),
@@ -96,7 +98,7 @@ impl Run<'_> {
             Op::Known => super::thunks::known(values[0].take()),
             Op::Delay(template) => self.delay(template, values),
             Op::Lazy(template) => self.lazy_field(template, values),
-            Op::Pass(name, keeps) => super::thunks::pass(name.as_ref(), *keeps, values[0].take(), values[1].take()),
+            Op::Pass(name, keeps) => super::thunks::pass(name.as_ref(), *keeps, &values[0], &values[1]),
             Op::Spoil => super::thunks::spoil(&values[0], Stop::of(&values[1]).catch()?),
             Op::Callable(template) => Callable::of(Closure::taking(template, values)),
             Op::Capture(at, _) => {
@@ -117,7 +119,7 @@ impl Run<'_> {
             }
             Op::Index => {
                 let (whole, index) = values.split_at_mut(1);
-                whole[0].index_owned(&index[0])?
+                whole[0].index_owned(pay_for_key(&self.runtime.world, &index[0])?)?
             }
             Op::NewVariable(declared) => {
                 self.runtime.world.effects += 1;
@@ -135,6 +137,7 @@ impl Run<'_> {
             Op::Probe(recorder, probe) => keep_profile(recorder, probe, values),
             Op::Throw => return Err(Stop::of(&values[0])),
             Op::Call(..)
+            | Op::Shared(_)
             | Op::Link(_)
             | Op::Force
             | Op::Check(_)
@@ -147,10 +150,27 @@ impl Run<'_> {
         })
     }
 
+    fn shared(&mut self, unit: &Rc<Unit>, window: &mut [Value]) -> Outcome<Value> {
+        let (known, before) = (unit.result.borrow().clone(), self.runtime.world.effects);
+        if let Kept::Value(value) = known {
+            return Ok(value);
+        }
+        let value = self.call(unit, window)?;
+        unit.result.replace(match known {
+            Kept::Unknown if self.runtime.world.effects == before => Kept::Pure,
+            Kept::Pure if self.runtime.world.effects == before && value.is_data() => Kept::Value(value.clone()),
+            _ => Kept::Never,
+        });
+        Ok(value)
+    }
+
     pub fn link(&mut self, link: &Link, values: &mut [Value]) -> Outcome<Next> {
         let key = key_of(link, follow(link, values));
         if let Some((_, unit)) = link.cache.borrow().iter().find(|(known, _)| *known == key) {
             return Ok(Next::Call(unit.clone()));
+        }
+        if let (Value::Tree(tree), true) = (follow(link, values), link.reads_trees) {
+            self.runtime.world.pay_to_evaluate(tree)?;
         }
         self.machine.free_if_due();
         let version = self.machine.units.borrow_mut().version(&mut self.runtime.tables, link, values);

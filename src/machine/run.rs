@@ -10,7 +10,7 @@ use crate::runtime::Runtime;
 use crate::value::{Constructor, Moving, Outcome, Stop, Value, memory};
 
 /// Roughly the native stack that one interpreted call takes, which counts as memory.
-const CALL_COST: usize = 400;
+const CALL_COST: usize = 1100;
 /// The values in the largest segment of the stack of frames, unless one frame needs more.
 const SEGMENT: usize = 1 << 16;
 /// The least sizes of the first segments. A call that has to change segments is slow, and most calls are shallow.

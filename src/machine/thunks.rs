@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::run::{Next, Run};
 use crate::ir::Unit;
-use crate::value::{Captured, Closure, Failure, Outcome, Stop, Template, Thunk, Value};
+use crate::value::{Captured, Closure, Failure, Moving, Outcome, Stop, Template, Thunk, Value};
 
 pub fn known(binding: Value) -> Value {
     match binding {
@@ -15,18 +15,17 @@ pub fn known(binding: Value) -> Value {
 }
 
 /// What a parameter is bound to that gets another by `name`. `value` is set if matching has evaluated that.
-pub fn pass(name: Option<&Rc<Template>>, keeps: bool, binding: Value, value: Value) -> Value {
-    let name = name.map(|name| Closure::Flat(name.clone(), Captured::new()));
-    let thunk = match (binding, name) {
-        (Value::Thunk(thunk), Some(name)) if thunk.is_settled => {
-            Thunk::settled(name, thunk.known().unwrap_or_default())
-        }
-        (Value::Thunk(_) | Value::Failed(_), _) if !value.is_unset() => return value,
-        (Value::Thunk(thunk), Some(name)) if !keeps => Thunk::passed(name, &thunk),
-        (binding @ (Value::Thunk(_) | Value::Failed(_)), _) | (binding, None) => return binding,
-        (value, Some(name)) => Thunk::settled(name, value),
-    };
-    Value::Thunk(Rc::new(thunk))
+#[inline(always)]
+pub fn pass(name: Option<&Rc<Template>>, keeps: bool, binding: &Value, value: &Value) -> Value {
+    let closure = |name: &Rc<Template>| Closure::Flat(name.clone(), Captured::new());
+    let settled = |name, value| Value::Thunk(Rc::new(Thunk::settled(closure(name), value)));
+    match (binding, name) {
+        (Value::Thunk(thunk), Some(name)) if thunk.is_settled => settled(name, thunk.known().unwrap_or_default()),
+        (Value::Thunk(_) | Value::Failed(_), _) if !value.is_unset() => value.clone(),
+        (Value::Thunk(thunk), Some(name)) if !keeps => Value::Thunk(Rc::new(Thunk::passed(closure(name), thunk))),
+        (Value::Thunk(_) | Value::Failed(_), _) | (_, None) => binding.clone(),
+        (_, Some(name)) => settled(name, Moving::copy_of(binding).into_value()),
+    }
 }
 
 pub fn spoil(binding: &Value, failure: Rc<Failure>) -> Value {
@@ -40,24 +39,16 @@ pub fn spoil(binding: &Value, failure: Rc<Failure>) -> Value {
     }
 }
 
-#[inline(always)]
-fn thunk(template: &Rc<Template>, captured: &mut [Value]) -> Thunk {
-    Thunk::of(Closure::taking(template, captured))
-}
-
 impl Run<'_> {
     pub fn delay(&mut self, template: &Rc<Template>, captured: &mut [Value]) -> Value {
-        let chain = |value: &Value| if let Value::Thunk(thunk) = value { thunk.original().chain.get() } else { 0 };
-        let length = captured.iter().map(chain).max().unwrap_or(0).saturating_add(1);
-        let thunk = Rc::new(thunk(template, captured));
-        thunk.chain.set(length);
+        let length = Thunk::chain_after(captured);
+        let thunk = Thunk::argument(Closure::taking(template, captured), length);
         Value::Thunk(if super::trial::is_due(length) { self.shorten(thunk) } else { thunk })
     }
 
     pub fn lazy_field(&mut self, template: &Rc<Template>, captured: &mut [Value]) -> Value {
-        let mut field = thunk(template, captured);
-        (field.is_field, self.runtime.world.has_lazy_fields) = (true, true);
-        Value::Thunk(Rc::new(field))
+        self.runtime.world.has_lazy_fields = true;
+        Value::Thunk(Thunk::field(Closure::taking(template, captured)))
     }
 
     /// The value of the binding in `window`'s second slot. A thunk's last use, in tail position, is a tail call.
@@ -67,6 +58,10 @@ impl Run<'_> {
             Value::Failed(failure) => return Err(Stop::again(&failure)),
             value => return Ok(Next::Value(value)),
         };
+        if let Some(value) = thunk.variable.as_ref().map(|variable| variable.get()).filter(|value| !value.is_unset()) {
+            self.runtime.world.effects += 1;
+            return Ok(Next::Value(value));
+        }
         let (Some((template, captured)), None, false) = (thunk.closure.flat(), thunk.known(), thunk.is_field) else {
             return self.runtime.force_in_tail(&thunk).map(Next::Value);
         };

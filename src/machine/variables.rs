@@ -6,6 +6,7 @@ use super::perform::out_of_reach;
 use super::run::Run;
 use crate::context::Typed;
 use crate::ir::{Op, Step, Store, numbers};
+use crate::primitives::pay_for_key;
 use crate::value::{Outcome, Selector, Stop, Types, Value};
 
 type Path = SmallVec<[Selector; 3]>;
@@ -20,6 +21,36 @@ fn place(steps: &[Step], values: &[Value]) -> Outcome<(std::rc::Rc<crate::value:
     }
 }
 
+/// What a path goes through, as far as native code could follow it. `operands` are its start and its indexes.
+#[cfg(feature = "native")]
+pub fn route<'a>(path: &[Step], mut operands: impl Iterator<Item = &'a Value>) -> Vec<super::code::Hop> {
+    use super::code::Hop;
+    let mut whole = operands.next().map(|root| if let Value::Variable(variable) = root { variable.get() } else { root.clone() });
+    let hop = |step: &Step| {
+        let (hop, part) = match (step, whole.take()?) {
+            (Step::Index, Value::List(list)) => {
+                let &Value::Integer(at) = operands.next()? else { return None };
+                (Hop::List, list.get(at as usize))
+            }
+            // Hashing any other key may take long.
+            (Step::Index, Value::Dictionary(entries)) => {
+                let key = operands.next().filter(|key| key.is_plain() || Types::TEXT.admits(key));
+                (Hop::Dictionary, key.and_then(|key| entries.get(key)))
+            }
+            (Step::Field(word), Value::Term(term)) => {
+                let fields = &term.constructor().fields;
+                let at = fields.iter().position(|field| field.name.name == word.name)?;
+                let [position] = fields[at].path[..] else { return None };
+                (Hop::Field(term.constructor().clone(), at), term.fields().get(position).cloned())
+            }
+            _ => return None,
+        };
+        whole = part;
+        Some(hop)
+    };
+    path.iter().map_while(hop).collect()
+}
+
 impl Run<'_> {
     pub fn use_variable(&mut self, op: &Op, values: &mut [Value]) -> Outcome<Value> {
         match (op, &values[0]) {
@@ -30,7 +61,7 @@ impl Run<'_> {
                 Ok(variable.get())
             }
             (Op::Set, Value::Variable(variable)) => {
-                self.runtime.world.act().map(|()| variable.set_to(&values[1])).map(|()| Value::Nil)
+                self.runtime.world.act().map(|()| variable.set_counted(&values[1])).map(|()| Value::Nil)
             }
             (Op::Initialising(starts), Value::Variable(variable)) => {
                 self.runtime.world.act().map(|()| Value::Boolean(variable.is_initialising.replace(*starts)))
@@ -39,8 +70,13 @@ impl Run<'_> {
         }
     }
 
+    fn pay_for_keys(&self, steps: &[Step], values: &[Value]) -> Outcome<()> {
+        values[1..=Step::indexes(steps)].iter().try_for_each(|key| pay_for_key(&self.runtime.world, key).map(drop))
+    }
+
     pub fn store(&mut self, store: &Store, values: &mut [Value]) -> Outcome<()> {
         self.runtime.world.act()?;
+        self.pay_for_keys(&store.path, values)?;
         let ((variable, path), at) = (place(&store.path, values)?, 1 + Step::indexes(&store.path));
         let (mut value, captured) = (values[at].take(), &values[at + 1..]);
         if !path.is_empty() {
@@ -68,6 +104,7 @@ impl Run<'_> {
     }
 
     pub fn with(&mut self, store: &Store, values: &mut [Value]) -> Outcome<Value> {
+        self.pay_for_keys(&store.path, values)?;
         if let ([Step::Index], [Value::Dictionary(entries), key, value, ..]) = (&store.path[..], &mut *values) {
             entries.put(key, value.take());
             return Ok(values[0].take());
@@ -92,8 +129,7 @@ impl Run<'_> {
         let Value::Term(term) = outer.iter().try_fold(whole.clone(), |value, selector| value.select(selector))? else {
             return Ok(value);
         };
-        self.met = Some(term.constructor().clone());
-        let field = term.constructor().field(word.name).filter(|field| !field.accepts.admits(&value));
+        let field = term.constructor().field(word.name).filter(|field| !field.takes(&value));
         match &field.and_then(|field| self.runtime.tables.field_type(term.constructor(), field)) {
             Some(typed) => self.fit(store, typed, || format!("the field `{word}`"), value, captured),
             None => Ok(value),
@@ -126,6 +162,7 @@ impl Run<'_> {
 
     /// The variable lets go of the collection while the operation runs, and then gets the result, or it back.
     pub fn update(&mut self, steps: &[Step], op: &Op, values: &mut [Value]) -> Outcome<Value> {
+        self.pay_for_keys(steps, values)?;
         let (variable, path) = place(steps, values)?;
         let operands = &mut values[1 + Step::indexes(steps)..];
         // Nothing else may run meanwhile, and the assignment that follows must not be refused.

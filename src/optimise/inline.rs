@@ -132,6 +132,7 @@ impl Optimiser<'_> {
                     if tried.binary_search(&result).is_err()
                         && function.kinds.len() < budgets::FUNCTION_SIZE
                         && let Some(callee) = self.small(&unit, budgets::INLINED_SIZE)
+                        && !super::share::is_worth_sharing(&callee)
                         && !callee
                             .instructions()
                             .any(|one| matches!(&one.op, Op::Call(own, _) if Rc::ptr_eq(own, &unit)))

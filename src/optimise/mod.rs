@@ -9,6 +9,7 @@ mod facts;
 mod inline;
 mod promote;
 mod rest;
+mod share;
 mod shortcuts;
 mod simplify;
 mod speculate;
@@ -25,7 +26,7 @@ use crate::lower::{Units, lower};
 use crate::value::Types;
 
 /// The names of the optimiser's passes, in their order.
-pub const PASSES: [&str; 7] = ["shortcuts", "early", "inline", "promote", "simplify", "switch", "tails"];
+pub const PASSES: [&str; 8] = ["shortcuts", "early", "inline", "promote", "simplify", "switch", "tails", "share"];
 
 #[derive(Clone, Copy, Default)]
 pub struct Passes {
@@ -128,6 +129,7 @@ impl<'a> Optimiser<'a> {
         });
         self.run("switch", &mut function, |_, function| switch::make_tables(function));
         self.run("tails", &mut function, |_, function| tails::expose(function));
+        self.run("share", &mut function, |this, function| share::share(function, this.units.recorder.is_none()));
         function
     }
 }

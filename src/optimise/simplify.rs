@@ -139,7 +139,7 @@ fn simpler(
 fn test_constants(function: &mut Function) -> bool {
     let (uses, mut has_changed) = (function.use_counts(), false);
     let is_whole = |value: &&Value| {
-        matches!(value, Value::Nil | Value::Boolean(_) | Value::Character(_))
+        matches!(value, Value::Nil | Value::Boolean(_) | Value::Character(_) | Value::Text(_))
             || matches!(value, Value::Term(term) if term.fields().is_empty())
     };
     for id in 0..function.blocks.len() {

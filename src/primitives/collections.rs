@@ -1,6 +1,7 @@
 //! Lists and dictionaries, and what they share with texts and ranges.
 
 use super::Nature::{Compares, Costly, Pure, Shows};
+use super::Work::Takes;
 use super::text::{shown, with_shown};
 use super::{Primitive, World, clamped, expected, primitive, scanned, work};
 use crate::syntax::Name;
@@ -13,26 +14,30 @@ pub const ALL: &[Primitive] = &[
     primitive("list", 1, Types::LIST, Pure, collect),
     primitive("collect", 1, Types::LIST, Costly, collect),
     primitive("dictionary", 1, Types::DICTIONARY, Compares, dictionary),
-    primitive("join", 2, SEQUENCE.or(Types::DICTIONARY), Shows, join),
+    Primitive { name: "join", arity: 2, gives: SEQUENCE.or(Types::DICTIONARY), nature: Shows, work: Takes(join) },
     primitive("repeat", 2, SEQUENCE, Costly, repeat),
     primitive("length", 1, Types::INTEGER, Pure, |_, a| a[0].length().map(Value::count)),
     primitive("sequence", 1, SEQUENCE.or(Types::TERM).or(Types::BINARY), Pure, |_, a| a[0].sequence()),
     primitive("item", 2, Types::ANY, Pure, item),
     primitive("first", 1, Types::ANY, Pure, |_, a| end(&a[0], "first", |_| 0)),
     primitive("last", 1, Types::ANY, Pure, |_, a| end(&a[0], "last", |length| length - 1)),
-    primitive("append", 2, Types::LIST, Pure, append),
-    primitive("reverse", 1, SEQUENCE, Costly, reverse),
+    Primitive { name: "append", arity: 2, gives: Types::LIST, nature: Pure, work: Takes(append) },
+    Primitive { name: "reverse", arity: 1, gives: SEQUENCE, nature: Costly, work: Takes(reverse) },
     primitive("order", 1, Types::LIST.or(Types::NIL), Pure, order),
-    primitive("has_key", 2, Types::BOOLEAN, Compares, |_, a| Ok(Value::Boolean(entries(&a[0])?.contains(&a[1])))),
-    primitive("get", 3, Types::ANY, Compares, |_, a| Ok(entries(&a[0])?.get(&a[1]).unwrap_or_else(|| a[2].clone()))),
+    primitive("has_key", 2, Types::BOOLEAN, Compares, |world, a| {
+        Ok(Value::Boolean(entries(&a[0])?.contains(work::pay_for_key(world, &a[1])?)))
+    }),
+    primitive("get", 3, Types::ANY, Compares, |world, a| {
+        Ok(entries(&a[0])?.get(work::pay_for_key(world, &a[1])?).unwrap_or_else(|| a[2].clone()))
+    }),
     primitive("values", 1, Types::LIST, Costly, |world, a| parts(world, entries(&a[0])?, Part::Value)),
     primitive("pairs", 1, Types::LIST, Costly, |world, a| parts(world, entries(&a[0])?, Part::Pair)),
-    primitive("remove", 2, Types::DICTIONARY, Compares, remove),
+    Primitive { name: "remove", arity: 2, gives: Types::DICTIONARY, nature: Compares, work: Takes(remove) },
 ];
 
-fn item(_: &mut World, parts: &mut [Value]) -> Outcome<Value> {
+fn item(_: &mut World, parts: &[Value]) -> Outcome<Value> {
     let [items, index] = parts else { unreachable!("its arity is two") };
-    items.item(clamped(index)? as usize).map_or_else(|| items.index_owned(index), Ok)
+    items.item(clamped(index)? as usize).map_or_else(|| items.index(index), Ok)
 }
 
 fn entries(value: &Value) -> Outcome<&Dictionary> {
@@ -60,17 +65,17 @@ fn parts(world: &World, dictionary: &Dictionary, part: Part) -> Outcome<Value> {
     Ok(Value::List(dictionary.list(part)))
 }
 
-fn collect(world: &mut World, value: &mut [Value]) -> Outcome<Value> {
+fn collect(world: &mut World, value: &[Value]) -> Outcome<Value> {
     match &value[0] {
-        Value::List(_) => Ok(value[0].take()),
+        Value::List(_) => Ok(value[0].clone()),
         Value::Dictionary(dictionary) => parts(world, dictionary, Part::Key),
         other => items(world, other).map(Value::list),
     }
 }
 
-fn dictionary(world: &mut World, pairs: &mut [Value]) -> Outcome<Value> {
+fn dictionary(world: &mut World, pairs: &[Value]) -> Outcome<Value> {
     let entry = |pair: &Value| match pair.sides(Name::PAIR) {
-        Some((key, value)) => Ok((key.clone(), value.clone())),
+        Some((key, value)) => Ok((work::pay_for_key(world, key)?.clone(), value.clone())),
         None => expected("`Key => Value`", pair),
     };
     Ok(Value::Dictionary(Dictionary::new(items(world, &pairs[0])?.iter().map(entry).collect::<Outcome<Vec<_>>>()?)))
@@ -93,7 +98,7 @@ fn join(world: &mut World, sides: &mut [Value]) -> Outcome<Value> {
         }
         [Value::Text(left), right] => {
             with_shown(world, right, false, |world, right| {
-                world.reserve(if right.len() > 4096 { 2 * (left.len() + right.len()) } else { 0 })?;
+                world.reserve(left.growth(right.len()))?;
                 world.spend(work::bytes(right.len()))?;
                 left.push(right);
                 Ok(())
@@ -107,7 +112,7 @@ fn join(world: &mut World, sides: &mut [Value]) -> Outcome<Value> {
     }
 }
 
-fn repeat(world: &mut World, sides: &mut [Value]) -> Outcome<Value> {
+fn repeat(world: &mut World, sides: &[Value]) -> Outcome<Value> {
     let (what, times) = if Types::INTEGER.admits(&sides[0]) { (&sides[1], &sides[0]) } else { (&sides[0], &sides[1]) };
     let times = clamped(times)?.max(0) as usize;
     match what {
@@ -131,7 +136,8 @@ fn repeat(world: &mut World, sides: &mut [Value]) -> Outcome<Value> {
 }
 
 fn end(items: &Value, which: &str, position: fn(usize) -> usize) -> Outcome<Value> {
-    let sequence = items.sequence()?;
+    let made = if let Value::List(_) = items { None } else { Some(items.sequence()?) };
+    let sequence = made.as_ref().unwrap_or(items);
     match sequence.length()? {
         0 => fail(format!("{} is empty, so it has no {which} item", items.brief())),
         length => Ok(sequence.item(position(length)).unwrap_or_default()),
@@ -158,7 +164,7 @@ fn reverse(world: &mut World, value: &mut [Value]) -> Outcome<Value> {
 }
 
 /// The positions of the keys in order, if they are all numbers or all texts, which no rule can order otherwise.
-fn order(world: &mut World, keys: &mut [Value]) -> Outcome<Value> {
+fn order(world: &mut World, keys: &[Value]) -> Outcome<Value> {
     let keys = items(world, &keys[0])?;
     let all_are = |kinds: Types| keys.iter().all(|key| kinds.admits(key));
     if !all_are(Types::NUMBER) && !all_are(Types::TEXT | Types::CHARACTER) {
@@ -176,8 +182,8 @@ fn order(world: &mut World, keys: &mut [Value]) -> Outcome<Value> {
     Ok(Value::list(positions.into_iter().map(Value::count).collect()))
 }
 
-fn remove(_: &mut World, parts: &mut [Value]) -> Outcome<Value> {
+fn remove(world: &mut World, parts: &mut [Value]) -> Outcome<Value> {
     let [Value::Dictionary(dictionary), key] = parts else { return expected("a dictionary", &parts[0]) };
-    dictionary.remove(key);
+    dictionary.remove(work::pay_for_key(world, key)?);
     Ok(parts[0].take())
 }

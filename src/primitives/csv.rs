@@ -165,7 +165,7 @@ fn header<'a>(rows: &mut Rows<'a>, separator: u8) -> Outcome<Vec<Value>> {
     }
 }
 
-fn table(world: &mut World, arguments: &mut [Value]) -> Outcome<Value> {
+fn table(world: &mut World, arguments: &[Value]) -> Outcome<Value> {
     let text = contents(world, &arguments[0])?.trim_start_matches('\u{feff}');
     // Excel names the separator in a first line of its own.
     let (text, named) = match text.as_bytes() {
@@ -207,7 +207,7 @@ fn cell(world: &mut World, value: &Value, keeps_formulas: bool) -> Outcome<Strin
     Ok(if is_formula && !is_number && !keeps_formulas { format!("'{text}") } else { text })
 }
 
-fn write(world: &mut World, arguments: &mut [Value]) -> Outcome<Value> {
+fn write(world: &mut World, arguments: &[Value]) -> Outcome<Value> {
     let [Value::List(rows), given, Value::Boolean(keeps_formulas)] = &*arguments else {
         return expected("a list of rows", &arguments[0]);
     };

@@ -64,7 +64,7 @@ fn create(world: &World, path: &Value) -> Outcome<AtomicFile> {
     attempt("write", path, AtomicFile::create(&world.path(path, "writing a file")?))
 }
 
-fn read_file(world: &mut World, path: &mut [Value]) -> Outcome<Value> {
+fn read_file(world: &mut World, path: &[Value]) -> Outcome<Value> {
     let (mut file, mut bytes) = (open(world, &path[0])?, Vec::new());
     while let count @ 1.. = attempt("read", &path[0], Read::take(&mut file, 1 << 22).read_to_end(&mut bytes))? {
         world.spend(work::scan(count))?;

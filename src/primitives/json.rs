@@ -161,11 +161,11 @@ impl Reader<'_> {
             Err(error) => return Err(error.into()),
         };
         if !written.bytes().any(|byte| matches!(byte, b'.' | b'e' | b'E')) {
-            let big = super::named("integer").expect("a builtin").run;
+            let big = super::named("integer").expect("a builtin");
             return written
                 .parse()
                 .map(Value::Integer)
-                .or_else(|_| big(self.world, &mut [Value::text(written)]).map_err(Halt::Limit));
+                .or_else(|_| big.run(self.world, &mut [Value::text(written)]).map_err(Halt::Limit));
         }
         let real = written.parse().ok().filter(|real: &f64| real.is_finite());
         real.map(Value::Real).ok_or_else(|| Halt::Malformed(offset, "this number is too large for a real".into()))

@@ -24,9 +24,12 @@ use std::sync::LazyLock;
 
 use rustc_hash::FxHashMap;
 
+#[cfg(feature = "native")]
+pub use text::join_briefly;
 pub use dates::{TIME_FIELDS, time_type};
 pub use format::unused_item;
 pub use numbers::floor_modulo;
+pub use work::pay_for_key;
 pub use world::{Limits, World};
 
 use crate::value::{Outcome, Text, Types, Value, fail};
@@ -34,11 +37,18 @@ use crate::value::{Outcome, Text, Types, Value, fail};
 pub struct Primitive {
     pub name: &'static str,
     pub arity: usize,
-    /// It may take its arguments out, but only once it cannot fail any more.
-    pub run: fn(&mut World, &mut [Value]) -> Outcome<Value>,
+    pub work: Work,
     /// The kinds of value that it may give.
     pub gives: Types,
     pub nature: Nature,
+}
+
+#[derive(Clone, Copy)]
+pub enum Work {
+    /// Native code lends it the arguments, without counting them.
+    Looks(fn(&mut World, &[Value]) -> Outcome<Value>),
+    /// It may take its arguments out to change them in place, but only once it cannot fail any more.
+    Takes(fn(&mut World, &mut [Value]) -> Outcome<Value>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -60,9 +70,19 @@ const fn primitive(
     arity: usize,
     gives: Types,
     nature: Nature,
-    run: fn(&mut World, &mut [Value]) -> Outcome<Value>,
+    run: fn(&mut World, &[Value]) -> Outcome<Value>,
 ) -> Primitive {
-    Primitive { name, arity, run, gives, nature }
+    Primitive { name, arity, work: Work::Looks(run), gives, nature }
+}
+
+impl Primitive {
+    #[inline]
+    pub fn run(&self, world: &mut World, arguments: &mut [Value]) -> Outcome<Value> {
+        match self.work {
+            Work::Looks(run) => run(world, arguments),
+            Work::Takes(run) => run(world, arguments),
+        }
+    }
 }
 
 pub fn named(name: &str) -> Option<&'static Primitive> {

@@ -157,7 +157,7 @@ fn bytes(value: &Value) -> usize {
     if let Value::Big(big) = value { big.value.bits() as usize / 8 } else { 8 }
 }
 
-fn multiply(world: &mut World, operands: &mut [Value]) -> Outcome<Value> {
+fn multiply(world: &mut World, operands: &[Value]) -> Outcome<Value> {
     world.reserve(huge::PRODUCT_ROOM * (bytes(&operands[0]) + bytes(&operands[1])))?;
     let big = |x: &BigInt, y: &BigInt| {
         in_pieces(world, huge::product_work(x.bits(), y.bits()), |pieces| pieces.multiply(x, y))
@@ -178,7 +178,7 @@ fn division(
     }
 }
 
-fn negate(world: &mut World, operand: &mut [Value]) -> Outcome<Value> {
+fn negate(world: &mut World, operand: &[Value]) -> Outcome<Value> {
     match &operand[0] {
         Value::Real(real) => Ok(Value::Real(-real)),
         other => {
@@ -187,7 +187,7 @@ fn negate(world: &mut World, operand: &mut [Value]) -> Outcome<Value> {
     }
 }
 
-fn power(world: &mut World, operands: &mut [Value]) -> Outcome<Value> {
+fn power(world: &mut World, operands: &[Value]) -> Outcome<Value> {
     match *operands {
         [Value::Real(x), Value::Real(2.0)] => return Ok(Value::Real(x * x)),
         [Value::Real(0.0), Value::Real(y)] if y < 0.0 => return fail("division by zero"),
@@ -220,7 +220,7 @@ fn power(world: &mut World, operands: &mut [Value]) -> Outcome<Value> {
     in_pieces(world, work, |pieces| Ok(Value::integer(pieces.power(&(&*base >> twos), exponent)? << shift)))
 }
 
-fn factorial(world: &mut World, operand: &mut [Value]) -> Outcome<Value> {
+fn factorial(world: &mut World, operand: &[Value]) -> Outcome<Value> {
     fn product(pieces: &Pieces<Stop>, low: i64, high: i64) -> Outcome<BigInt> {
         let middle = low.midpoint(high);
         Ok(if high - low < 16 {
@@ -251,7 +251,7 @@ fn shift(world: &World, value: &Value, left: i64) -> Outcome<Value> {
 }
 
 /// `nil` declines the conversion.
-fn exact_real(world: &mut World, operand: &mut [Value]) -> Outcome<Value> {
+fn exact_real(world: &mut World, operand: &[Value]) -> Outcome<Value> {
     let nearest = match &operand[0] {
         Value::Integer(small) => Value::Real(*small as f64),
         other => real(world, other).unwrap_or_default(),
@@ -306,7 +306,7 @@ fn real(world: &World, value: &Value) -> Outcome<Value> {
 }
 
 /// That draw of SplitMix64 from that seed, scaled from 2^64 to a size that is no larger.
-fn split_mix(_: &mut World, operands: &mut [Value]) -> Outcome<Value> {
+fn split_mix(_: &mut World, operands: &[Value]) -> Outcome<Value> {
     let wide = |value: &Value| {
         match value {
             Value::Integer(small) => small.to_u128(),
@@ -327,7 +327,7 @@ fn split_mix(_: &mut World, operands: &mut [Value]) -> Outcome<Value> {
 }
 
 /// The first item of a loop over a range, once the range is known to end.
-fn range_start(world: &mut World, range: &mut [Value]) -> Outcome<Value> {
+fn range_start(world: &mut World, range: &[Value]) -> Outcome<Value> {
     let is_character = |value: &Value| matches!(value, Value::Character(_));
     match range {
         [.., step] if step.equals(&Value::Integer(0)) => fail("the step of a range cannot be zero"),
@@ -341,7 +341,7 @@ fn range_start(world: &mut World, range: &mut [Value]) -> Outcome<Value> {
     }
 }
 
-fn advance(world: &mut World, operands: &mut [Value]) -> Outcome<Value> {
+fn advance(world: &mut World, operands: &[Value]) -> Outcome<Value> {
     match operands {
         [Value::Character(from), Value::Integer(step)] => {
             let code = i64::from(u32::from(*from)).saturating_add(*step);

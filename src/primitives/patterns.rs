@@ -45,7 +45,7 @@ fn compiled(world: &mut World, pattern: &Value) -> Outcome<Rc<Regex>> {
     Ok(regex)
 }
 
-fn captures(world: &mut World, parts: &mut [Value]) -> Outcome<Value> {
+fn captures(world: &mut World, parts: &[Value]) -> Outcome<Value> {
     let (regex, text) = (compiled(world, &parts[1])?, text_of(&parts[0])?);
     let groups = regex.captures(text);
     world.spend(work::scan(groups.as_ref().map_or(text.len(), |groups| groups.get_match().end())))?;
@@ -55,7 +55,7 @@ fn captures(world: &mut World, parts: &mut [Value]) -> Outcome<Value> {
     ))
 }
 
-fn replace_all(world: &mut World, parts: &mut [Value]) -> Outcome<Value> {
+fn replace_all(world: &mut World, parts: &[Value]) -> Outcome<Value> {
     let (text, regex, new) = (scanned(world, &parts[0])?, compiled(world, &parts[1])?, braced(text_of(&parts[2])?));
     if let Some(group) = groups_in(&new).find(|group| !has_group(&regex, group)) {
         let message = format!("{} has no group `{group}` for the replacement; `$$` is a dollar sign", parts[1].brief());

@@ -49,7 +49,7 @@ pub const ALL: &[Primitive] = &[
     primitive("sleep", 1, Types::NIL, Effect, sleep),
 ];
 
-fn error(world: &mut World, items: &mut [Value]) -> Outcome<Value> {
+fn error(world: &mut World, items: &[Value]) -> Outcome<Value> {
     match (items[0].item(0), items[0].length()?) {
         (Some(Value::Error(failure)), 1) => Err(Stop::again(&failure)),
         (Some(only), 1) => with_shown(world, &only, false, |_, message| fail(message)),
@@ -57,7 +57,7 @@ fn error(world: &mut World, items: &mut [Value]) -> Outcome<Value> {
     }
 }
 
-fn sleep(world: &mut World, seconds: &mut [Value]) -> Outcome<Value> {
+fn sleep(world: &mut World, seconds: &[Value]) -> Outcome<Value> {
     const BETWEEN_CHECKS: Duration = Duration::from_millis(20);
     world.permit("`sleep`")?;
     let Ok(duration) = Duration::try_from_secs_f64(real_of(&seconds[0])?) else {

@@ -21,7 +21,7 @@ pub const ALL: &[Primitive] = &[
     primitive("rebuild", 2, Types::ANY, Costly, rebuild),
 ];
 
-fn rebuild(_: &mut World, arguments: &mut [Value]) -> Outcome<Value> {
+fn rebuild(_: &mut World, arguments: &[Value]) -> Outcome<Value> {
     let (mut store, Value::List(parts)) = (Store::new(Rc::default()), &arguments[1]) else {
         return expected("a list of parts", &arguments[1]);
     };

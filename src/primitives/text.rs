@@ -55,7 +55,31 @@ pub fn with_shown<T>(
     result
 }
 
-fn replace(world: &mut World, parts: &mut [Value]) -> Outcome<Value> {
+/// `left & right`, if that is too little work to be paid for. With `is_spent`, the caller is done with `left`.
+#[cfg(feature = "native")]
+#[inline]
+pub fn join_briefly(left: &mut Value, right: &Value, is_spent: bool) -> Option<Value> {
+    let (mut digits, mut bytes) = (itoa::Buffer::new(), [0; 4]);
+    let more = match right {
+        Value::Text(text) => &**text,
+        Value::Character(only) => only.encode_utf8(&mut bytes),
+        Value::Integer(number) => digits.format(*number),
+        _ => return None,
+    };
+    let is_brief = |bytes: usize| work::scan(bytes) < work::PER_STEP;
+    Some(Value::Text(match left {
+        _ if !is_brief(more.len()) => return None,
+        Value::Text(text) => match is_spent && text.push_in_place(more) {
+            true => text.clone(),
+            false => is_brief(text.growth(more.len())).then(|| text.followed_by(more))?,
+        },
+        Value::Character(only) => Text::new(only.encode_utf8(&mut [0; 4])).followed_by(more),
+        Value::Integer(number) => Text::new(itoa::Buffer::new().format(*number)).followed_by(more),
+        _ => return None,
+    }))
+}
+
+fn replace(world: &mut World, parts: &[Value]) -> Outcome<Value> {
     let (text, old, new) = (scanned(world, &parts[0])?, &**text_of(&parts[1])?, text_of(&parts[2])?);
     if old.is_empty() {
         return Ok(parts[0].clone());
@@ -66,7 +90,7 @@ fn replace(world: &mut World, parts: &mut [Value]) -> Outcome<Value> {
     Ok(Value::text(&text.replace(old, new)))
 }
 
-fn find(world: &mut World, parts: &mut [Value]) -> Outcome<Value> {
+fn find(world: &mut World, parts: &[Value]) -> Outcome<Value> {
     let (part, text, start) = (text_of(&parts[0])?, text_of(&parts[1])?, clamped(&parts[2])?.max(0) as usize);
     let rest = &text[text.offset(start)..];
     let found = if let &[byte] = part.as_bytes() { rest.find(char::from(byte)) } else { rest.find(&**part) };
@@ -76,7 +100,7 @@ fn find(world: &mut World, parts: &mut [Value]) -> Outcome<Value> {
     Ok(found.filter(|_| start <= text.length()).map_or(Value::Integer(-1), |at| Value::count(start + characters(at))))
 }
 
-fn split(world: &mut World, parts: &mut [Value]) -> Outcome<Value> {
+fn split(world: &mut World, parts: &[Value]) -> Outcome<Value> {
     let (text, between) = (text_of(&parts[0])?, &**text_of(&parts[1])?);
     scanned(world, &parts[0])?;
     match between.as_bytes() {
@@ -106,7 +130,7 @@ fn all(world: &World, value: &Value, belongs: fn(char) -> bool) -> Outcome<Value
     }))
 }
 
-fn code(_: &mut World, value: &mut [Value]) -> Outcome<Value> {
+fn code(_: &mut World, value: &[Value]) -> Outcome<Value> {
     match (&value[0], value[0].item(0)) {
         (&Value::Character(only), _) => Ok(Value::Integer(u32::from(only).into())),
         (Value::Text(text), Some(Value::Character(only))) if text.length() == 1 => {
@@ -116,7 +140,7 @@ fn code(_: &mut World, value: &mut [Value]) -> Outcome<Value> {
     }
 }
 
-fn character(_: &mut World, code: &mut [Value]) -> Outcome<Value> {
+fn character(_: &mut World, code: &[Value]) -> Outcome<Value> {
     let character = u32::try_from(clamped(&code[0])?).ok().and_then(char::from_u32);
     character.map_or_else(
         || fail(format!("{} is not the code of a character", code[0].brief())),

@@ -17,7 +17,7 @@ pub const ALL: &[Primitive] = &[
 ];
 
 /// The tree takes a place in the library, so that a failure in it points at the `evaluate` that runs it.
-fn parse(world: &mut World, text: &mut [Value]) -> Outcome<Value> {
+fn parse(world: &mut World, text: &[Value]) -> Outcome<Value> {
     let text = text_of(&text[0])?;
     world.reserve(text.len().saturating_mul(256))?;
     world.spend(work::entries(text.len()))?;
@@ -43,12 +43,12 @@ fn side(value: &Value, side: usize) -> Outcome<Value> {
     part.map_or_else(|| expected("an infix, a prefix or a postfix", value), Ok)
 }
 
-fn name(_: &mut World, value: &mut [Value]) -> Outcome<Value> {
+fn name(_: &mut World, value: &[Value]) -> Outcome<Value> {
     let word = if let Value::Tree(tree) = &value[0] { tree.unbracketed().head_word() } else { None };
     word.map(|word| Value::text(word.spelling)).ok_or_else(|| value[0].lacks_member("name").into())
 }
 
-fn child(_: &mut World, value: &mut [Value]) -> Outcome<Value> {
+fn child(_: &mut World, value: &[Value]) -> Outcome<Value> {
     match &value[0] {
         Value::Tree(tree) if tree.is_block() => Ok(tree.children().next().map_or(Value::Nil, Value::of_tree)),
         other => expected("a block", other),

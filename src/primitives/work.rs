@@ -43,9 +43,35 @@ pub fn pay_to_compare(world: &World, one: &Value, other: &Value, for_order: bool
     }
 }
 
+/// Pays for hashing a key, which goes through a shared part each time that it stands there.
+#[inline]
+pub fn pay_for_key<'a>(world: &World, key: &'a Value) -> Outcome<&'a Value> {
+    if world.limits.steps.is_some() && !key.is_plain() {
+        visit(world, key, &mut 0)?;
+    }
+    Ok(key)
+}
+
+fn visit(world: &World, value: &Value, owed: &mut u64) -> Outcome<()> {
+    *owed += items(if let Value::Tree(tree) = value { tree.size() } else { 2 });
+    world.spend(*owed)?;
+    *owed %= PER_STEP;
+    let mut all = |parts: &mut dyn Iterator<Item = Value>| {
+        guarded(|| parts.map(|part| visit(world, &part, owed)).find(Result::is_err)).unwrap_or(Ok(()))
+    };
+    match value {
+        Value::List(list) => all(&mut list.iter()),
+        Value::Dictionary(entries) => all(&mut entries.unsorted().into_iter().flat_map(<[Value; 2]>::from)),
+        Value::Term(term) => all(&mut term.fields().iter().cloned()),
+        Value::Thunk(field) => all(&mut field.known().into_iter()),
+        _ => Ok(()),
+    }
+}
+
 fn are_alike(world: &World, one: &Value, other: &Value, for_order: bool, owed: &mut u64) -> Outcome<bool> {
     *owed += match (one, other) {
         (Value::Text(one), Value::Text(other)) => bytes(one.len().min(other.len())),
+        (Value::Tree(one), Value::Tree(other)) => items(2 * one.size().min(other.size())),
         (Value::Big(one), Value::Big(other)) => one.value.bits().min(other.value.bits()) / 64,
         (Value::Dictionary(one), Value::Dictionary(other)) if one.len() == other.len() => sort(one.len()),
         _ => 0,

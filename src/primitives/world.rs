@@ -13,6 +13,7 @@ use rustc_hash::FxHashMap;
 use super::drafts::Drafts;
 use super::files::Lines;
 use super::work;
+use crate::tree::Tree;
 use crate::value::{Cause, HostType, Outcome, Reader, Stop, Style, Value, Variable, cycles, fail, memory};
 
 /// How far a program may go. Past a limit it stops, and no `try` catches that.
@@ -180,6 +181,11 @@ impl World {
         if work < work::PER_STEP { Ok(()) } else { self.spend_steps(work / work::PER_STEP) }
     }
 
+    /// Pays for going through a tree that the program has made, before it is evaluated.
+    pub fn pay_to_evaluate(&self, tree: &Tree) -> Outcome<()> {
+        self.spend(work::entries(tree.size()))
+    }
+
     #[cold]
     fn spend_steps(&self, steps: u64) -> Outcome<()> {
         let spent = self.steps_spent.get().saturating_add(steps);
@@ -236,7 +242,7 @@ impl World {
             self.reserve(crate::huge::QUOTIENT_ROOM * (big.value.bits() / 8) as usize)?;
         }
         let style = Style { reader, ..self.style() };
-        let shown = value.show_paying(style, &|work| self.spend(work).and_then(|()| self.check_interrupt()))?;
+        let shown = value.show_paying(style, &|work| self.spend(work).and(self.check_interrupt()).and(self.reserve(0)))?;
         self.reserve(if shown.len() > style.limit { usize::MAX } else { 0 }).map(|()| shown)
     }
 

@@ -49,6 +49,7 @@ pub fn term<const N: usize>(head: &str, names: [&str; N], mut fields: [Value; N]
         declared: None,
         is_lazy: false,
         accepts: value::Types::ANY,
+        head: None,
     };
     let named = names.into_iter().enumerate().map(field).collect();
     let constructor = Constructor { head, word, tag: Tag::new(head, N, false), precedence: 110, fields: named };

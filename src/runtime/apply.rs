@@ -145,7 +145,7 @@ impl Matcher<'_> {
                 return Err(self.runtime.not_callable(&self.form, self.site.scope, callee));
             }
             let index = self.value_of(operand)?;
-            let item = callee.index(&index)?;
+            let item = callee.index(crate::primitives::pay_for_key(&self.runtime.world, &index)?)?;
             return self.runtime.settle(item).map(Next::Value);
         };
         let env = callable.env();

@@ -97,6 +97,7 @@ impl Runtime {
             Control::Quote => Value::of_tree(&self.fill(quoted(&call.form, written(0).tree()), &written(0).env())?),
             Control::Evaluate => match value(self, 0)? {
                 Value::Tree(tree) => {
+                    self.world.pay_to_evaluate(&tree)?;
                     self.tables.free_regions_if_due();
                     return Ok(Next::Evaluate(tree, call.site.clone()));
                 }

@@ -341,7 +341,7 @@ impl Runtime {
         if primitive.nature == Nature::Effect {
             self.world.act()?;
         }
-        (primitive.run)(&mut self.world, arguments)
+        primitive.run(&mut self.world, arguments)
     }
 
     /// Applies a rule whose body is not XL.

@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use super::{Next, Runtime, fields_of};
 use crate::context::{Group, Mode, ScopeKind, Slot, SlotKind};
+use crate::primitives::pay_for_key;
 use crate::source::Diagnostic;
 use crate::stack::guarded;
 use crate::syntax::Name;
@@ -87,6 +88,9 @@ impl Runtime {
 
     /// Whether two bindings are one place, or one is a part of the other.
     pub fn overlap(one: &Value, other: &Value) -> bool {
+        if let (Value::Variable(one), Value::Variable(other)) = (one, other) {
+            return Rc::ptr_eq(one, other);
+        }
         let agree = |pair: (&Selector, &Selector)| match pair {
             (Selector::Index(one), Selector::Index(other)) => one.equals(other),
             (Selector::Field(one), Selector::Field(other)) => one == other,
@@ -112,7 +116,9 @@ impl Runtime {
         match (&tree.kind, tree.infix(Name::DOT)) {
             (Kind::Prefix(_, left, index), _) if index.block(Name::SQUARE).is_some() => {
                 if let Some(mut place) = guarded(|| self.place(left, env, false))? {
-                    place.path.push(Selector::Index(self.evaluate(index, env)?));
+                    let index = self.evaluate(index, env)?;
+                    pay_for_key(&self.world, &index)?;
+                    place.path.push(Selector::Index(index));
                     return Ok(Some(place));
                 }
             }

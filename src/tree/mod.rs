@@ -16,8 +16,9 @@ pub use real::show_real;
 pub use render::{Manner, Position, show_binary, show_quoted};
 pub use view::Head;
 
+use crate::memory;
 use crate::source::Span;
-use crate::stack::guarded;
+use crate::stack::{drop_link, guarded};
 use crate::syntax::{Literal, Word};
 
 #[derive(Clone)]
@@ -27,7 +28,11 @@ pub struct Node {
     pub kind: Kind,
     pub span: Span,
     pub origin: Origin,
+    size: u32,
 }
+
+/// What a node that the program has made counts toward the memory limit.
+const NODE_BYTES: usize = size_of::<Node>() + 32;
 
 /// How long a tree lasts, which tells whether it is worth remembering things about it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -101,7 +106,18 @@ impl Tree {
     }
 
     pub fn new(kind: Kind, span: Span, origin: Origin) -> Self {
-        Self(Rc::new(Node { kind, span, origin }))
+        let inside = match &kind {
+            Kind::Infix(_, left, right) | Kind::Prefix(_, left, right) => left.size.saturating_add(right.size),
+            Kind::Postfix(_, child) | Kind::Block(_, child) => child.size,
+            _ => 0,
+        };
+        memory::charge(if origin == Origin::Made { NODE_BYTES } else { 0 });
+        Self(Rc::new(Node { kind, span, origin, size: inside.saturating_add(1) }))
+    }
+
+    /// How many nodes a walk meets, or the most that can be counted. A shared part counts each time.
+    pub fn size(&self) -> usize {
+        self.size as usize
     }
 
     pub fn id(&self) -> NodeId {
@@ -152,9 +168,10 @@ impl Deref for Tree {
 
 impl Drop for Node {
     fn drop(&mut self) {
+        memory::refund(if self.origin == Origin::Made { NODE_BYTES } else { 0 });
         if !matches!(self.kind, Kind::Literal(_) | Kind::Name(_)) {
             let kind = std::mem::replace(&mut self.kind, Kind::Literal(Literal::Integer(0)));
-            guarded(|| drop(kind));
+            drop_link(kind);
         }
     }
 }

@@ -27,6 +27,9 @@ fn real(value: &Value) -> Option<f64> {
 impl Range<'_> {
     /// How many items it has, or the most that can be counted.
     pub fn len(&self) -> Outcome<usize> {
+        if let (&Value::Integer(low), &Value::Integer(high), Value::Integer(1)) = (self.low, self.high, self.step) {
+            return Ok((i128::from(high) - i128::from(low) + 1).clamp(0, i64::MAX.into()) as usize);
+        }
         let is_character = |end: &Value| matches!(end, Value::Character(_));
         let (Some(low), Some(high), Some(step), true) =
             (real(self.low), real(self.high), real(self.step), is_character(self.low) == is_character(self.high))
@@ -142,22 +145,18 @@ impl Value {
     /// be `nil` afterwards, but is as it was if this fails.
     #[inline]
     pub fn index_owned(&mut self, index: &Value) -> Outcome<Value> {
-        if let (Self::List(_), Self::Term(_)) = (&*self, index)
-            && let Some(Range { low: &Self::Integer(low), high, step: Self::Integer(1) }) = index.range()
-        {
-            return self.slice_owned(low, clamped(high)?);
-        }
-        self.index(index)
-    }
-
-    /// The same for `self[low..high]`, where `self` is a list or a text.
-    pub fn slice_owned(&mut self, low: i64, high: i64) -> Outcome<Value> {
-        match self {
-            Self::List(list) => list.keep(clipped(low, high, list.len())),
-            Self::Text(text) => *text = text.slice(clipped(low, high, text.length())),
-            _ => return self.lacks("slices"),
+        match (&mut *self, index) {
+            (Self::List(list), Self::Term(_)) if let Some(kept) = index.positions_in(list.len()) => list.keep(kept),
+            _ => return self.index(index),
         }
         Ok(self.take())
+    }
+
+    /// The positions that a sequence of that length has, if this is a range of small integers without a step.
+    #[inline]
+    pub fn positions_in(&self, length: usize) -> Option<std::ops::Range<usize>> {
+        let (&Self::Integer(low), &Self::Integer(high)) = self.sides(Name::RANGE)? else { return None };
+        Some(clipped(low, high, length))
     }
 
     fn index_any(&self, index: &Value) -> Outcome<Value> {

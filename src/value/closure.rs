@@ -5,14 +5,14 @@
 
 use std::any::Any;
 use std::cell::{Cell, RefCell};
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 
 use smallvec::{SmallVec, smallvec};
 
-use super::{Env, Frame, Lease, ScopeId, Types, Value, cycles, memory};
+use super::{Env, Frame, Lease, ScopeId, Types, Value, Variable, cycles, memory};
 use crate::stack::drop_link;
 use crate::syntax::Word;
-use crate::tree::{Head, Held, Kind, Tree};
+use crate::tree::{Head, Held, Kind, Origin, Tree};
 
 thread_local! {
     static FRAMED: Cell<usize> = const { Cell::new(0) };
@@ -45,7 +45,15 @@ pub struct Template {
     pub first: Option<(Vec<usize>, Rc<dyn Any>)>,
     /// Whether a pattern sees the same in the argument's value as in its tree.
     pub is_term: bool,
+    /// The variable that an argument is the name of.
+    pub variable: Option<Named>,
     pub lease: Lease,
+}
+
+pub enum Named {
+    /// Among the captures.
+    At(usize),
+    OfFile(Weak<Variable>),
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -79,6 +87,15 @@ impl Template {
         tree
     }
 
+    #[inline(always)]
+    fn variable_among(&self, captured: &[Value]) -> Option<Rc<Variable>> {
+        match self.variable.as_ref()? {
+            Named::At(at) if let Value::Variable(variable) = &captured[*at] => Some(variable.clone()),
+            Named::At(_) => None,
+            Named::OfFile(variable) => variable.upgrade(),
+        }
+    }
+
     pub fn env(&self, values: &[Value]) -> Env {
         let (mut frame, mut values) = (self.lease.anchor(), values.iter());
         for captures in self.captures.chunk_by(|one, other| one.scope == other.scope) {
@@ -103,6 +120,20 @@ impl<T> Closure<T> {
             [only] => Captured::from_buf_and_len([only.take(), Value::Nil], 1),
             [first, second] => Captured::from_buf([first.take(), second.take()]),
             _ => values.iter_mut().map(Value::take).collect(),
+        };
+        Self::Flat(template.clone(), captured)
+    }
+
+    /// A flat one, with copies of those values.
+    #[cfg(feature = "native")]
+    #[inline(always)]
+    pub fn copying(template: &Rc<Template>, values: &[Value]) -> Self {
+        let copy = |value| super::Moving::copy_of(value).into_value();
+        let captured = match values {
+            [] => Captured::new(),
+            [only] => Captured::from_buf_and_len([copy(only), Value::Nil], 1),
+            [first, second] => Captured::from_buf([copy(first), copy(second)]),
+            _ => Captured::from_vec(values.to_vec()),
         };
         Self::Flat(template.clone(), captured)
     }
@@ -147,7 +178,14 @@ impl<T> Closure<T> {
     #[inline(always)]
     fn release(&mut self) {
         if let Self::Flat(_, values) = self
-            && values.iter().any(|value| matches!(value, Value::Thunk(_) | Value::Callable(_) | Value::Variable(_)))
+            && values.iter().any(|value| match value {
+                Value::Thunk(thunk) => Rc::strong_count(thunk) <= values.len(),
+                Value::Callable(callable) => Rc::strong_count(callable) <= values.len(),
+                Value::Variable(variable) => {
+                    Rc::strong_count(variable) <= values.len() && !variable.value.try_borrow().is_ok_and(|held| held.is_plain())
+                }
+                _ => false,
+            })
         {
             drop_link(std::mem::take(values));
         }
@@ -158,7 +196,10 @@ impl<T> Closure<T> {
 pub struct Thunk {
     pub closure: Closure<Tree>,
     /// The value, once an evaluation has shown that another would give the same.
-    memo: RefCell<Value>,
+    pub(super) memo: RefCell<Value>,
+    /// When its tree is only a variable, that variable, so that no code has to run.
+    pub variable: Option<Rc<Variable>>,
+    pub(super) watch: cycles::Watch,
     /// A lazy field, which is evaluated once whatever it does.
     pub is_field: bool,
     /// Whether its tree is only a parameter that has a value.
@@ -173,8 +214,31 @@ impl Thunk {
     #[inline(always)]
     pub fn of(closure: Closure<Tree>) -> Self {
         closure.count(size_of::<Self>(), 1);
-        let (memo, chain) = (Value::Unset.into(), Cell::default());
-        Self { closure, memo, is_field: false, is_settled: false, behind: None, chain }
+        let (memo, (variable, watch, behind, chain)) = (Value::Unset.into(), Default::default());
+        Self { closure, memo, variable, watch, is_field: false, is_settled: false, behind, chain }
+    }
+
+    /// The length of the chain that ends in a thunk with those captures.
+    #[inline(always)]
+    pub fn chain_after(captured: &[Value]) -> u16 {
+        let chain = |value: &Value| if let Value::Thunk(thunk) = value { thunk.original().chain.get() } else { 0 };
+        captured.iter().map(chain).max().unwrap_or(0).saturating_add(1)
+    }
+
+    /// An argument that compiled code passes, which ends a chain of that length.
+    #[inline(always)]
+    pub fn argument(closure: Closure<Tree>, chain: u16) -> Rc<Self> {
+        let mut thunk = Self::of(closure);
+        thunk.variable = thunk.closure.flat().and_then(|(template, captured)| template.variable_among(captured));
+        thunk.chain.set(chain);
+        Rc::new(thunk)
+    }
+
+    #[inline(always)]
+    pub fn field(closure: Closure<Tree>) -> Rc<Self> {
+        let mut thunk = Self::of(closure);
+        thunk.is_field = true;
+        Rc::new(thunk)
     }
 
     pub fn new(tree: Tree, env: Env) -> Self {
@@ -216,11 +280,11 @@ impl Thunk {
         Some(self.memo.borrow().clone()).filter(|value| !value.is_unset())
     }
 
-    /// Whether it is an argument that has to be evaluated for its value.
+    /// Whether it has to be evaluated for its value.
     #[cfg(feature = "native")]
     #[inline(always)]
     pub fn is_pending(&self) -> bool {
-        !self.is_field && self.memo.borrow().is_unset()
+        self.memo.borrow().is_unset()
     }
 
     pub fn has_failed(&self) -> bool {
@@ -236,36 +300,50 @@ impl Thunk {
     }
 
     pub fn remember(self: &Rc<Self>, value: Value) {
-        if self.is_field && cycles::may_close_cycle(&value) {
+        if self.is_field && cycles::may_close_cycle(&value) && self.watch.get() == 0 {
             cycles::watch_field(self);
         }
         self.memo.replace(value);
-    }
-
-    pub(super) fn memo(&self) -> &RefCell<Value> {
-        &self.memo
     }
 }
 
 impl Drop for Thunk {
     #[inline]
     fn drop(&mut self) {
+        cycles::unwatch(&self.watch);
+        self.variable = None;
         self.closure.count(size_of::<Self>(), -1);
         self.closure.release();
     }
 }
 
 impl Value {
+    /// Whether no program can tell it from a copy: it has no code, host's value or NaN in it.
+    pub fn is_data(&self) -> bool {
+        !self.has_within(&|part| match part {
+            Self::Real(real) => real.is_nan(),
+            Self::Tree(tree) => tree.origin != Origin::Written,
+            _ => !(Types::ANY - Types::CALLABLE - Types::HOST - Types::ERROR).admits(part),
+        })
+    }
+
     /// Whether it holds a callable or a lazy field whose scope is such, however deep.
     pub fn has_code_in(&self, is_such: &dyn Fn(ScopeId) -> bool) -> bool {
+        self.has_within(&|part| match part {
+            Self::Callable(callable) => is_such(callable.closure.scope()),
+            Self::Thunk(field) => is_such(field.closure.scope()),
+            _ => false,
+        })
+    }
+
+    fn has_within(&self, is_such: &dyn Fn(&Value) -> bool) -> bool {
         let (mut waiting, mut seen) = (vec![self.clone()], rustc_hash::FxHashSet::default());
         while let Some(value) = waiting.pop() {
             match &value {
-                Self::Callable(callable) if is_such(callable.closure.scope()) => return true,
-                Self::Thunk(field) if is_such(field.closure.scope()) => return true,
+                _ if is_such(&value) => return true,
                 Self::Term(term) if seen.insert(term.address()) => waiting.extend_from_slice(term.fields()),
                 Self::List(list) if seen.insert(list.address()) => {
-                    waiting.extend(list.iter().filter(cycles::may_close_cycle))
+                    waiting.extend(list.iter().filter(|item| cycles::may_close_cycle(item) || is_such(item)))
                 }
                 Self::Dictionary(entries) if seen.insert(entries.address()) => {
                     waiting.extend(entries.unsorted().into_iter().flat_map(<[Value; 2]>::from))

@@ -44,6 +44,11 @@ impl Hash for Key {
         match &self.0 {
             Value::Integer(value) => hasher.write_i64(*value),
             Value::Text(text) => hasher.write_u64(text.hash()),
+            // Most other keys are pairs of numbers, and those need no guard on the stack.
+            Value::Term(term) if term.fields().iter().all(|field| matches!(field, Value::Integer(_) | Value::Text(_))) => {
+                term.fields().iter().for_each(|field| Key::of(field).hash(hasher));
+                hasher.write_u32(term.constructor().word.name.index());
+            }
             other => hash(other, hasher),
         }
     }
@@ -87,12 +92,22 @@ impl Value {
             (Self::Text(one), Self::Text(other)) => one == other,
             (Self::Term(one), Self::Term(other)) if !one.tag().shares_head(other.tag()) => false,
             (Self::Term(one), Self::Term(other)) if one.fields().is_empty() => other.fields().is_empty(),
+            (&Self::Character(one), Self::Text(other)) | (Self::Text(other), &Self::Character(one)) => {
+                other.length() == 1 && other.starts_with(one)
+            }
             _ => equal(self, other, false),
         }
     }
 
     /// XL's `<`. The outer `None` is for values that have no order, the inner for a NaN.
     pub fn order(&self, other: &Value) -> Option<Option<Ordering>> {
+        // Most tuples are decided by their first items.
+        let first = self.sides(Name::COMMA).zip(other.sides(Name::COMMA));
+        if let Some(((one, _), (other, _))) = first
+            && let Some(decided) = scalar_order(one, other).filter(|order| *order != Some(Ordering::Equal))
+        {
+            return Some(decided);
+        }
         let items = |one: &mut dyn Iterator<Item = Value>, other: &mut dyn Iterator<Item = Value>| loop {
             match (one.next(), other.next()) {
                 (Some(one), Some(other)) => match guarded(|| one.order(&other)) {
@@ -116,7 +131,8 @@ impl Value {
     /// The order of a dictionary's keys, which any two values have.
     pub fn total_order(&self, other: &Value) -> Ordering {
         let all = |one: &[Value], other: &[Value]| {
-            let first = one.iter().zip(other).map(|(a, b)| guarded(|| a.total_order(b))).find(|order| order.is_ne());
+            let order = |(a, b): (&Value, &Value)| if a.is_plain() { a.total_order(b) } else { guarded(|| a.total_order(b)) };
+            let first = one.iter().zip(other).map(order).find(|order| order.is_ne());
             first.unwrap_or(one.len().cmp(&other.len()))
         };
         let flat = |entries: Vec<(Value, Value)>| entries.into_iter().flat_map(<[Value; 2]>::from).collect::<Vec<_>>();
@@ -180,7 +196,7 @@ fn scalar_order(one: &Value, other: &Value) -> Option<Option<Ordering>> {
 }
 
 fn equal(one: &Value, other: &Value, as_keys: bool) -> bool {
-    let inner = |one: &Value, other: &Value| guarded(|| equal(one, other, as_keys));
+    let inner = |one: &Value, other: &Value| equal_parts(one, other, as_keys);
     match (one, other) {
         (Value::Nil, Value::Nil) => true,
         (Value::Real(one), Value::Real(other)) => one == other || (as_keys && one.is_nan() && other.is_nan()),
@@ -206,6 +222,15 @@ fn equal(one: &Value, other: &Value, as_keys: bool) -> bool {
     }
 }
 
+#[inline]
+fn equal_parts(one: &Value, other: &Value, as_keys: bool) -> bool {
+    match (one, other) {
+        (Value::Integer(one), Value::Integer(other)) => one == other,
+        (Value::Text(one), Value::Text(other)) => one == other,
+        _ => guarded(|| equal(one, other, as_keys)),
+    }
+}
+
 fn equal_terms<'a>(mut one: &'a Term, mut other: &'a Term, as_keys: bool) -> bool {
     while one.tag().shares_shape(other.tag()) {
         let (Some((last, first)), Some((other_last, others))) =
@@ -213,7 +238,7 @@ fn equal_terms<'a>(mut one: &'a Term, mut other: &'a Term, as_keys: bool) -> boo
         else {
             return true;
         };
-        let inner = |one, other| guarded(|| equal(one, other, as_keys));
+        let inner = |one, other| equal_parts(one, other, as_keys);
         match (last, other_last) {
             _ if one.address() == other.address() => return true,
             _ if !first.iter().zip(others).all(|(one, other)| inner(one, other)) => return false,

@@ -18,7 +18,6 @@ enum Watched {
 }
 
 const LEAST_GROWTH: usize = 4 << 20;
-const WATCH_COST: usize = 96;
 
 thread_local! {
     static WATCHED: RefCell<Vec<Watched>> = const { RefCell::new(Vec::new()) };
@@ -33,18 +32,38 @@ pub fn may_close_cycle(value: &Value) -> bool {
     LINKED.admits(value)
 }
 
-fn watch(watched: Watched) {
-    // A watched allocation outlives its last holder until the next collection.
-    memory::charge(WATCH_COST);
-    WATCHED.with_borrow_mut(|all| all.push(watched));
+/// A variable's or a field's position in the list, from 1, or 0 if it is not watched.
+pub type Watch = Cell<usize>;
+
+fn watch(watched: Watched, position: &Watch) {
+    WATCHED.with_borrow_mut(|all| {
+        all.push(watched);
+        position.set(all.len());
+    });
 }
 
 pub fn watch_variable(variable: &Rc<Variable>) {
-    watch(Watched::Variable(Rc::downgrade(variable)));
+    watch(Watched::Variable(Rc::downgrade(variable)), &variable.watch);
 }
 
 pub fn watch_field(thunk: &Rc<Thunk>) {
-    watch(Watched::Field(Rc::downgrade(thunk)));
+    watch(Watched::Field(Rc::downgrade(thunk)), &thunk.watch);
+}
+
+/// Takes what is being freed off the list, which would otherwise keep its memory.
+#[inline]
+pub fn unwatch(watch: &Watch) {
+    let Some(at) = watch.get().checked_sub(1) else { return };
+    // At the thread's end there is no list.
+    let _ = WATCHED.try_with(|all| {
+        let mut all = all.borrow_mut();
+        all.swap_remove(at);
+        match all.get(at) {
+            Some(Watched::Variable(moved)) => moved.upgrade().map(|moved| moved.watch.set(at + 1)),
+            Some(Watched::Field(moved)) => moved.upgrade().map(|moved| moved.watch.set(at + 1)),
+            None => None,
+        }
+    });
 }
 
 /// Collects each time that memory has doubled, which keeps the cost in proportion to what was allocated.
@@ -57,14 +76,11 @@ pub fn collect_if_due() {
 pub fn collect() {
     let mut graph = Graph::default();
     let _ = WATCHED.try_with(|watched| {
-        watched.borrow_mut().retain(|watched| {
-            let value = match watched {
-                Watched::Variable(variable) => variable.upgrade().map(Value::Variable),
-                Watched::Field(thunk) => thunk.upgrade().map(Value::Thunk),
-            };
-            value.as_ref().map_or_else(|| memory::refund(WATCH_COST), |value| _ = graph.add(value));
-            value.is_some()
-        });
+        let value = |watched: &Watched| match watched {
+            Watched::Variable(variable) => variable.upgrade().map(Value::Variable),
+            Watched::Field(thunk) => thunk.upgrade().map(Value::Thunk),
+        };
+        watched.borrow().iter().filter_map(value).for_each(|value| _ = graph.add(&value));
     });
     graph.free_garbage();
     drop(graph);
@@ -106,7 +122,8 @@ fn visit_references(value: &Value, visit: &mut dyn FnMut(&Value)) {
         }
         Value::Thunk(thunk) => {
             thunk.closure.visit(visit);
-            visit(&thunk.memo().borrow());
+            visit(&thunk.memo.borrow());
+            thunk.variable.iter().for_each(|variable| visit(&Value::Variable(variable.clone())));
             thunk.behind.iter().for_each(|behind| visit(&Value::Thunk(behind.clone())));
         }
         Value::Place(place) => {
@@ -218,7 +235,7 @@ impl Graph {
         for (object, _) in self.objects.iter().zip(is_live).filter(|(_, is_live)| !is_live) {
             match object {
                 Object::Value(Value::Variable(variable)) => drop(variable.take()),
-                Object::Value(Value::Thunk(thunk)) => drop(thunk.memo().replace(Value::Unset)),
+                Object::Value(Value::Thunk(thunk)) => drop(thunk.memo.replace(Value::Unset)),
                 _ => {}
             }
         }

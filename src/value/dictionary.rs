@@ -197,6 +197,20 @@ impl Dictionary {
         }
     }
 
+    /// The place of a key's value, if the table is flat and this is its only holder. With `adds`, a new key gets `nil`.
+    #[cfg(feature = "native")]
+    #[inline]
+    pub fn place(&mut self, key: &Value, adds: bool) -> Option<*mut Value> {
+        let Entries::Flat(entries, _) = &mut Rc::get_mut(&mut self.0)?.get_mut().entries else { return None };
+        match entries.get_mut(key) {
+            None if adds => {
+                self.put(key, Value::Nil);
+                self.get_mut(key).map(std::ptr::from_mut)
+            }
+            found => found.map(std::ptr::from_mut),
+        }
+    }
+
     #[inline]
     pub fn insert(&mut self, key: Value, value: Value) {
         self.put(&key, value);

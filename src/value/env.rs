@@ -96,15 +96,15 @@ pub struct Variable {
     pub accepts: Types,
     _lease: Lease,
     pub is_initialising: Cell<bool>,
-    pub(super) is_watched: Cell<bool>,
+    pub(super) watch: cycles::Watch,
 }
 
 impl Variable {
     #[inline]
     pub fn new(declared: (ScopeId, u32), accepts: Types, lease: Lease, value: Value) -> Rc<Self> {
         memory::charge(size_of::<Self>() + 16);
-        let (is_initialising, is_watched) = Default::default();
-        Rc::new(Self { value: value.into(), declared, accepts, _lease: lease, is_initialising, is_watched })
+        let (is_initialising, watch) = Default::default();
+        Rc::new(Self { value: value.into(), declared, accepts, _lease: lease, is_initialising, watch })
     }
 
     #[inline(always)]
@@ -118,19 +118,23 @@ impl Variable {
     }
 
     pub fn set(self: &Rc<Self>, value: Value) {
-        self.set_to(&value);
+        let old = self.contents(&value).take();
+        self.value.replace(value);
+        drop(old);
     }
 
+    /// The same, for a caller that is one of its holders. If that is the only one, the value cannot lead back to it.
     #[inline(always)]
-    pub fn set_to(self: &Rc<Self>, value: &Value) {
-        let old = Moving::copy_of(value).swap(&mut self.contents(value));
+    pub fn set_counted(self: &Rc<Self>, value: &Value) {
+        let stored = if Rc::strong_count(self) == 1 { const { &Value::Nil } } else { value };
+        let old = Moving::copy_of(value).swap(&mut self.contents(stored));
         old.release();
     }
 
     /// The contents, for a change that stores `stored` somewhere in them.
     #[inline(always)]
     pub fn contents(self: &Rc<Self>, stored: &Value) -> std::cell::RefMut<'_, Value> {
-        if cycles::may_close_cycle(stored) && !self.is_watched.replace(true) {
+        if cycles::may_close_cycle(stored) && self.watch.get() == 0 {
             cycles::watch_variable(self);
         }
         self.value.borrow_mut()
@@ -143,6 +147,7 @@ impl Variable {
 
 impl Drop for Variable {
     fn drop(&mut self) {
+        cycles::unwatch(&self.watch);
         memory::refund(size_of::<Self>() + 16);
     }
 }

@@ -3,10 +3,12 @@
 //! An owner's payload is the address of a block that starts with the number of its holders. For an `Rc` that is how the
 //! standard library lays it out today, so that is checked before any code is made.
 
+use std::cell::RefCell;
+use std::mem::offset_of;
 use std::rc::Rc;
 use std::sync::LazyLock;
 
-use super::{Callable, List, Tag, Text, Types, Value, Variable};
+use super::{Callable, List, Tag, Text, Thunk, Types, Value, Variable};
 
 /// The two counts before what an `Rc` holds.
 const COUNTS: usize = 2 * size_of::<usize>();
@@ -43,7 +45,7 @@ impl Text {
 pub struct VariableLayout {
     pub value: usize,
     pub accepts: usize,
-    pub is_watched: usize,
+    pub watch: usize,
 }
 
 impl Variable {
@@ -51,11 +53,22 @@ impl Variable {
         static LAYOUT: LazyLock<VariableLayout> = LazyLock::new(|| {
             let sample = Variable::new(Default::default(), Types::ANY, Default::default(), Value::Nil);
             let parts =
-                [sample.value.as_ptr().addr(), (&raw const sample.accepts).addr(), sample.is_watched.as_ptr().addr()];
-            let [value, accepts, is_watched] = parts.map(|address| address - block_of(&sample));
-            VariableLayout { value, accepts, is_watched }
+                [sample.value.as_ptr().addr(), (&raw const sample.accepts).addr(), sample.watch.as_ptr().addr()];
+            let [value, accepts, watch] = parts.map(|address| address - block_of(&sample));
+            VariableLayout { value, accepts, watch }
         });
         *LAYOUT
+    }
+}
+
+impl Thunk {
+    /// Each holds the address of a block, or 0.
+    pub const BEHIND: usize = COUNTS + offset_of!(Thunk, behind);
+    pub const VARIABLE: usize = COUNTS + offset_of!(Thunk, variable);
+
+    pub fn memo_offset() -> usize {
+        let sample = RefCell::new(Value::Nil);
+        COUNTS + offset_of!(Thunk, memo) + sample.as_ptr().addr() - (&raw const sample).addr()
     }
 }
 

@@ -80,7 +80,23 @@ fn weight(values: &Vec<Value>) -> usize {
     96 + values.capacity() * size_of::<Value>()
 }
 
+#[cfg(feature = "native")]
+pub enum Change<'a> {
+    Push(&'a Value),
+    Keep(Range<usize>),
+}
+
 impl Flat {
+    #[inline]
+    fn push(&mut self, value: Value) {
+        let is_full = self.values.len() == self.values.capacity();
+        self.values.push(value);
+        if is_full {
+            self.charge.change(weight(&self.values));
+        }
+    }
+
+    #[inline]
     fn keep(&mut self, range: Range<usize>) {
         let start = self.vacant + range.start;
         self.values.truncate(self.vacant + range.end);
@@ -129,6 +145,7 @@ impl Items {
 impl Drop for Items {
     fn drop(&mut self) {
         match self {
+            Self::Flat(flat) if flat.values.iter().all(Value::is_plain) => flat.values.drain(..).for_each(std::mem::forget),
             Self::Flat(flat) => drop_link(std::mem::take(&mut flat.values)),
             Self::Persistent(items, _) => drop_link(std::mem::take(&mut **items)),
             Self::Unbuilt(unbuilt) => drop_link(std::mem::replace(unbuilt, Box::new(()))),
@@ -308,14 +325,33 @@ impl List {
 
     #[inline]
     pub fn push(&mut self, value: Value) {
-        let flat = |flat: &mut Flat, value| {
-            let is_full = flat.values.len() == flat.values.capacity();
-            flat.values.push(value);
-            if is_full {
-                flat.charge.change(weight(&flat.values));
+        self.edit(value, Flat::push, Vector::push_back);
+    }
+
+    /// Appends to a flat list that has room, for all its holders to see. Tells whether it has.
+    #[cfg(feature = "native")]
+    #[inline(always)]
+    pub fn push_in_place(&self, value: &Value) -> bool {
+        let Items::Flat(Flat { values, .. }) = &mut *self.0.items.borrow_mut() else { return false };
+        let has_room = values.len() < values.capacity();
+        if has_room {
+            values.push(Moving::copy_of(value).into_value());
+            [&self.0.flat_length, &self.0.length].into_iter().for_each(|length| length.set(length.get() + 1));
+        }
+        has_room
+    }
+
+    /// Changes a flat list, for all its holders to see. Tells whether it is one.
+    #[cfg(feature = "native")]
+    pub fn change_in_place(&self, change: Change) -> bool {
+        self.0.change(|items| {
+            let Items::Flat(flat) = items else { return false };
+            match change {
+                Change::Push(value) => flat.push(value.clone()),
+                Change::Keep(range) => flat.keep(range),
             }
-        };
-        self.edit(value, flat, Vector::push_back);
+            true
+        })
     }
 
     /// Takes time for the shorter of the two.

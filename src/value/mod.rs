@@ -13,7 +13,6 @@ mod key_order;
 mod layout;
 mod ledger;
 mod list;
-pub mod memory;
 mod moving;
 mod persistent;
 mod show;
@@ -28,9 +27,10 @@ use std::rc::Rc;
 
 use num_bigint::BigInt;
 
+pub(crate) use crate::memory;
 pub use access::NO_LIST;
 pub use closure::{
-    Callable, Capture, Captured, Closure, Code, Hole, Target, Template, Thunk, Written, has_framed_closures,
+    Callable, Capture, Captured, Closure, Code, Hole, Named, Target, Template, Thunk, Written, has_framed_closures,
 };
 pub use compare::Key;
 pub use dictionary::Dictionary;
@@ -40,6 +40,8 @@ pub use host::{Abilities, HostType, HostValue};
 pub use key_order::Part;
 #[cfg(feature = "native")]
 pub use layout::{block_of, is_as_described};
+#[cfg(feature = "native")]
+pub use list::Change;
 pub use list::{List, Unbuilt};
 pub use moving::Moving;
 pub use show::{Reader, Style};

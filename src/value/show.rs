@@ -6,7 +6,7 @@ use crate::tree::Origin;
 use std::fmt::Write;
 use std::rc::Rc;
 
-use super::{Outcome, Stop, Target, Term, Value};
+use super::{Outcome, Stop, Target, Term, Value, memory};
 use crate::huge::{Pieces, digits_work};
 use crate::stack::guarded;
 use crate::syntax::{Literal, Name, Table};
@@ -18,7 +18,10 @@ const NEGATION: u16 = 370;
 const ASSIGNMENT: u16 = 85;
 /// The work of showing one byte, and how many bytes are paid for at once.
 const BYTE_WORK: u64 = 4;
+const NODE_WORK: u64 = 32;
 const BYTES_ON_CREDIT: usize = 1 << 14;
+/// Roughly the stack that showing one value inside another takes, which counts as memory.
+const NESTING_COST: usize = 400;
 
 /// Who the text is for.
 #[derive(Clone, Copy, PartialEq)]
@@ -264,6 +267,7 @@ impl<'a> Writer<'a> {
         let number = |writer: &mut Self, text: &str| {
             writer.bracketed(text.starts_with('-') && NEGATION < least, |writer| writer.out.push_str(text));
         };
+        let _stack = memory::Charge::new(NESTING_COST);
         guarded(|| match value {
             Value::Nil => self.out.push_str("nil"),
             Value::Boolean(value) => self.out.push_str(if *value { "true" } else { "false" }),
@@ -323,6 +327,10 @@ impl<'a> Writer<'a> {
 
     fn tree(&mut self, tree: &Tree, least: u16) {
         let style = self.style;
+        self.stop = (self.pay)(tree.size().min(style.limit) as u64 * NODE_WORK).err();
+        if self.stop.is_some() {
+            return;
+        }
         // Inside another value, a tree that is not quoted would be evaluated.
         let is_quoted = style.reader == Reader::Context || (style.reader == Reader::Parser && least > 0);
         let respell = |part: &Tree, is_statement| respelt(part, is_statement, style, is_quoted);

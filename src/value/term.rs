@@ -89,6 +89,15 @@ pub struct Field {
     pub is_lazy: bool,
     /// The kinds of value that it takes as they are.
     pub accepts: Types,
+    /// The head of the terms that it takes, if that is its type.
+    pub head: Option<Head>,
+}
+
+impl Field {
+    /// Whether the value is of its type, as far as a look can tell.
+    pub fn takes(&self, value: &Value) -> bool {
+        self.accepts.admits(value) || matches!(value, Value::Term(term) if Some(term.constructor().head) == self.head)
+    }
 }
 
 impl Constructor {

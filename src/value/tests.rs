@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 
 use super::{Dictionary, List, Part, Text, Value, memory};
+use crate::syntax::Name;
+use crate::tree::Head;
 
 /// Gives `step` one of a few versions at a time, and checks that all their memory is refunded.
 fn with_versions<T: Clone>(start: impl Fn(&mut Rng) -> T, step: impl Fn(&mut Rng, &mut T), check: impl Fn(&T)) {
@@ -91,13 +93,10 @@ fn lists_agree_with_vectors() {
 #[test]
 fn a_list_with_one_holder_is_sliced_in_place() {
     let mut list = Value::list((0..1000).map(Value::Integer).collect());
-    let allocated = allocation_counter::measure(|| {
-        for length in (700..1000).rev() {
-            list = if length % 2 == 0 { list.slice_owned(1, i64::MAX) } else { list.slice_owned(0, length - 1) }
-                .ok()
-                .unwrap();
-        }
-    });
+    let constructor = super::Constructor { head: Head::Infix(Name::RANGE), word: Name::RANGE.word(), tag: super::Tag::new(Head::Infix(Name::RANGE), 2, false), precedence: 0, fields: Vec::new() }.into();
+    let range = |ends: [i64; 2]| Value::Term(super::Term::new(&constructor, &mut ends.map(Value::Integer)));
+    let ranges: Vec<Value> = (700..1000).rev().map(|length| range(if length % 2 == 0 { [1, i64::MAX] } else { [0, length - 1] })).collect();
+    let allocated = allocation_counter::measure(|| ranges.iter().for_each(|range| list = list.index_owned(range).ok().unwrap()));
     assert_eq!(
         (allocated.count_total, list.length().ok(), list.item(0).as_ref().map(number)),
         (0, Some(700), Some(150))

@@ -71,13 +71,19 @@ impl Buffer {
         address.addr() - self.address(0).addr()
     }
 
-    /// Appends, if `end` is where the contents end and there is room.
+    /// Whether `end` is where the contents end, and that many more bytes fit.
+    fn has_room(&self, end: usize, more: usize) -> bool {
+        // SAFETY: no reference to the vector itself outlives a call.
+        let bytes = unsafe { &*self.bytes.get() };
+        bytes.len() == end && bytes.capacity() - end >= more
+    }
+
+    /// Appends, if there is room after `end`.
     fn extend(&self, end: usize, more: &str) -> bool {
-        // SAFETY: no other reference to the vector itself outlives a call, and only spare capacity is written.
-        let bytes = unsafe { &mut *self.bytes.get() };
-        let fits = bytes.len() == end && bytes.capacity() - end >= more.len();
+        let fits = self.has_room(end, more.len());
         if fits {
-            bytes.extend_from_slice(more.as_bytes());
+            // SAFETY: no other reference to the vector itself outlives a call, and only spare capacity is written.
+            unsafe { &mut *self.bytes.get() }.extend_from_slice(more.as_bytes());
         }
         fits
     }
@@ -159,36 +165,54 @@ impl Text {
         self.0.characters == self.0.bytes
     }
 
-    /// Appends, in place if this is the only holder and there is room.
+    /// The bytes that appending that many would allocate.
+    pub fn growth(&self, more: usize) -> usize {
+        match &self.0.storage {
+            Storage::Shared(buffer, _) if buffer.has_room(buffer.offset_of(self.0.start.get()) + self.len(), more) => 0,
+            _ => self.len() + self.len() / 2 + more,
+        }
+    }
+
+    /// Appends if this is the only holder and there is room, and tells whether it has.
+    #[inline]
+    pub fn push_in_place(&mut self, more: &str) -> bool {
+        let (old, start) = (self.len(), self.0.start.get());
+        let Some(data) = Rc::get_mut(&mut self.0) else { return false };
+        let has_fitted = match &mut data.storage {
+            Storage::Inline(inline) => {
+                let room = inline.get_mut(old..old + more.len()).map(|room| room.copy_from_slice(more.as_bytes()));
+                data.start.set(inline.as_ptr());
+                room.is_some()
+            }
+            Storage::Shared(buffer, before) => {
+                let end = buffer.offset_of(start) + old;
+                if let Some(own) = Rc::get_mut(buffer) {
+                    own.truncate(end, *before + data.characters);
+                }
+                buffer.extend(end, more)
+            }
+        };
+        if has_fitted {
+            (data.bytes, data.characters, data.hash) = (old + more.len(), data.characters + count(more), Cell::new(0));
+        }
+        has_fitted
+    }
+
     pub fn push(&mut self, more: &str) {
+        if !self.push_in_place(more) {
+            *self = self.followed_by(more);
+        }
+    }
+
+    pub fn followed_by(&self, more: &str) -> Self {
         let (old, start) = (self.len(), self.0.start.get());
         let (bytes, characters) = (old + more.len(), self.length() + count(more));
-        if let Some(data) = Rc::get_mut(&mut self.0) {
-            let has_fitted = match &mut data.storage {
-                Storage::Inline(inline) => {
-                    let room = inline.get_mut(old..bytes).map(|room| room.copy_from_slice(more.as_bytes()));
-                    data.start.set(inline.as_ptr());
-                    room.is_some()
-                }
-                Storage::Shared(buffer, before) => {
-                    let end = buffer.offset_of(start) + old;
-                    if let Some(own) = Rc::get_mut(buffer) {
-                        own.truncate(end, *before + data.characters);
-                    }
-                    buffer.extend(end, more)
-                }
-            };
-            if has_fitted {
-                (data.bytes, data.characters, data.hash) = (bytes, characters, Cell::new(0));
-                return;
-            }
-        }
-        *self = match &self.0.storage {
+        match &self.0.storage {
             Storage::Shared(buffer, before) if buffer.extend(buffer.offset_of(start) + old, more) => {
                 Self::of(Storage::Shared(buffer.clone(), *before), start, bytes, characters)
             }
             _ => Self::joined(self, more, characters, old / 2 + INLINE),
-        };
+        }
     }
 
     /// The byte at which a character starts; the end if there is no such character.

@@ -86,7 +86,8 @@ function start(command) {
   stopButton.disabled = false;
   job.start(request, (message) => {
     if (message.kind === "text") {
-      if (!unshown) requestAnimationFrame(showOutput);
+      // Each drawing lays all the output out again, so the more there is, the longer the next one waits.
+      if (!unshown) setTimeout(showOutput, byId("output").offsetHeight / 500);
       unshown += message.text;
     } else if (message.kind === "page") {
       showPage(message.text);

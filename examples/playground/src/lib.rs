@@ -9,6 +9,8 @@ use xl::{Engine, Error, Report, Severity, Source};
 const MEMORY: usize = 512 << 20;
 /// In bytes. More text than this would make the page crawl.
 const MOST_TEXT: usize = 1 << 20;
+/// A message takes the page about as long as this much text does, however short it is.
+const LEAST_COST: usize = 16;
 
 #[link(wasm_import_module = "worker")]
 unsafe extern "C" {
@@ -47,7 +49,8 @@ struct Text(usize);
 
 impl Write for Text {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0 = self.0.checked_sub(bytes.len()).ok_or(io::Error::other("the playground shows at most 1 MB"))?;
+        let left = self.0.checked_sub(bytes.len().max(LEAST_COST));
+        self.0 = left.ok_or(io::Error::other("the playground shows at most 1 MB, and less in small pieces"))?;
         post(&json!({ "kind": "text", "text": String::from_utf8_lossy(bytes) }));
         Ok(bytes.len())
     }

@@ -50,6 +50,7 @@ fn constructor((name, _, fields, arity): &Shape) -> Rc<Constructor> {
         declared: None,
         is_lazy: false,
         accepts,
+        head: None,
     };
     let fields = fields.iter().enumerate().map(field).collect();
     Rc::new(Constructor { head, word, tag: Tag::new(head, *arity, false), precedence: 0, fields })

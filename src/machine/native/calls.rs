@@ -13,7 +13,7 @@ use super::emitter::Emitter;
 use super::helpers::{self, Guess};
 use super::objects::CALLABLE;
 use super::slots::{Held, PAYLOAD, SIZE, Tags};
-use crate::ir::{Link, Note, Op, Unit};
+use crate::ir::{Kept, Link, Note, Op, Unit};
 use crate::value::{Callable, Types};
 
 /// One way to do an operation quickly. Its guards come before any change that it makes.
@@ -25,6 +25,8 @@ pub enum Path {
     Equal(Tags),
     /// For a first operand with those tags.
     Object(Tags),
+    /// Rust does it, on operands that are lent.
+    Lent,
     /// To that version, if the link needs the one with that key.
     Link([usize; 2], Rc<Unit>),
 }
@@ -42,6 +44,7 @@ impl Emitter<'_, '_> {
                 Path::Arithmetic(tags) => self.arithmetic(operation, *tags),
                 Path::Equal(tags) => self.equal(operation, *tags),
                 Path::Object(tags) => self.object(operation, *tags),
+                Path::Lent => self.lend(operation),
                 Path::Link(key, unit) => self.link(operation, *key, unit),
             };
             if goes_on && paths.len() == 1 && (self.failed.is_none() || !self.has_missed(operation)) {
@@ -67,17 +70,25 @@ impl Emitter<'_, '_> {
 
     /// Whether the fast paths are known not to be enough.
     fn has_missed(&self, operation: &Operation) -> bool {
-        let is_arithmetic = operation.shortcut().is_some() && !operation.is_equality();
+        let is_arithmetic = operation.shortcut().is_some() && !matches!(operation.op, Op::Primitive(_));
         self.seen() & (Seen::MISSED | if is_arithmetic { Seen::SLOW } else { 0 }) != 0
     }
 
     fn paths(&mut self, operation: &Operation) -> Vec<Path> {
         match &operation.op {
-            _ if operation.shortcut().is_some() => self.arithmetic_paths(operation),
+            op if operation.shortcut().is_some() => {
+                let is_lent = self.seen() & Seen::SLOW != 0 && self.plan.guesses && self.may_lend(op);
+                self.arithmetic_paths(operation).into_iter().chain(is_lent.then_some(Path::Lent)).collect()
+            }
             Op::Link(link) if link.path.len() == 1 && self.plan.guesses => {
                 link.cache.borrow().iter().map(|(key, unit)| Path::Link(*key, unit.clone())).collect()
             }
-            _ => self.object_paths(operation),
+            op => {
+                let paths = self.object_paths(operation);
+                // An index has its own paths for an integer, and most are one.
+                let is_other = paths.is_empty() || self.has_missed(operation);
+                paths.into_iter().chain((is_other && self.may_lend(op)).then_some(Path::Lent)).collect()
+            }
         }
     }
 
@@ -86,6 +97,13 @@ impl Emitter<'_, '_> {
         let result = match &operation.op {
             // A shortcut only saves the call.
             Op::Call(unit, _) => return self.call(operation, unit),
+            Op::Shared(unit) if let Kept::Never = *unit.result.borrow() => return self.call(operation, unit),
+            Op::Shared(unit) if let Kept::Value(value) = &*unit.result.borrow() => {
+                let held = self.constant(value);
+                self.keeps.push(Rc::new(value.clone()));
+                self.put(operation.to, held);
+                return true;
+            }
             Op::Primitive(primitive) => {
                 self.pass(&operation.operands);
                 let arguments = [&site(self)[..], &[self.address(*primitive)]].concat();

@@ -1,4 +1,4 @@
-//! The fast paths of the operations on lists, texts and dictionaries, and of assigning to a part.
+//! The fast paths that read lists, texts and ranges.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I32};
@@ -7,47 +7,29 @@ use cranelift_codegen::ir::{InstBuilder, Value as Word};
 use super::super::code::{Operand, Operation};
 use super::emitter::Emitter;
 use super::objects::part_of;
-use super::slots::{Held, Holder, SIZE, Tags};
-use crate::ir::{Op, Step};
-use crate::value::{List, Term, Text, Types, Variable};
+use super::slots::{Held, SIZE, Tags};
+use crate::ir::{Arithmetic, Op};
+use crate::syntax::Name;
+use crate::tree::Head;
+use crate::value::{List, Tag, Term, Text, Types};
 
-const LIST: Tags = Tags::of(Types::LIST);
-const TEXT: Tags = Tags::of(Types::TEXT);
-const DICTIONARY: Tags = Tags::of(Types::DICTIONARY);
-const VARIABLE: Tags = Tags::of(Types::VARIABLE);
+pub const LIST: Tags = Tags::of(Types::LIST);
+pub const TEXT: Tags = Tags::of(Types::TEXT);
 
 impl Emitter<'_, '_> {
-    pub fn collection_paths(&self, operation: &Operation) -> &'static [Tags] {
-        let is_direct = |path: &[Step]| {
-            let is_known = |step: &Step| matches!(step, Step::Field(name) if self.known_field(*name).is_some());
-            let is_plain =
-                |(at, step): (usize, &Step)| *step == Step::Index || (at + 1 == path.len() && is_known(step));
-            operation.operands.len() == 2 + Step::indexes(path) && path.iter().enumerate().all(is_plain)
-        };
+    pub fn collection_paths(&mut self, operation: &Operation) -> &'static [Tags] {
         match &operation.op {
-            Op::Index => &[LIST, TEXT, DICTIONARY],
-            Op::Primitive(primitive) if matches!(primitive.name, "item" | "length" | "sequence") => &[LIST, TEXT],
-            Op::Store(store) if is_direct(&store.path) => &[VARIABLE],
-            Op::With(store, _) if is_direct(&store.path) && matches!(operation.operands[0], Operand::Take(_)) => {
-                if store.path[0] == Step::Index {
-                    &[LIST]
-                } else {
-                    &[Tags::TERM]
-                }
-            }
-            _ => &[],
-        }
-    }
-
-    /// Counts what is borrowed from the value that an operation changes, so that a count of one means what it says.
-    pub fn secure_for(&mut self, operation: &Operation) {
-        match (&operation.op, operation.operands.first()) {
-            (Op::Store(_), _) => self.secure(|holder| holder == Holder::Variable),
-            (Op::With(..), Some(&Operand::Take(slot))) => {
-                let own = self.slots.held[slot as usize].holder;
-                self.secure(|holder| holder == own || matches!(holder, Holder::Slot(lender, _) if lender == slot));
-            }
-            _ => {}
+            Op::Index if !self.operand(operation.operands[1]).tags.meets(Tags::INTEGER) => &[],
+            // A list would not have come by the slow way.
+            Op::Index if self.plan.guesses && self.profile().firsts.get() == Types::DICTIONARY.bits() => &[],
+            Op::Index => &[LIST, TEXT],
+            Op::Primitive(primitive) => match primitive.name {
+                "item" => &[LIST, TEXT, Tags::TERM],
+                "length" | "sequence" => &[LIST, TEXT],
+                "first" | "last" => &[LIST],
+                _ => &[],
+            },
+            _ => self.part_paths(operation),
         }
     }
 
@@ -61,13 +43,24 @@ impl Emitter<'_, '_> {
             (_, "length", tags) => {
                 Held::new(Tags::INTEGER, self.load(block, if tags == LIST { List::LENGTH } else { Text::CHARACTERS }))
             }
-            (_, _, LIST) => {
-                let item = self.item(block, operands[1]);
-                Held { holder: part_of(first, None), ..self.read_expecting(item, 0, self.result_tags()) }
+            (_, _, Tags::TERM) => {
+                let tag = self.load(block, Term::TAG);
+                self.guard_is(tag, IntCC::Equal, Tag::new(Head::Infix(Name::RANGE), 2, false).bits());
+                let (low, index) =
+                    (self.read_expecting(block, Term::FIELDS, Tags::INTEGER), self.expect_operand(operands[1], Tags::INTEGER));
+                let [low, index] = [low, index].map(|held| self.bits(held));
+                Held::new(Tags::INTEGER, self.on_integers(Arithmetic::Add, low, index, None))
             }
-            (Op::Index, _, tags) if tags == DICTIONARY || self.seen() & super::super::code::Seen::MISSED != 0 => {
-                let index = self.operand(operands[1]);
-                return self.ask(operation, first, index);
+            (_, _, LIST) => {
+                let item = match name {
+                    "first" | "last" => {
+                        let length = self.load(block, List::FLAT_LENGTH);
+                        let index = if name == "first" { self.word(0) } else { self.b.ins().iadd_imm_s(length, -1) };
+                        self.item_at(block, index)
+                    }
+                    _ => self.item(block, operands[1]),
+                };
+                Held { holder: part_of(first, None), ..self.read_expecting(item, 0, self.result_tags()) }
             }
             _ => {
                 let index = self.expect_operand(operands[1], Tags::INTEGER);
@@ -88,73 +81,50 @@ impl Emitter<'_, '_> {
     }
 
     /// The address of an item of a flat list.
-    fn item(&mut self, list: Word, index: Operand) -> Word {
+    pub fn item(&mut self, list: Word, index: Operand) -> Word {
         let index = self.expect_operand(index, Tags::INTEGER);
-        let (index, length) = (self.bits(index), self.load(list, List::FLAT_LENGTH));
+        let index = self.bits(index);
+        self.item_at(list, index)
+    }
+
+    fn item_at(&mut self, list: Word, index: Word) -> Word {
+        let length = self.load(list, List::FLAT_LENGTH);
         let is_within = self.b.ins().icmp(IntCC::UnsignedLessThan, index, length);
         self.guard(is_within);
         let (first, offset) = (self.load(list, List::FIRST), self.b.ins().ishl_imm_u(index, i64::from(SIZE.ilog2())));
         self.b.ins().iadd(first, offset)
     }
 
-    /// The address of the part at the end of `path`, through values that have one holder each.
-    fn part(&mut self, operation: &Operation, path: &[Step], mut whole: Held) -> (Word, usize) {
-        let (mut indexes, mut place) = (operation.operands[1..].iter(), (self.frame, 0));
-        for (at, step) in path.iter().enumerate() {
-            let tags = if *step == Step::Index { LIST } else { Tags::TERM };
-            whole = if at == 0 { self.expect(whole, tags) } else { self.read_expecting(place.0, place.1, tags) };
-            let block = self.bits(whole);
-            let holders = self.load(block, 0);
-            self.guard_is(holders, IntCC::Equal, 1);
-            place = match step {
-                Step::Index => (self.item(block, *indexes.next().expect("each step has its index")), 0),
-                Step::Field(name) => {
-                    let (constructor, at, accepts) = self.known_field(*name).expect("its path was chosen for that");
-                    self.expect_constructor(block, &constructor);
-                    self.expect_operand(operation.operands[operation.operands.len() - 1], Tags::of(accepts));
-                    (block, Term::FIELDS + at * SIZE)
-                }
+    /// Whether a text or a character is that text.
+    pub fn spells(&mut self, held: Held, text: &str) -> Word {
+        let as_character = |this: &mut Self| {
+            let (held, mut characters) = (this.narrowed(held, Tags::CHARACTER), text.chars());
+            let only = characters.next().filter(|_| characters.next().is_none());
+            let code = this.bits(held);
+            vec![this.is(code, IntCC::Equal, only.map_or(-1, |only| u32::from(only).into()))]
+        };
+        let as_text = |this: &mut Self| {
+            let block = this.bits(held);
+            let bytes = this.load(block, Text::BYTES);
+            let is_as_long = this.is(bytes, IntCC::Equal, text.len() as i64);
+            let compare = |this: &mut Self| {
+                let start = this.load(block, Text::START);
+                let both = |so_far, (at, byte): (usize, u8)| {
+                    let own = this.load_as(I8, start, at);
+                    let is_same = this.is(own, IntCC::Equal, (byte as i8).into());
+                    this.b.ins().band(so_far, is_same)
+                };
+                vec![text.bytes().enumerate().fold(is_as_long, both)]
             };
-        }
-        place
-    }
-
-    fn store_part(&mut self, operation: &Operation, path: &[Step], variable: Word) -> bool {
-        let (layout, stored) = (Variable::layout(), operation.operands[operation.operands.len() - 1]);
-        let (accepts, value) = (self.load_as(I32, variable, layout.accepts), self.operand(stored));
-        self.expect_watched(variable, value);
-        let (base, offset) = if path.is_empty() {
-            let tag = self.tag(value);
-            let shifted = self.b.ins().ushr(accepts, tag);
-            let is_accepted = self.b.ins().band_imm_u(shifted, 1);
-            self.guard(is_accepted);
-            (variable, layout.value)
-        } else {
-            self.guard(accepts);
-            let whole = self.read(variable, layout.value, Tags::ALL);
-            self.part(operation, path, whole)
+            this.either(is_as_long, false, compare, |_| vec![is_as_long])
         };
-        self.count_effect();
-        self.replace(base, offset, stored);
-        self.give_nil(operation)
-    }
-
-    fn with_part(&mut self, operation: &Operation, path: &[Step], whole: Held) -> bool {
-        let (Operand::Take(slot), stored) = (operation.operands[0], operation.operands[operation.operands.len() - 1])
-        else {
-            unreachable!("its path was chosen for that")
-        };
-        let (base, offset) = self.part(operation, path, whole);
-        self.replace(base, offset, stored);
-        operation.operands[1..].iter().for_each(|operand| {
-            if let Operand::Take(slot) = operand {
-                self.drop_slot(*slot)
+        match held.tags {
+            Tags::CHARACTER => as_character(self)[0],
+            TEXT => as_text(self)[0],
+            _ => {
+                let is_text = self.has_tag(held, TEXT);
+                self.either(is_text, false, as_text, as_character)[0]
             }
-        });
-        // It mostly stays where it is, and then the frame has it already.
-        if slot != operation.to {
-            self.transfer(Operand::Take(slot), operation.to);
         }
-        true
     }
 }

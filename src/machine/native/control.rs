@@ -15,6 +15,15 @@ use crate::ir::{Table, Test};
 use crate::runtime::Runtime;
 use crate::value::{Tag, Term, Value, block_of};
 
+/// A text or a character that is worth comparing byte by byte.
+fn short_text(value: &Value) -> Option<String> {
+    match value {
+        Value::Text(text) => (text.len() <= size_of::<u128>()).then(|| text.to_string()),
+        Value::Character(only) => Some(only.to_string()),
+        _ => None,
+    }
+}
+
 impl Emitter<'_, '_> {
     pub fn function(&mut self) {
         let (size, at) = (self.code.size, self.at);
@@ -244,6 +253,11 @@ impl Emitter<'_, '_> {
     fn branch_quickly(&mut self, test: &Test, operand: Operand, [yes, no]: [usize; 2]) -> bool {
         let tags = self.operand(operand).tags;
         let holds = match test {
+            Test::Equal(expected) if let Some(text) = short_text(expected) =>
+            {
+                let held = self.operand(operand);
+                self.spells(held, &text)
+            }
             Test::Equal(expected)
                 if Tags(1 << expected.tag()).scalar().is_some()
                     && !matches!(expected, Value::Real(_))

@@ -4,6 +4,7 @@
 //! `reach`, sites that its version owns, and the bits of valid values. `State::pin` keeps running versions alive. No
 //! panic unwinds through it: one is caught here, and goes on in the Rust code that gets control next.
 
+use std::mem::ManuallyDrop;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::{Rc, Weak};
 
@@ -12,17 +13,21 @@ use super::super::code::{Action, Operation, Slot};
 use super::super::interpret::Compiled;
 use super::super::run::{Next, Run, clear};
 use super::State;
+use super::lending::{attempt, is_free_key};
 use crate::ir::{Link, Note, Op, Table, Test, Unit};
 use crate::lower::key_of;
 use crate::primitives::Primitive;
 use crate::runtime::Runtime;
-use crate::value::{Moving, Outcome, Stop, Term, Value};
+use crate::value::{Moving, Outcome, Stop, Term, Types, Value, cycles};
 
 /// Native code keeps this much of the stack free. [`crate::stack::guarded`] provides more.
 const STACK_RESERVE: usize = 128 * 1024;
 
 /// Comparing texts up to this length costs less than a step.
 const SHORT_TEXT: usize = 256;
+
+const VARIABLE: u64 = Types::VARIABLE.bits().trailing_zeros() as u64;
+const DICTIONARY: u64 = Types::DICTIONARY.bits().trailing_zeros() as u64;
 
 /// A value, or one of the three tags below.
 #[repr(C)]
@@ -280,7 +285,7 @@ pub unsafe extern "C" fn close(
                     run.see_through(Returned(tag, payload), inner)
                 };
                 if let ([Value::Integer(before), Value::Thunk(thunk)], Ok(value)) = (&*own, &outcome)
-                    && *before as u64 == run.runtime.world.effects
+                    && (*before as u64 == run.runtime.world.effects || thunk.original().is_field)
                 {
                     thunk.original().remember(value.clone());
                 }
@@ -308,6 +313,12 @@ pub unsafe extern "C" fn free(tag: u64, payload: u64, machine: &Machine) {
     });
 }
 
+/// Tells the collector of the variable in that block.
+pub unsafe extern "C" fn watch(block: u64) {
+    // SAFETY: by the invariant.
+    unsafe { look(VARIABLE, block, |value| if let Value::Variable(variable) = value { cycles::watch_variable(variable) }) }
+}
+
 /// Fills the empty pool for terms with that many fields, and gives its first block.
 pub extern "C" fn stock(arity: usize) -> usize {
     Term::stock(arity)
@@ -318,7 +329,7 @@ pub extern "C" fn stock(arity: usize) -> usize {
 #[inline(always)]
 unsafe fn look<T>(tag: u64, payload: u64, look: impl FnOnce(&Value) -> T) -> T {
     // SAFETY: the copy is never dropped.
-    look(&std::mem::ManuallyDrop::new(unsafe { Moving::from_bits([tag, payload]) }.into_value()))
+    look(&ManuallyDrop::new(unsafe { Moving::from_bits([tag, payload]) }.into_value()))
 }
 
 pub unsafe extern "C" fn holds(tag: u64, payload: u64, test: &Test, machine: &Machine) -> u64 {
@@ -330,6 +341,7 @@ pub unsafe extern "C" fn holds(tag: u64, payload: u64, test: &Test, machine: &Ma
 pub unsafe extern "C" fn equal(tag: u64, payload: u64, other_tag: u64, other_payload: u64) -> u64 {
     let quickly = |one: &Value, other: &Value| match (one, other) {
         (Value::Text(one), Value::Text(other)) if one.len().min(other.len()) <= SHORT_TEXT => u64::from(one == other),
+        (Value::Character(_), Value::Text(_)) | (Value::Text(_), Value::Character(_)) => u64::from(one.equals(other)),
         (Value::Term(one), Value::Term(other)) if one.address() == other.address() && one.fields().is_empty() => 1,
         (Value::Term(one), Value::Term(other)) if !one.tag().shares_head(other.tag()) => 0,
         (Value::Host(_), _) | (_, Value::Host(_)) => 2,
@@ -361,25 +373,34 @@ pub unsafe extern "C" fn capture(tag: u64, payload: u64, at: usize) -> Returned 
     Returned(tag, payload)
 }
 
-/// What an operation that needs no frame gives for two values that it only looks at, or `unset` if it would take more.
-pub unsafe extern "C" fn peek(op: &Op, tag: u64, payload: u64, second_tag: u64, second_payload: u64) -> Returned {
-    let quickly = |first: &Value, second: &Value| match (op, first, second) {
-        (Op::Force | Op::Known, Value::Thunk(thunk), _) => {
-            thunk.original().known().filter(|known| !matches!(known, Value::Failed(_)))
-        }
-        (Op::Index, Value::Dictionary(entries), Value::Integer(_) | Value::Text(_) | Value::Character(_)) => {
-            entries.get(second)
-        }
-        (Op::Index, Value::Text(text), &Value::Integer(at)) if at >= 0 => {
-            text.character(at as usize).map(Value::Character)
-        }
+/// An operation whose operands are lent: see [`attempt`].
+pub struct Lent {
+    pub machine: *const Machine,
+    pub op: Op,
+    pub count: usize,
+    pub spent: usize,
+}
+
+/// Its result, or else `unset`.
+pub unsafe extern "C" fn lend(runtime: &mut Runtime, operands: *mut Value, call: &Lent) -> Returned {
+    // SAFETY: by the invariant. Only the first may be changed, if it is spent, and none is ever dropped.
+    let (machine, operands) = unsafe { (&*call.machine, std::slice::from_raw_parts_mut(operands, call.count)) };
+    let returned = shielded(machine, || {
+        Returned::of(attempt(&mut runtime.world, &call.op, operands, call.spent).unwrap_or(Value::Unset))
+    });
+    if returned.0 == OTHER { Returned::of(Value::Unset) } else { returned }
+}
+
+/// The address of a key's value in a dictionary that has one holder, or 0.
+pub unsafe extern "C" fn place(runtime: &Runtime, machine: &Machine, block: u64, tag: u64, payload: u64, adds: u64) -> u64 {
+    // SAFETY: by the invariant, and the copy is never dropped.
+    let mut whole = ManuallyDrop::new(unsafe { Moving::from_bits([DICTIONARY, block]) }.into_value());
+    let find = |key: &Value| match &mut *whole {
+        Value::Dictionary(entries) if is_free_key(&runtime.world, key) => entries.place(key, adds != 0),
         _ => None,
     };
     // SAFETY: by the invariant.
-    Returned::of(
-        unsafe { look(tag, payload, |first| look(second_tag, second_payload, |second| quickly(first, second))) }
-            .unwrap_or(Value::Unset),
-    )
+    shielded(machine, || Returned(0, unsafe { look(tag, payload, find) }.map_or(0, |place| place.expose_provenance() as u64))).1
 }
 
 pub extern "C" fn then(earlier: i64, later: i64) -> i64 {

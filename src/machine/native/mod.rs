@@ -14,7 +14,9 @@ mod control;
 mod disassemble;
 mod emitter;
 mod helpers;
+mod lending;
 mod objects;
+mod parts;
 mod slots;
 
 use std::any::Any;

@@ -4,7 +4,7 @@ use std::mem::offset_of;
 use std::rc::Rc;
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{F64, I8, I32};
+use cranelift_codegen::ir::types::{F64, I32};
 use cranelift_codegen::ir::{InstBuilder, Value as Word};
 
 use super::super::code::{Operand, Operation, Slot};
@@ -16,7 +16,7 @@ use crate::ir::{Arithmetic, Note, Op, Probe};
 use crate::profile::Recorder;
 use crate::runtime::Runtime;
 use crate::syntax::Word as Name;
-use crate::value::{Callable, Constructor, Tag, Term, Types, Value, Variable, block_of, cycles, memory};
+use crate::value::{Callable, Constructor, Tag, Term, Thunk, Types, Value, Variable, block_of, cycles, memory};
 
 const VARIABLE: Tags = Tags::of(Types::VARIABLE);
 pub const CALLABLE: Tags = Tags::of(Types::CALLABLE);
@@ -71,6 +71,7 @@ impl Emitter<'_, '_> {
                 return true;
             }
             Op::Set => self.set(operands),
+            Op::Update(path, op) => return self.update(operation, path, op),
             Op::Probe(recorder, probe) => {
                 let result = self.keep_profile(recorder, probe, operands);
                 self.give(operands, operation.to, result);
@@ -115,7 +116,7 @@ impl Emitter<'_, '_> {
     fn look_at(&mut self, operation: &Operation, first: Held) -> bool {
         let (operands, payload) = (&operation.operands, first.payload.unwrap_or(self.frame));
         let result = match &operation.op {
-            Op::Force | Op::Known if first.tags == THUNK => return self.ask(operation, first, first),
+            Op::Force | Op::Known if first.tags == THUNK => self.known(payload, matches!(operation.op, Op::Force)),
             Op::Check(check) if let Some(range) = &check.integers => {
                 let passes = self.is_within(first, range);
                 self.guard(passes);
@@ -195,14 +196,20 @@ impl Emitter<'_, '_> {
         true
     }
 
-    /// Has a helper find the result, if that takes no more than a look.
-    pub fn ask(&mut self, operation: &Operation, first: Held, second: Held) -> bool {
-        let arguments = [&[self.address(&operation.op)][..], &self.words(first), &self.words(second)].concat();
-        let result = Held::unknown(self.help(helpers::peek as _, &arguments));
-        let result = self.expect(result, Tags::of(Types::ANY));
-        self.give(&operation.operands, operation.to, result);
-        let result = self.vacate(operation.to);
-        self.take_result(operation, result)
+    /// The value that a thunk remembers, or with `reads` that of the variable which it names.
+    fn known(&mut self, thunk: Word, reads: bool) -> Held {
+        let behind = self.load(thunk, Thunk::BEHIND);
+        let original = self.b.ins().select(behind, behind, thunk);
+        let mut place = self.b.ins().iadd_imm_s(original, Thunk::memo_offset() as i64);
+        if reads {
+            let variable = self.load(original, Thunk::VARIABLE);
+            place = self.either(variable, false, |this| {
+                this.count_effect();
+                vec![this.b.ins().iadd_imm_s(variable, Variable::layout().value as i64)]
+            }, |_| vec![place])[0];
+        }
+        let held = self.read_expecting(place, 0, self.result_tags().and(Tags::of(Types::ANY)));
+        self.retain(held)
     }
 
     pub fn expect_constructor(&mut self, term: Word, constructor: &Rc<Constructor>) {
@@ -254,14 +261,19 @@ impl Emitter<'_, '_> {
         self.add_to(self.runtime, offset_of!(Runtime, world.effects), 1);
     }
 
-    /// A variable that may become part of a cycle must be known to the collector.
-    pub fn expect_watched(&mut self, variable: Word, stored: Held) {
+    /// A variable that may become part of a cycle must be known to the collector. One whose only holder is the slot
+    /// of `root` cannot.
+    pub fn expect_watched(&mut self, variable: Word, root: Operand, stored: Held) {
+        let is_own = root.slot().is_some_and(|slot| self.slots.held[slot as usize].holder == Holder::Own);
         let linked = Tags::of(cycles::LINKED);
         if stored.tags.meets(linked) {
             let is_linked = self.has_tag(stored, linked);
             self.when(is_linked, false, |this| {
-                let is_watched = this.load_as(I8, variable, Variable::layout().is_watched);
-                this.guard(is_watched);
+                let (watch, holders) = (this.load(variable, Variable::layout().watch), this.load(variable, 0));
+                let is_unwatched = this.is(watch, IntCC::Equal, 0);
+                let is_shared = this.is(holders, IntCC::UnsignedGreaterThan, is_own.into());
+                let is_due = this.b.ins().band(is_unwatched, is_shared);
+                this.when(is_due, false, |this| _ = this.help::<0>(helpers::watch as _, &[variable]));
             });
         }
     }
@@ -277,7 +289,7 @@ impl Emitter<'_, '_> {
     fn set(&mut self, operands: &[Operand]) {
         let (variable, value) = (self.expect_operand(operands[0], VARIABLE), self.operand(operands[1]));
         let variable = self.bits(variable);
-        self.expect_watched(variable, value);
+        self.expect_watched(variable, operands[0], value);
         self.count_effect();
         self.replace(variable, Variable::layout().value, operands[1]);
         if let Operand::Take(slot) = operands[0] {

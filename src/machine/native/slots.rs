@@ -103,7 +103,7 @@ impl Held {
         Self { tag: Some(tag), ..Self::new(Tags::ALL, payload) }
     }
 
-    fn may_own(&self) -> bool {
+    pub fn may_own(&self) -> bool {
         !self.tags.is_within(Tags::PLAIN)
     }
 }
@@ -142,7 +142,7 @@ impl Emitter<'_, '_> {
         }
     }
 
-    fn constant(&mut self, value: &Value) -> Held {
+    pub fn constant(&mut self, value: &Value) -> Held {
         let ([tag, payload], shape) =
             (value.bits(), if let Value::Term(term) = value { Some(term.tag()) } else { None });
         let payload = match (value, Tags(1 << tag).scalar()) {
@@ -225,7 +225,7 @@ impl Emitter<'_, '_> {
     pub fn learn(&mut self, operand: Operand, known: Held) {
         if let Some(slot) = operand.slot().filter(|&slot| self.slots.held[slot as usize].tags != Tags::NONE) {
             let own = &mut self.slots.held[slot as usize];
-            (own.tags, own.payload, own.shape) = (known.tags, known.payload, known.shape);
+            (own.tags, own.tag, own.payload, own.shape) = (known.tags, known.tag, known.payload, known.shape);
         }
     }
 

@@ -1,0 +1,120 @@
+//! Operations that Rust does on operands which it only borrows.
+//!
+//! Such a call runs no code of the program's and never fails, so nothing has to be counted or put in the frame first.
+//! What would take more gives up, and is done again in the general way.
+
+use std::rc::Rc;
+
+use cranelift_codegen::ir::InstBuilder;
+
+use super::super::code::{Operand, Operation};
+use super::super::{thunks, trial};
+use super::emitter::Emitter;
+use super::helpers;
+use super::slots::{Held, Holder, SIZE, Tags};
+use crate::ir::{Op, Step};
+use crate::primitives::{Nature, Primitive, Work, World, join_briefly};
+use crate::value::{Callable, Change, Closure, Thunk, Types, Value, Variable};
+
+/// Whether hashing the key runs nothing, and need not be paid for.
+pub fn is_free_key(world: &World, key: &Value) -> bool {
+    key.is_plain() || matches!(key, Value::Text(_)) || world.limits.steps.is_none()
+}
+
+/// The operation's result. `spent` is how many holders of the first operand are about to let go of it: if it has no
+/// others, it changes in place.
+#[inline(always)]
+pub fn attempt(world: &mut World, op: &Op, values: &mut [Value], spent: usize) -> Option<Value> {
+    if let (Op::Primitive(Primitive { name: "join", .. }), [left, right]) = (op, &mut *values) {
+        return join_briefly(left, right, spent == 1);
+    }
+    let values = &*values;
+    Some(match (op, values) {
+        (Op::Primitive(Primitive { work: Work::Looks(run), nature, .. }), _) => {
+            let settles = world.has_lazy_fields && matches!(nature, Nature::Compares | Nature::Shows);
+            return if settles { None } else { run(world, values).ok() };
+        }
+        (Op::Primitive(primitive), [Value::List(list), item]) if primitive.name == "append" => {
+            let (is_alone, mut appended) = (list.holders() == spent, list.clone());
+            if !is_alone {
+                appended.push(item.clone());
+            } else if !list.push_in_place(item) && !list.change_in_place(Change::Push(item)) {
+                return None;
+            }
+            Value::List(appended)
+        }
+        (Op::Index, [Value::List(list), range]) => {
+            let kept = range.positions_in(list.len())?;
+            Value::List(match list.holders() == spent {
+                true => list.change_in_place(Change::Keep(kept)).then(|| list.clone())?,
+                false => list.slice(kept),
+            })
+        }
+        (Op::Index, [Value::Dictionary(entries), key]) if is_free_key(world, key) => entries.get(key)?,
+        (Op::Index, [Value::Text(text), Value::Integer(at)]) => Value::Character(text.character(usize::try_from(*at).ok()?)?),
+        (Op::Index, [Value::Text(text), range]) => Value::Text(text.slice(range.positions_in(text.length())?)),
+        (Op::Delay(template), _) => {
+            let chain = Some(Thunk::chain_after(values)).filter(|&chain| !trial::is_due(chain))?;
+            Value::Thunk(Thunk::argument(Closure::copying(template, values), chain))
+        }
+        (Op::Lazy(template), _) => {
+            world.has_lazy_fields = true;
+            Value::Thunk(Thunk::field(Closure::copying(template, values)))
+        }
+        (Op::Pass(name, keeps), [binding, value]) => thunks::pass(name.as_ref(), *keeps, binding, value),
+        (Op::Callable(template), _) => Callable::of(Closure::copying(template, values)),
+        (Op::List, _) => Value::list(values.to_vec()),
+        (Op::NewVariable(declared), _) if declared.existing.is_none() => {
+            world.effects += 1;
+            Value::Variable(Variable::new(declared.slot, declared.accepts, declared.lease.clone(), Value::Unset))
+        }
+        _ => return None,
+    })
+}
+
+impl Emitter<'_, '_> {
+    /// Whether [`attempt`] is likely to do the operation.
+    pub fn may_lend(&self, op: &Op) -> bool {
+        match op {
+            Op::Primitive(primitive) => match primitive.work {
+                Work::Looks(_) => primitive.nature != Nature::Effect,
+                Work::Takes(_) => primitive.name == "append" || (primitive.name == "join" && self.gives(Types::TEXT)),
+            },
+            Op::NewVariable(declared) => declared.existing.is_none(),
+            Op::Index | Op::Delay(_) | Op::Lazy(_) | Op::Pass(..) | Op::Callable(_) | Op::List => true,
+            _ => false,
+        }
+    }
+
+    pub fn gives(&self, kinds: Types) -> bool {
+        self.seen() & kinds.bits() != 0
+    }
+
+    pub fn lend(&mut self, operation: &Operation) -> bool {
+        let (op, skipped) = match &operation.op {
+            Op::Update(path, op) => (&**op, 1 + Step::indexes(path)),
+            op => (op, 0),
+        };
+        let is_spent = matches!(operation.operands.get(skipped), Some(&Operand::Take(slot)) if self.slots.held[slot as usize].holder == Holder::Own);
+        self.lend_to(operation, op, skipped, usize::from(is_spent))
+    }
+
+    /// Does `op` on the operation's operands from `skipped` on.
+    pub fn lend_to(&mut self, operation: &Operation, op: &Op, skipped: usize, spent: usize) -> bool {
+        let operands = &operation.operands[skipped..];
+        let window = self.b.ins().iadd_imm_s(self.frame, ((self.code.size + 1) * SIZE) as i64);
+        let lent: Vec<Held> = operands.iter().map(|operand| self.operand(*operand)).collect();
+        lent.iter().enumerate().for_each(|(at, held)| self.write(*held, window, at * SIZE));
+        let call = Rc::new(helpers::Lent { machine: self.plan.machine, op: op.clone(), count: lent.len(), spent });
+        let arguments = [self.runtime, window, self.address(Rc::as_ptr(&call))];
+        self.keeps.push(call);
+        let result = Held::unknown(self.help(helpers::lend as _, &arguments));
+        for (at, _) in lent.iter().enumerate().filter(|(_, held)| held.may_own()) {
+            self.write(Held::plain(Types::NIL), window, at * SIZE);
+        }
+        let result = self.expect(result, Tags::of(Types::ALL - Types::UNSET));
+        self.give(&operation.operands, operation.to, result);
+        let result = self.vacate(operation.to);
+        self.take_result(operation, result)
+    }
+}
