@@ -324,7 +324,8 @@ impl Checker<'_> {
                     .head()
                     .is_some_and(|head| self.analysis.habits(self.tables).shapes.contains(&head));
                 let takes_trees = self.analysis.habits(self.tables).applying.has(super::analysis::Traits::TAKES_TREES);
-                let kinds = self.visit(subject, At { is_open: at.is_open || is_taken_apart || takes_trees, ..at.operand() });
+                let kinds =
+                    self.visit(subject, At { is_open: at.is_open || is_taken_apart || takes_trees, ..at.operand() });
                 self.branches_as_tests(subject, kinds, branches);
                 self.found.extend(sequence.errors.iter().filter(|_| !at.is_open).cloned());
                 self.declarations(&sequence, At { scope: sequence.scope, ..at });

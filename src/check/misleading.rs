@@ -45,6 +45,11 @@ impl Checker<'_> {
             return;
         };
         let [Some(left), Some(right)] = division.operands() else { return };
+        // One who also takes the remainder wants the whole part.
+        let takes = |rest| format!("{} {rest} {}", self.written(left), self.written(right));
+        if ["mod", "rem"].map(takes).iter().any(|rest| self.tables.sources.line_text(division.span).contains(rest)) {
+            return;
+        }
         let warning = Diagnostic::warning(
             division.span,
             format!("`{}` divides integers, so it drops the fraction before it becomes a real", self.written(division)),
@@ -84,8 +89,10 @@ impl Checker<'_> {
         let Kind::Infix(second, first, last) = &form.kind else { return };
         let Kind::Infix(operator, _, middle) = &first.kind else { return };
         if is_order(operator.word) {
-            let meant = format!("{} and {} {} {}", self.written(first), self.written(middle), second.word, self.written(last));
-            let warning = Diagnostic::warning(form.span, format!("this compares the boolean `{}`", self.written(first)));
+            let meant =
+                format!("{} and {} {} {}", self.written(first), self.written(middle), second.word, self.written(last));
+            let warning =
+                Diagnostic::warning(form.span, format!("this compares the boolean `{}`", self.written(first)));
             self.found.push(warning.spelling("write `{}`", form.span, &meant));
         }
     }
@@ -175,9 +182,8 @@ impl Checker<'_> {
         let constants = own
             .filter_map(|group| Some(self.tables.declared(*group.rules.first()?)))
             .filter(|rule| matches!(rule.body, Body::Constructor));
-        let is_near = |(word, _): &(Word, _)| {
-            strsim::osa_distance(word.name.spelling(), parameter.word.name.spelling()) == 1
-        };
+        let is_near =
+            |(word, _): &(Word, _)| strsim::osa_distance(word.name.spelling(), parameter.word.name.spelling()) == 1;
         if let Some((meant, span)) =
             constants.filter_map(|rule| Some((rule.pattern.word()?, rule.span()))).find(is_near)
         {

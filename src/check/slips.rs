@@ -86,7 +86,11 @@ impl Checker<'_> {
         let Some(Literal::Text(text)) = tree.literal().filter(|_| !at.may_be_regex) else { return };
         // In a path such as `C:\new` or `data\new`, not every backslash could be an escape.
         let is_path = text.value.get(1..3) == Some(":\\") && !text.value.ends_with(":\\n")
-            || text.value.split('\\').skip(1).any(|rest| rest.starts_with(|c: char| c.is_alphabetic() && !"ntrux".contains(c)));
+            || text
+                .value
+                .split('\\')
+                .skip(1)
+                .any(|rest| rest.starts_with(|c: char| c.is_alphabetic() && !"ntrux".contains(c)));
         if is_path {
             return;
         }

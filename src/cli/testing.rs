@@ -139,7 +139,8 @@ pub fn test(test: &Test) -> Status {
     if test.paths.iter().any(|path| refuses_snapshot("test", path)) {
         return Ok(WRONG_CALL);
     }
-    let is_input = |path: &&PathBuf| path.extension().is_some_and(|own| ["xl", "xs", "snap"].iter().any(|one| own == *one));
+    let is_input =
+        |path: &&PathBuf| path.extension().is_some_and(|own| ["xl", "xs", "snap"].iter().any(|one| own == *one));
     if let Some(path) = test.lcov.as_ref().filter(is_input) {
         let path = path.display();
         return Ok(terminal::wrong_call(&format!("`--lcov` would overwrite {path}; write `--lcov lcov.info {path}`")));

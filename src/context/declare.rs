@@ -279,10 +279,13 @@ impl Phase<'_> {
 
     fn slot(&mut self, name: &Tree, kind: SlotKind) {
         let Some(word) = name.word().filter(|word| word.is_alphabetic()) else {
-            let mut error = Diagnostic::error(name.span, format!("`{}` cannot be a variable: a variable is a word", name.brief()));
+            let mut error =
+                Diagnostic::error(name.span, format!("`{}` cannot be a variable: a variable is a word", name.brief()));
             match crate::runtime::with_bracketed_type(name) {
                 Some(meant) => error = error.spelling("that type needs brackets: write `{}`", name.span, &meant),
-                None => crate::syntax::habit_at(&self.tables.sources, name.span).into_iter().for_each(|hint| hint.add_to(&mut error)),
+                None => crate::syntax::habit_at(&self.tables.sources, name.span)
+                    .into_iter()
+                    .for_each(|hint| hint.add_to(&mut error)),
             }
             return self.sequence.errors.push(error);
         };

@@ -279,9 +279,16 @@ impl Reader<'_> {
     fn parameter(&mut self, tree: &Tree, is_variable: bool) -> Read<Pattern> {
         let (name, written_type) = tree.infix(Name::COLON).map_or((tree, None), |(name, kind)| (name, Some(kind)));
         let Some(word) = name.word().filter(|word| word.is_alphabetic()) else {
-            let error = Diagnostic::error(name.span, format!("`{}` cannot be a parameter: a parameter is a word", name.brief()));
+            let error = Diagnostic::error(
+                name.span,
+                format!("`{}` cannot be a parameter: a parameter is a word", name.brief()),
+            );
             let is_wildcard = name.word().is_some_and(|word| word.spelling == "_");
-            return Err(if is_wildcard { error.spelling("any word matches anything, as `{}` does", name.span, "Other") } else { error });
+            return Err(if is_wildcard {
+                error.spelling("any word matches anything, as `{}` does", name.span, "Other")
+            } else {
+                error
+            });
         };
         if let Some(earlier) = self.slots.iter().position(|slot| slot.word == word) {
             return Ok(Pattern::Same(earlier as u32));

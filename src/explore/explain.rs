@@ -87,8 +87,10 @@ impl Explanation {
         if self.is_exhaustive && self.winner.is_none() && self.leader.is_some() {
             self.text += "\nTrying those behind the winner has broken a limit, which a plain run may not.\n";
         }
-        let winner =
-            self.winner.or(self.leader).unwrap_or_else(|| if self.pass.is_some() { "none" } else { "no rule is tried" }.into());
+        let winner = self
+            .winner
+            .or(self.leader)
+            .unwrap_or_else(|| if self.pass.is_some() { "none" } else { "no rule is tried" }.into());
         let _ = match Ending::of(outcome) {
             Ending::Value(value) => writeln!(self.text, "\nWinner: {winner}\nResult: {value}"),
             Ending::Error(message) => writeln!(self.text, "\nWinner: {winner}\nError: {message}"),

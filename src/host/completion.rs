@@ -169,8 +169,10 @@ impl Outline {
                 ("(", 0) if name.starts_with(char::is_alphabetic) => {
                     // A method's first argument stands before its dot.
                     let owner = text[..at - name.len()].strip_suffix('.').filter(|owner| !owner.ends_with('.'));
-                    let (scope, word) =
-                        (self.scope_at(tables, at), owner.map(|owner| &owner[owner.trim_end_matches(is_in_word).len()..]));
+                    let (scope, word) = (
+                        self.scope_at(tables, at),
+                        owner.map(|owner| &owner[owner.trim_end_matches(is_in_word).len()..]),
+                    );
                     let module = word.and_then(|word| module_named(tables, scope, word));
                     commas += usize::from(owner.is_some() && module.is_none());
                     head = Some((Name::new(name), module.unwrap_or(scope)));

@@ -288,7 +288,10 @@ impl Op {
     #[cfg(feature = "native")]
     pub fn needs_frame(&self) -> bool {
         self.is_call()
-            || matches!(self, Self::Shared(_) | Self::Check(_) | Self::Defer(_) | Self::Resume | Self::Note(..) | Self::Recall(_))
+            || matches!(
+                self,
+                Self::Shared(_) | Self::Check(_) | Self::Defer(_) | Self::Resume | Self::Note(..) | Self::Recall(_)
+            )
     }
 
     /// The way from its first argument to the part that it changes.
@@ -324,7 +327,9 @@ impl Op {
             Self::Try(shortcut) if shortcut.arithmetic.compares() => Types::BOOLEAN | Types::UNSET,
             Self::Try(_) if all_are(Types::INTEGER) => Types::INTEGER | Types::UNSET,
             Self::Try(_) => Types::NUMBER | Types::UNSET,
-            Self::Call(..) | Self::Shared(_) | Self::Link(_) => Types::ANY | Types::UNSET | Types::VARIABLE | Types::PLACE,
+            Self::Call(..) | Self::Shared(_) | Self::Link(_) => {
+                Types::ANY | Types::UNSET | Types::VARIABLE | Types::PLACE
+            }
             Self::Check(check) if first.is_within(check.accepts) => first,
             Self::Check(check) => check.gives,
             Self::Resume | Self::Index | Self::Load => Types::ANY,

@@ -53,7 +53,18 @@ impl Stage {
 impl Unit {
     pub fn new(name: String, parameters: Vec<Types>, is_library: bool, source: impl Any) -> Rc<Self> {
         let (plain, summary, prepared, code, entry, result) = Default::default();
-        Rc::new(Self { name, parameters, is_library, source: Box::new(source), plain, summary, prepared, code, entry, result })
+        Rc::new(Self {
+            name,
+            parameters,
+            is_library,
+            source: Box::new(source),
+            plain,
+            summary,
+            prepared,
+            code,
+            entry,
+            result,
+        })
     }
 
     /// The unit that evaluates the arguments with that template.

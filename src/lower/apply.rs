@@ -264,7 +264,11 @@ impl Lowering<'_> {
         let env = holes.env(self);
         let mut seen = vec![&tree];
         if word.is_some_and(|word| !self.sees_receiver(form, dot, word)) {
-            let (dot, arguments) = if dot == FORM { (&tree, None) } else { (tree.children().next().unwrap_or(&tree), tree.children().nth(1)) };
+            let (dot, arguments) = if dot == FORM {
+                (&tree, None)
+            } else {
+                (tree.children().next().unwrap_or(&tree), tree.children().nth(1))
+            };
             seen = dot.children().skip(1).chain(arguments).collect();
         }
         let captures = self.units.captures(self.tables);
@@ -280,9 +284,11 @@ impl Lowering<'_> {
         let mut rules = groups.iter().flatten().flat_map(|group| &group.rules);
         self.tables.receivers(scope, word.name, has_arguments) != Types::NONE
             && (has_arguments
-                || self.tables.scope(scope).nearest(Head::Name(word.name)).is_some_and(|name| {
-                    self.tables.slot(name).is_none_or(|slot| slot.holds().meets(Types::CALLABLE))
-                })
+                || self
+                    .tables
+                    .scope(scope)
+                    .nearest(Head::Name(word.name))
+                    .is_some_and(|name| self.tables.slot(name).is_none_or(|slot| slot.holds().meets(Types::CALLABLE)))
                 || rules.any(|&id| {
                     let rule = self.tables.rule(id);
                     matches!(rule.body, Body::Control(_)) || rule.pattern.walk().any(Pattern::looks_at_writing)

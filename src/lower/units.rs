@@ -340,7 +340,8 @@ impl Units {
         let (scope, lease) = (key.1, tables.lease(key.1));
         let is_transient = lease.is_made() || matches!(&code, Code::Argument(tree) if tree.origin != Origin::Written);
         let (captures, unit, first, variable) = Default::default();
-        let mut template = Template { code, scope, captures, head: Written::Plain, unit, first, is_term: false, variable, lease };
+        let mut template =
+            Template { code, scope, captures, head: Written::Plain, unit, first, is_term: false, variable, lease };
         fill(self, tables, &mut template);
         let template = Rc::new(template);
         self.table(is_transient).templates.insert(key, template.clone());

@@ -80,7 +80,9 @@ impl Units {
             .map(|template| source_of(&Unit::of(template)).depth);
         let depth = source.depth.max(made_at.unwrap_or(0)) + u32::from(link.path.len() > 1 || made_at > Some(0));
         let is_huge = matches!(&opening, Opening::Tree(tree) if tree.size() > budgets::EVALUATED_NODES);
-        if (is_huge || depth > budgets::OPENED_DEPTH || copies(tables, &arguments[at], &link.path[1..]) > budgets::OPENED_COPIES)
+        if (is_huge
+            || depth > budgets::OPENED_DEPTH
+            || copies(tables, &arguments[at], &link.path[1..]) > budgets::OPENED_COPIES)
             && let Some(next) = for_the_reference(tables, source, arguments)
         {
             return Version::Reference(next);
@@ -187,7 +189,8 @@ fn copies(tables: &Declarations, thunk: &Value, path: &[u32]) -> usize {
 fn for_the_reference(tables: &Declarations, source: &Source, arguments: &[Value]) -> Option<Next> {
     let (captures, scope, lease) = (source.captures.clone(), source.scope, tables.lease(source.scope));
     let (code, head) = (Code::Context { floor: 0 }, crate::value::Written::Plain);
-    let template = Template { code, scope, captures, head, unit: None, first: None, is_term: false, variable: None, lease };
+    let template =
+        Template { code, scope, captures, head, unit: None, first: None, is_term: false, variable: None, lease };
     let env = template.env(&arguments[arguments.len() - source.captures.len()..]);
     match &source.task {
         _ if source.goal != Goal::Value => None,

@@ -18,14 +18,16 @@ pub fn known(binding: Value) -> Value {
 #[inline(always)]
 pub fn pass(name: Option<&Rc<Template>>, keeps: bool, binding: &Value, value: &Value) -> Value {
     let closure = |name: &Rc<Template>| Closure::Flat(name.clone(), Captured::new());
-    let settled = |name, value| Value::Thunk(Rc::new(Thunk::settled(closure(name), value)));
-    match (binding, name) {
-        (Value::Thunk(thunk), Some(name)) if thunk.is_settled => settled(name, thunk.known().unwrap_or_default()),
-        (Value::Thunk(_) | Value::Failed(_), _) if !value.is_unset() => value.clone(),
-        (Value::Thunk(thunk), Some(name)) if !keeps => Value::Thunk(Rc::new(Thunk::passed(closure(name), thunk))),
-        (Value::Thunk(_) | Value::Failed(_), _) | (_, None) => binding.clone(),
-        (_, Some(name)) => settled(name, Moving::copy_of(binding).into_value()),
-    }
+    let (name, value) = match (binding, name) {
+        (Value::Thunk(thunk), Some(name)) if thunk.is_settled => (name, thunk.known().unwrap_or_default()),
+        (Value::Thunk(_) | Value::Failed(_), _) if !value.is_unset() => return value.clone(),
+        (Value::Thunk(thunk), Some(name)) if !keeps => {
+            return Value::Thunk(Rc::new(Thunk::passed(closure(name), thunk)));
+        }
+        (Value::Thunk(_) | Value::Failed(_), _) | (_, None) => return binding.clone(),
+        (_, Some(name)) => (name, Moving::copy_of(binding).into_value()),
+    };
+    Value::Thunk(Rc::new(Thunk::settled(closure(name), value)))
 }
 
 pub fn spoil(binding: &Value, failure: Rc<Failure>) -> Value {

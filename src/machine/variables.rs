@@ -25,7 +25,8 @@ fn place(steps: &[Step], values: &[Value]) -> Outcome<(std::rc::Rc<crate::value:
 #[cfg(feature = "native")]
 pub fn route<'a>(path: &[Step], mut operands: impl Iterator<Item = &'a Value>) -> Vec<super::code::Hop> {
     use super::code::Hop;
-    let mut whole = operands.next().map(|root| if let Value::Variable(variable) = root { variable.get() } else { root.clone() });
+    let mut whole =
+        operands.next().map(|root| if let Value::Variable(variable) = root { variable.get() } else { root.clone() });
     let hop = |step: &Step| {
         let (hop, part) = match (step, whole.take()?) {
             (Step::Index, Value::List(list)) => {

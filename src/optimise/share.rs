@@ -13,20 +13,23 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use crate::ir::{Effects, End, Function, Instruction, Op, Reg};
-use crate::primitives::Work;
+use crate::ir::{End, Function, Instruction, Op, Reg};
+use crate::primitives::{Nature, Work};
 use crate::value::{Term, Value};
 
 /// Whether a function that takes nothing does work that sharing its result could save, and so is better not inlined.
 pub fn is_worth_sharing(function: &Function) -> bool {
     let works = |one: &Instruction| {
-        matches!(one.op, Op::Primitive(_) | Op::Call(..) | Op::Link(_)) && one.op.shortcut(one.arguments.len()).is_none()
+        matches!(one.op, Op::Primitive(_) | Op::Call(..) | Op::Link(_))
+            && one.op.shortcut(one.arguments.len()).is_none()
     };
     let has_effect = |one: &Instruction| {
-        let effects = function.effects(one);
-        effects.has(Effects::READS | Effects::WRITES | Effects::ACTS) && !effects.has(Effects::CALLS)
+        matches!(one.op, Op::Primitive(primitive) if primitive.nature == Nature::Effect)
+            || one.arguments.iter().any(|&reg| matches!(function.value(reg), Some(Value::Variable(_))))
     };
-    function.blocks[0].parameters.is_empty() && function.instructions().any(works) && !function.instructions().any(has_effect)
+    function.blocks[0].parameters.is_empty()
+        && function.instructions().any(works)
+        && !function.instructions().any(has_effect)
 }
 
 /// For each register, whether its value is assigned, changed, or held to a type that a callee may have left unchecked.

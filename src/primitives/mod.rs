@@ -24,11 +24,11 @@ use std::sync::LazyLock;
 
 use rustc_hash::FxHashMap;
 
-#[cfg(feature = "native")]
-pub use text::join_briefly;
 pub use dates::{TIME_FIELDS, time_type};
 pub use format::unused_item;
 pub use numbers::floor_modulo;
+#[cfg(feature = "native")]
+pub use text::join_briefly;
 pub use work::pay_for_key;
 pub use world::{Limits, World};
 

@@ -242,7 +242,8 @@ impl World {
             self.reserve(crate::huge::QUOTIENT_ROOM * (big.value.bits() / 8) as usize)?;
         }
         let style = Style { reader, ..self.style() };
-        let shown = value.show_paying(style, &|work| self.spend(work).and(self.check_interrupt()).and(self.reserve(0)))?;
+        let shown =
+            value.show_paying(style, &|work| self.spend(work).and(self.check_interrupt()).and(self.reserve(0)))?;
         self.reserve(if shown.len() > style.limit { usize::MAX } else { 0 }).map(|()| shown)
     }
 

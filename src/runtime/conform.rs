@@ -103,7 +103,8 @@ impl Runtime {
             takes_it
                 && rule.result.as_ref().is_some_and(|target| kind.is_served_by(&target.kind))
                 && match rule.body {
-                    Body::Primitive(primitive) => primitive.run(&mut self.world, &mut [value.clone()])
+                    Body::Primitive(primitive) => primitive
+                        .run(&mut self.world, &mut [value.clone()])
                         .is_ok_and(|converted| kind.admits(&converted) == Some(true)),
                     _ => true,
                 }

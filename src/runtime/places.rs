@@ -303,7 +303,9 @@ impl Runtime {
             Value::List(list) => Err(error()
                 .help(format!("a list must have {count} items here, and this one has {}", list.len()))
                 .into()),
-            _ if count == 2 => Err(error().help("`enumerate(Items)` gives each item with its index, as a tuple").into()),
+            _ if count == 2 => {
+                Err(error().help("`enumerate(Items)` gives each item with its index, as a tuple").into())
+            }
             _ => Err(error().into()),
         }
     }

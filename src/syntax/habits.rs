@@ -59,7 +59,11 @@ const NAMES: &[(&str, &str, &str)] = &[
     ("readlines splitlines", "lines", "use XL.IO; all_lines is lines(read_file(\"a.txt\"))"),
     ("delete del", "remove", "D := dictionary(1 => 2); D := remove(D, 1)"),
     ("repeat rep", "*", "\"-\" * 20"),
-    ("pad padleft padright padstart padend ljust rjust zfill tofixed", "format", "format(\"${1:<8}|${2:6.2}\", \"a\", 1.5)"),
+    (
+        "pad padleft padright padstart padend ljust rjust zfill tofixed",
+        "format",
+        "format(\"${1:<8}|${2:6.2}\", \"a\", 1.5)",
+    ),
     ("popleft dequeue", "drop", "Queue := list(1, 2); Next := first(Queue); Queue := drop(Queue, 1)"),
 ];
 
@@ -76,7 +80,12 @@ const STATEMENTS: &[(&str, &str, &str)] = &[
 /// XL's own names with the number of arguments that others give them, and what XL has for that.
 const CALLS: &[(&str, usize, &str, &str)] = &[
     ("remove", 2, "`remove` takes a key out of a dictionary; a list has `remove_at`", "remove_at(list(5, 6), 0)"),
-    ("pop", 2, "`pop` takes the last item; for another there is `remove_at`, or for a key `remove`", "remove_at(list(5, 6), 0)"),
+    (
+        "pop",
+        2,
+        "`pop` takes the last item; for another there is `remove_at`, or for a key `remove`",
+        "remove_at(list(5, 6), 0)",
+    ),
     ("find", 2, "`find` takes a test; a place is found with `index_of`, or in a text with `in`", "\"l\" in \"hello\""),
     ("count", 1, "the number of items is `length`", "length(list(5, 6))"),
     ("get", 2, "`get` takes a default too", "get(dictionary(), \"a\", 0)"),
@@ -150,7 +159,10 @@ pub fn habit_at(sources: &Sources, span: Span) -> Option<Hint> {
             "`pop` takes the last item; for the first, write `Next := first(Queue); Queue := drop(Queue, 1)`"
         }
         "for" if line.contains("..") && line.contains(" step ") => {
-            return edit("a range takes its step after `by`: `0..30 by 10`", sources.find_near(whole, " step ").zip(Some(" by ".into())));
+            return edit(
+                "a range takes its step after `by`: `0..30 by 10`",
+                sources.find_near(whole, " step ").zip(Some(" by ".into())),
+            );
         }
         "if" if line.ends_with([':', '{']) && !line.contains("then") => {
             return edit(

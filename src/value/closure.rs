@@ -182,7 +182,8 @@ impl<T> Closure<T> {
                 Value::Thunk(thunk) => Rc::strong_count(thunk) <= values.len(),
                 Value::Callable(callable) => Rc::strong_count(callable) <= values.len(),
                 Value::Variable(variable) => {
-                    Rc::strong_count(variable) <= values.len() && !variable.value.try_borrow().is_ok_and(|held| held.is_plain())
+                    Rc::strong_count(variable) <= values.len()
+                        && !variable.value.try_borrow().is_ok_and(|held| held.is_plain())
                 }
                 _ => false,
             })
@@ -246,6 +247,7 @@ impl Thunk {
     }
 
     /// The name of a parameter that has `value`.
+    #[inline(always)]
     pub fn settled(name: Closure<Tree>, value: Value) -> Self {
         let mut thunk = Self::of(name);
         (thunk.memo, thunk.is_settled) = (value.into(), true);
@@ -253,6 +255,7 @@ impl Thunk {
     }
 
     /// The name of a parameter that stands for `argument`. It keeps no bindings, so passing on takes no memory.
+    #[inline(always)]
     pub fn passed(name: Closure<Tree>, argument: &Rc<Thunk>) -> Self {
         let mut thunk = Self::of(name);
         thunk.behind = Some(argument.original().clone());

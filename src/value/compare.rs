@@ -45,7 +45,9 @@ impl Hash for Key {
             Value::Integer(value) => hasher.write_i64(*value),
             Value::Text(text) => hasher.write_u64(text.hash()),
             // Most other keys are pairs of numbers, and those need no guard on the stack.
-            Value::Term(term) if term.fields().iter().all(|field| matches!(field, Value::Integer(_) | Value::Text(_))) => {
+            Value::Term(term)
+                if term.fields().iter().all(|field| matches!(field, Value::Integer(_) | Value::Text(_))) =>
+            {
                 term.fields().iter().for_each(|field| Key::of(field).hash(hasher));
                 hasher.write_u32(term.constructor().word.name.index());
             }
@@ -93,7 +95,7 @@ impl Value {
             (Self::Term(one), Self::Term(other)) if !one.tag().shares_head(other.tag()) => false,
             (Self::Term(one), Self::Term(other)) if one.fields().is_empty() => other.fields().is_empty(),
             (&Self::Character(one), Self::Text(other)) | (Self::Text(other), &Self::Character(one)) => {
-                other.length() == 1 && other.starts_with(one)
+                other.length() == 1 && other.character(0) == Some(one)
             }
             _ => equal(self, other, false),
         }
@@ -131,7 +133,8 @@ impl Value {
     /// The order of a dictionary's keys, which any two values have.
     pub fn total_order(&self, other: &Value) -> Ordering {
         let all = |one: &[Value], other: &[Value]| {
-            let order = |(a, b): (&Value, &Value)| if a.is_plain() { a.total_order(b) } else { guarded(|| a.total_order(b)) };
+            let order =
+                |(a, b): (&Value, &Value)| if a.is_plain() { a.total_order(b) } else { guarded(|| a.total_order(b)) };
             let first = one.iter().zip(other).map(order).find(|order| order.is_ne());
             first.unwrap_or(one.len().cmp(&other.len()))
         };

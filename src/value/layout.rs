@@ -27,6 +27,7 @@ impl List {
     pub const FIRST: usize = COUNTS;
     pub const FLAT_LENGTH: usize = COUNTS + 8;
     pub const LENGTH: usize = COUNTS + 16;
+    pub const CAPACITY: usize = COUNTS + 24;
 }
 
 impl Callable {

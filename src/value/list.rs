@@ -1,7 +1,7 @@
 //! Lists. One that a single holder changes is a flat vector; one that is changed while shared becomes persistent,
 //! and goes back once enough use has paid for the copy.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, RefCell, RefMut};
 use std::mem::offset_of;
 use std::ops::Range;
 use std::rc::Rc;
@@ -16,21 +16,25 @@ use crate::stack::drop_link;
 #[repr(transparent)]
 pub struct List(Rc<Data>);
 
-/// The first three words let an item or the length be read without a look at the representation.
+/// The first four words let native code read an item, and add or drop the last, without a look at the representation.
 ///
-/// Invariant: `first` points to `flat_length` values that `items` owns. `describe` follows each change of `items`.
+/// Invariant: `first` points to `flat_length` values that the list owns, and there is room for `capacity`. The length
+/// of a flat vector may lag behind, so `items` is reached through the method. `describe` follows each change of it.
 #[repr(C)]
 struct Data {
     first: Cell<*mut Value>,
     /// The length if the list is flat, and otherwise 0.
     flat_length: Cell<usize>,
     length: Cell<usize>,
+    /// 0 unless it is flat.
+    capacity: Cell<usize>,
     items: RefCell<Items>,
 }
 
 const _: () = {
     let word = size_of::<usize>();
     assert!(offset_of!(Data, flat_length) == word && offset_of!(Data, length) == 2 * word);
+    assert!(offset_of!(Data, capacity) == 3 * word);
 };
 
 enum Items {
@@ -145,7 +149,9 @@ impl Items {
 impl Drop for Items {
     fn drop(&mut self) {
         match self {
-            Self::Flat(flat) if flat.values.iter().all(Value::is_plain) => flat.values.drain(..).for_each(std::mem::forget),
+            Self::Flat(flat) if flat.values.iter().all(Value::is_plain) => {
+                flat.values.drain(..).for_each(std::mem::forget)
+            }
             Self::Flat(flat) => drop_link(std::mem::take(&mut flat.values)),
             Self::Persistent(items, _) => drop_link(std::mem::take(&mut **items)),
             Self::Unbuilt(unbuilt) => drop_link(std::mem::replace(unbuilt, Box::new(()))),
@@ -153,7 +159,23 @@ impl Drop for Items {
     }
 }
 
+impl Drop for Data {
+    fn drop(&mut self) {
+        drop(self.items());
+    }
+}
+
 impl Data {
+    #[inline(always)]
+    fn items(&self) -> RefMut<'_, Items> {
+        let mut items = self.items.borrow_mut();
+        if let Items::Flat(Flat { values, vacant, .. }) = &mut *items {
+            // SAFETY: by the invariant.
+            unsafe { values.set_len(*vacant + self.flat_length.get()) };
+        }
+        items
+    }
+
     #[inline(always)]
     fn describe(&self, items: &mut Items) {
         let (first, flat_length, length) = match items {
@@ -163,6 +185,7 @@ impl Data {
             Items::Persistent(items, _) => (std::ptr::dangling_mut(), 0, items.len()),
             Items::Unbuilt(unbuilt) => (std::ptr::dangling_mut(), 0, unbuilt.len()),
         };
+        self.capacity.set(if let Items::Flat(flat) = items { flat.values.capacity() - flat.vacant } else { 0 });
         self.first.set(first);
         self.flat_length.set(flat_length);
         self.length.set(length);
@@ -170,9 +193,10 @@ impl Data {
 
     #[inline(always)]
     fn change<T>(&self, change: impl FnOnce(&mut Items) -> T) -> T {
-        let mut items = self.items.borrow_mut();
+        let mut items = self.items();
         // Dropping an item may run a host's code, and that may panic before the items are described again.
         self.flat_length.set(0);
+        self.capacity.set(0);
         let result = change(&mut items);
         self.describe(&mut items);
         result
@@ -191,9 +215,9 @@ impl List {
 
     #[inline]
     fn of(items: Items) -> Self {
-        let (first, flat_length, length) = Default::default();
-        let data = Rc::new(Data { first, flat_length, length, items: RefCell::new(items) });
-        data.change(|_| ());
+        let (first, flat_length, length, capacity) = Default::default();
+        let data = Rc::new(Data { first, flat_length, length, capacity, items: RefCell::new(items) });
+        data.describe(&mut data.items.borrow_mut());
         Self(data)
     }
 
@@ -238,7 +262,7 @@ impl List {
     }
 
     pub fn to_vec(&self) -> Vec<Value> {
-        self.0.items.borrow().to_vec()
+        self.0.items().to_vec()
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = Value> {
@@ -328,19 +352,6 @@ impl List {
         self.edit(value, Flat::push, Vector::push_back);
     }
 
-    /// Appends to a flat list that has room, for all its holders to see. Tells whether it has.
-    #[cfg(feature = "native")]
-    #[inline(always)]
-    pub fn push_in_place(&self, value: &Value) -> bool {
-        let Items::Flat(Flat { values, .. }) = &mut *self.0.items.borrow_mut() else { return false };
-        let has_room = values.len() < values.capacity();
-        if has_room {
-            values.push(Moving::copy_of(value).into_value());
-            [&self.0.flat_length, &self.0.length].into_iter().for_each(|length| length.set(length.get() + 1));
-        }
-        has_room
-    }
-
     /// Changes a flat list, for all its holders to see. Tells whether it is one.
     #[cfg(feature = "native")]
     pub fn change_in_place(&self, change: Change) -> bool {
@@ -402,7 +413,7 @@ impl List {
 
     /// Visits the values that this list alone holds a reference to.
     pub fn visit_owned(&self, visit: &mut dyn FnMut(&Value)) {
-        match &*self.0.items.borrow() {
+        match &*self.0.items() {
             Items::Flat(flat) => flat.values.iter().for_each(visit),
             Items::Unbuilt(unbuilt) => visit(unbuilt.source()),
             Items::Persistent(..) => {}

@@ -299,12 +299,11 @@ impl Term {
         FREE.with(|free| std::ptr::from_ref(&free[arity]).cast())
     }
 
-    /// Sees to it that that pool has a block, and gives its address.
-    pub fn stock(arity: usize) -> usize {
-        let block = allocate(arity);
-        // SAFETY: nothing uses it.
-        unsafe { recycle(block, arity) };
-        block.as_ptr().expose_provenance()
+    /// Gives that pool a batch of blocks, in the order of their addresses.
+    pub fn stock(arity: usize) {
+        let blocks: [_; 32] = std::array::from_fn(|_| allocate(arity));
+        // SAFETY: nothing uses them.
+        blocks.into_iter().rev().for_each(|block| unsafe { recycle(block, arity) });
     }
 }
 

@@ -93,10 +93,19 @@ fn lists_agree_with_vectors() {
 #[test]
 fn a_list_with_one_holder_is_sliced_in_place() {
     let mut list = Value::list((0..1000).map(Value::Integer).collect());
-    let constructor = super::Constructor { head: Head::Infix(Name::RANGE), word: Name::RANGE.word(), tag: super::Tag::new(Head::Infix(Name::RANGE), 2, false), precedence: 0, fields: Vec::new() }.into();
+    let constructor = super::Constructor {
+        head: Head::Infix(Name::RANGE),
+        word: Name::RANGE.word(),
+        tag: super::Tag::new(Head::Infix(Name::RANGE), 2, false),
+        precedence: 0,
+        fields: Vec::new(),
+    }
+    .into();
     let range = |ends: [i64; 2]| Value::Term(super::Term::new(&constructor, &mut ends.map(Value::Integer)));
-    let ranges: Vec<Value> = (700..1000).rev().map(|length| range(if length % 2 == 0 { [1, i64::MAX] } else { [0, length - 1] })).collect();
-    let allocated = allocation_counter::measure(|| ranges.iter().for_each(|range| list = list.index_owned(range).ok().unwrap()));
+    let ranges: Vec<Value> =
+        (700..1000).rev().map(|length| range(if length % 2 == 0 { [1, i64::MAX] } else { [0, length - 1] })).collect();
+    let allocated =
+        allocation_counter::measure(|| ranges.iter().for_each(|range| list = list.index_owned(range).ok().unwrap()));
     assert_eq!(
         (allocated.count_total, list.length().ok(), list.item(0).as_ref().map(number)),
         (0, Some(700), Some(150))

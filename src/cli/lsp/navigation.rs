@@ -197,7 +197,9 @@ impl Workspace {
                 one.outline.reports().iter().filter(|report| report.severity() == Severity::Error).count()
             };
             if errors(&after) > errors(document) {
-                return Err(format!("`{old}` stands where a rename cannot follow it, or `{new}` means something else in {name}"));
+                return Err(format!(
+                    "`{old}` stands where a rename cannot follow it, or `{new}` means something else in {name}"
+                ));
             }
             if after.meanings([old, new]) != document.meanings([old, new]) || kinds(&after) != kinds(document) {
                 return Err(format!("`{new}` means something else in {name} already"));

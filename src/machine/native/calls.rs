@@ -93,6 +93,10 @@ impl Emitter<'_, '_> {
     }
 
     fn in_general(&mut self, operation: &Operation) -> bool {
+        if self.roots.is_some() && !self.is_loop(operation) {
+            self.deoptimise(self.at, Guess::FastPath);
+            return false;
+        }
         let site = |this: &mut Self| [this.runtime, this.frame, this.depth, this.site(this.at, Guess::Other)];
         let result = match &operation.op {
             // A shortcut only saves the call.
@@ -242,8 +246,14 @@ impl Emitter<'_, '_> {
         self.take_result(operation, Held::unknown(result))
     }
 
+    /// Whether it is a tail call that only goes back to the function's start.
+    pub fn is_loop(&self, operation: &Operation) -> bool {
+        let is_own = matches!(&operation.op, Op::Call(unit, _) if std::ptr::eq(self.plan.compiled.entries.unit(), Rc::as_ptr(unit)));
+        is_own && operation.tail.is_some() && self.plan.entry.at == 0
+    }
+
     fn tail_call(&mut self, operation: &Operation, notes: &[Noted], unit: &Rc<Unit>) {
-        let is_loop = self.plan.entry.at == 0 && std::ptr::eq(self.plan.compiled.entries.unit(), Rc::as_ptr(unit));
+        let is_loop = self.is_loop(operation);
         if is_loop {
             self.tick_before_loop();
         }
@@ -257,7 +267,11 @@ impl Emitter<'_, '_> {
                 }
             }
         }
-        let arguments: Vec<Held> = operation.operands.iter().map(|operand| self.own(*operand)).collect();
+        let arguments: Vec<Held> = operation
+            .operands
+            .iter()
+            .map(|operand| if self.roots.is_some() { self.operand(*operand) } else { self.own(*operand) })
+            .collect();
         self.slots.held.fill(Held::EMPTY);
         if is_loop {
             arguments.into_iter().zip(1..).for_each(|(held, slot)| self.put(slot, Held { shape: None, ..held }));

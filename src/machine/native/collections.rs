@@ -44,11 +44,8 @@ impl Emitter<'_, '_> {
                 Held::new(Tags::INTEGER, self.load(block, if tags == LIST { List::LENGTH } else { Text::CHARACTERS }))
             }
             (_, _, Tags::TERM) => {
-                let tag = self.load(block, Term::TAG);
-                self.guard_is(tag, IntCC::Equal, Tag::new(Head::Infix(Name::RANGE), 2, false).bits());
-                let (low, index) =
-                    (self.read_expecting(block, Term::FIELDS, Tags::INTEGER), self.expect_operand(operands[1], Tags::INTEGER));
-                let [low, index] = [low, index].map(|held| self.bits(held));
+                let ([low, _], index) = (self.ends(block), self.expect_operand(operands[1], Tags::INTEGER));
+                let index = self.bits(index);
                 Held::new(Tags::INTEGER, self.on_integers(Arithmetic::Add, low, index, None))
             }
             (_, _, LIST) => {
@@ -78,6 +75,16 @@ impl Emitter<'_, '_> {
         };
         self.give(operands, operation.to, result);
         true
+    }
+
+    /// Those of a term that must be a range of small integers, without a step.
+    pub fn ends(&mut self, term: Word) -> [Word; 2] {
+        let tag = self.load(term, Term::TAG);
+        self.guard_is(tag, IntCC::Equal, Tag::new(Head::Infix(Name::RANGE), 2, false).bits());
+        [0, SIZE].map(|offset| {
+            let end = self.read_expecting(term, Term::FIELDS + offset, Tags::INTEGER);
+            self.bits(end)
+        })
     }
 
     /// The address of an item of a flat list.

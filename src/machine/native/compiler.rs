@@ -22,7 +22,8 @@ pub struct Compiler {
     isa: OwnedTargetIsa,
     context: Context,
     builder: FunctionBuilderContext,
-    trampoline: Option<Mmap>,
+    /// The code that calls a function for Rust, and the code that calls a helper and leaves all registers as they were.
+    trampolines: Vec<Mmap>,
 }
 
 pub struct Version {
@@ -81,10 +82,18 @@ impl Compiler {
         }
         let isa = cranelift_native::builder().ok()?.finish(settings::Flags::new(flags)).ok()?;
         let mut compiler =
-            Self { isa, context: Context::new(), builder: FunctionBuilderContext::new(), trampoline: None };
-        compiler.context.func.signature = signature(CallConv::SystemV, 4, 2);
-        let mut code = FunctionBuilder::new(&mut compiler.context.func, &mut compiler.builder);
-        let (start, callee) = (code.create_block(), code.import_signature(function_signature()));
+            Self { isa, context: Context::new(), builder: FunctionBuilderContext::new(), trampolines: Vec::new() };
+        compiler.add_trampoline(signature(CallConv::SystemV, 4, 2), function_signature())?;
+        compiler.add_trampoline(signature(CallConv::PreserveAll, 4, 0), signature(CallConv::SystemV, 3, 0))?;
+        Some(compiler)
+    }
+
+    /// Makes code that calls its last argument with the other three.
+    fn add_trampoline(&mut self, own: Signature, callee: Signature) -> Option<()> {
+        self.context.clear();
+        self.context.func.signature = own;
+        let mut code = FunctionBuilder::new(&mut self.context.func, &mut self.builder);
+        let (start, callee) = (code.create_block(), code.import_signature(callee));
         code.append_block_params_for_function_params(start);
         code.switch_to_block(start);
         let arguments = code.block_params(start).to_vec();
@@ -92,14 +101,15 @@ impl Compiler {
         let results = code.inst_results(call).to_vec();
         code.ins().return_(&results);
         code.seal_all_blocks();
-        code.finalize(compiler.isa.frontend_config());
-        compiler.trampoline = Some(load(compiler.finish()?)?);
-        Some(compiler)
+        code.finalize(self.isa.frontend_config());
+        let memory = load(self.finish()?)?;
+        self.trampolines.push(memory);
+        Some(())
     }
 
     /// The address of the code that calls a function for Rust.
     pub fn trampoline(&self) -> usize {
-        self.trampoline.as_ref().map_or(0, |memory| memory.as_ptr().addr())
+        self.trampolines[0].as_ptr().addr()
     }
 
     fn finish(&mut self) -> Option<&CompiledCode> {
@@ -116,7 +126,7 @@ impl Compiler {
         entry: &Entry,
         guesses: bool,
     ) -> Option<(&CompiledCode, Vec<Rc<dyn Any>>)> {
-        let mut plan = Plan::new(machine, compiled, entry, guesses);
+        let mut plan = Plan::new(machine, compiled, entry, guesses, self.trampolines[1].as_ptr());
         loop {
             self.context.clear();
             self.context.func.signature = function_signature();

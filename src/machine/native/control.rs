@@ -39,10 +39,13 @@ impl Emitter<'_, '_> {
                 self.expect_operand(Operand::Copy(slot as u32), tags);
             }
         }
+        self.start_walk();
         self.go_to(at);
+        let roots = self.roots.take();
         if self.go_on_after_failure(&before) {
             self.deoptimise(at, Guess::Entry);
         }
+        self.roots = roots;
         while let Some((at, ways)) = self.waiting.pop_first() {
             self.start(at, ways);
             while self.action() {
@@ -91,6 +94,7 @@ impl Emitter<'_, '_> {
     pub fn deoptimise(&mut self, at: usize, guess: Guess) {
         self.forget_dead(at);
         self.flush(|_| true);
+        self.end_walk();
         let words = [self.word(helpers::DEOPTIMISE as i64), self.site(at, guess)];
         self.b.ins().return_(&words);
     }
@@ -127,11 +131,19 @@ impl Emitter<'_, '_> {
         }
     }
 
-    /// Where ways meet, the scalars are parameters and all else is in the frame.
+    /// Where ways meet, the scalars are parameters. All else is in the frame, but for what a walk borrows.
     fn enter(&mut self, block: Block, tags: &[Tags]) {
-        self.flush(|slot| tags[slot].scalar().is_none());
-        let scalars = (0..tags.len() as u32).filter(|&slot| tags[slot as usize].scalar().is_some());
-        let words: Vec<Word> = scalars.filter_map(|slot| self.operand(Operand::Copy(slot)).payload).collect();
+        if self.roots.is_none() {
+            self.flush(|slot| tags[slot].scalar().is_none());
+        }
+        let mut words = Vec::new();
+        for (&tags, slot) in tags.iter().zip(0..).filter(|(tags, _)| **tags != Tags::NONE) {
+            match tags.scalar() {
+                Some(_) => words.extend(self.operand(Operand::Copy(slot)).payload),
+                None if self.roots.is_some() => words.extend(self.borrowed_words(slot, tags)),
+                None => {}
+            }
+        }
         self.jump(block, &words);
     }
 
@@ -155,6 +167,7 @@ impl Emitter<'_, '_> {
         let held = |&tags: &Tags| match tags.scalar() {
             Some(kind) => Held::new(tags, self.b.append_block_param(block, kind)),
             None if tags == Tags::NONE => Held::EMPTY,
+            None if self.roots.is_some() => self.borrowed_at(block, tags),
             None => Held::stored(tags),
         };
         self.slots.held = tags.iter().map(held).collect();
@@ -186,6 +199,7 @@ impl Emitter<'_, '_> {
                 let result = self.own(*operand);
                 self.slots.held.fill(Held::EMPTY);
                 self.flush(|_| false);
+                self.end_walk();
                 let words = self.words(result);
                 self.b.ins().return_(&words);
             }
@@ -253,8 +267,7 @@ impl Emitter<'_, '_> {
     fn branch_quickly(&mut self, test: &Test, operand: Operand, [yes, no]: [usize; 2]) -> bool {
         let tags = self.operand(operand).tags;
         let holds = match test {
-            Test::Equal(expected) if let Some(text) = short_text(expected) =>
-            {
+            Test::Equal(expected) if let Some(text) = short_text(expected) => {
                 let held = self.operand(operand);
                 self.spells(held, &text)
             }
@@ -361,8 +374,9 @@ impl Emitter<'_, '_> {
         let is_due = self.is(left, IntCC::Equal, 0);
         self.when(is_due, true, |this| {
             let machine = this.address(this.plan.machine);
-            let [may_go_on] = this.help(helpers::refuel as _, &[this.runtime, machine]);
-            this.guard(may_go_on);
+            this.help_rarely(helpers::refuel as _, &[this.runtime, machine]);
+            let fuel = this.load(this.runtime, offset_of!(Runtime, fuel));
+            this.guard_is(fuel, IntCC::UnsignedGreaterThan, 1);
         });
     }
 }

@@ -17,7 +17,7 @@ use super::super::interpret::Compiled;
 use super::Entry;
 use super::compiler::signature;
 use super::helpers::{Guess, Site};
-use super::slots::{Slots, Tags};
+use super::slots::{Held, Slots, Tags};
 
 /// What stays the same from one attempt at a function to the next.
 pub struct Plan<'a> {
@@ -26,6 +26,8 @@ pub struct Plan<'a> {
     pub entry: &'a Entry,
     /// Whether to go by what the interpreter has seen.
     pub guesses: bool,
+    /// The code that calls a helper and leaves all registers as they were.
+    preserving: *const u8,
     /// For each action, the slots that it or a later one reads, as bits.
     live: Vec<Vec<u64>>,
     /// Whether anything leads to an action but the one before it.
@@ -50,13 +52,21 @@ pub struct Emitter<'a, 'p> {
     pub waiting: BTreeMap<usize, Vec<(Block, Slots)>>,
     /// The actions that have been emitted as the start of a block. For one where ways meet, that block.
     pub started: FxHashMap<usize, Option<(Block, Vec<Tags>)>>,
+    /// In a walk, the values that the function started with: see [`Self::start_walk`].
+    pub roots: Option<Vec<Held>>,
     pub must_repeat: bool,
     pub keeps: Vec<Rc<dyn Any>>,
     signatures: FxHashMap<(usize, usize), SigRef>,
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(machine: &'a Machine, compiled: &'a Rc<Compiled>, entry: &'a Entry, guesses: bool) -> Self {
+    pub fn new(
+        machine: &'a Machine,
+        compiled: &'a Rc<Compiled>,
+        entry: &'a Entry,
+        guesses: bool,
+        preserving: *const u8,
+    ) -> Self {
         let (code, mut loops) = (compiled.code(), FxHashMap::default());
         let (mut is_target, mut live) =
             (vec![false; code.actions.len()], vec![vec![0; code.size.div_ceil(64)]; code.actions.len()]);
@@ -88,7 +98,7 @@ impl<'a> Plan<'a> {
                 std::mem::swap(&mut bits, &mut live[at]);
             }
         }
-        Self { machine, compiled, entry, guesses, live, is_target, loops }
+        Self { machine, compiled, entry, guesses, preserving, live, is_target, loops }
     }
 
     pub fn is_live(&self, slot: usize, at: usize) -> bool {
@@ -102,7 +112,7 @@ impl<'a, 'p> Emitter<'a, 'p> {
         b.append_block_params_for_function_params(start);
         b.switch_to_block(start);
         let &[runtime, frame, depth] = b.block_params(start) else { unreachable!("a function takes three words") };
-        let (slots, failed, waiting, started, must_repeat, keeps, signatures) = Default::default();
+        let (slots, failed, waiting, started, roots, must_repeat, keeps, signatures) = Default::default();
         let (code, at) = (plan.compiled.code(), plan.entry.at);
         Self {
             b,
@@ -116,6 +126,7 @@ impl<'a, 'p> Emitter<'a, 'p> {
             failed,
             waiting,
             started,
+            roots,
             must_repeat,
             keeps,
             signatures,
@@ -187,6 +198,15 @@ impl<'a, 'p> Emitter<'a, 'p> {
             (*self.signatures.entry((arguments.len(), RESULTS)).or_insert_with(new), self.address(helper));
         let call = self.b.ins().call_indirect(signature, helper, arguments);
         std::array::from_fn(|at| self.b.inst_results(call)[at])
+    }
+
+    /// Calls a helper that is seldom needed, so that the code around it can keep its values in any register.
+    pub fn help_rarely(&mut self, helper: *const (), arguments: &[Word]) {
+        let (signature, trampoline) =
+            (self.b.import_signature(signature(CallConv::PreserveAll, 4, 0)), self.address(self.plan.preserving));
+        let mut words = [self.address(helper); 4];
+        words[..arguments.len()].copy_from_slice(arguments);
+        self.b.ins().call_indirect(signature, trampoline, &words);
     }
 
     pub fn cold_block(&mut self) -> Block {

@@ -297,11 +297,9 @@ pub unsafe extern "C" fn close(
     }
 }
 
-/// Looks at the limits. Gives whether the run may go on; if not, the interpreter finds out why.
-pub unsafe extern "C" fn refuel(runtime: *mut Runtime, machine: &Machine) -> u64 {
-    // SAFETY: by the invariant.
-    let may_go_on = shielded(machine, || Returned(u64::from(unsafe { &mut *runtime }.check_limits().is_ok()), 0));
-    u64::from(may_go_on.0 == 1)
+/// Looks at the limits. If that leaves no fuel, the interpreter finds out why.
+pub unsafe extern "C" fn refuel(runtime: &mut Runtime, machine: &Machine) {
+    shielded(machine, || Returned(0, runtime.check_limits().is_ok().into()));
 }
 
 /// Frees a value whose last holder lets go of it.
@@ -316,12 +314,18 @@ pub unsafe extern "C" fn free(tag: u64, payload: u64, machine: &Machine) {
 /// Tells the collector of the variable in that block.
 pub unsafe extern "C" fn watch(block: u64) {
     // SAFETY: by the invariant.
-    unsafe { look(VARIABLE, block, |value| if let Value::Variable(variable) = value { cycles::watch_variable(variable) }) }
+    unsafe {
+        look(VARIABLE, block, |value| {
+            if let Value::Variable(variable) = value {
+                cycles::watch_variable(variable)
+            }
+        })
+    }
 }
 
-/// Fills the empty pool for terms with that many fields, and gives its first block.
-pub extern "C" fn stock(arity: usize) -> usize {
-    Term::stock(arity)
+/// Fills the empty pool for terms with that many fields.
+pub extern "C" fn stock(arity: usize) {
+    Term::stock(arity);
 }
 
 /// # Safety
@@ -392,7 +396,14 @@ pub unsafe extern "C" fn lend(runtime: &mut Runtime, operands: *mut Value, call:
 }
 
 /// The address of a key's value in a dictionary that has one holder, or 0.
-pub unsafe extern "C" fn place(runtime: &Runtime, machine: &Machine, block: u64, tag: u64, payload: u64, adds: u64) -> u64 {
+pub unsafe extern "C" fn place(
+    runtime: &Runtime,
+    machine: &Machine,
+    block: u64,
+    tag: u64,
+    payload: u64,
+    adds: u64,
+) -> u64 {
     // SAFETY: by the invariant, and the copy is never dropped.
     let mut whole = ManuallyDrop::new(unsafe { Moving::from_bits([DICTIONARY, block]) }.into_value());
     let find = |key: &Value| match &mut *whole {
@@ -400,7 +411,10 @@ pub unsafe extern "C" fn place(runtime: &Runtime, machine: &Machine, block: u64,
         _ => None,
     };
     // SAFETY: by the invariant.
-    shielded(machine, || Returned(0, unsafe { look(tag, payload, find) }.map_or(0, |place| place.expose_provenance() as u64))).1
+    shielded(machine, || {
+        Returned(0, unsafe { look(tag, payload, find) }.map_or(0, |place| place.expose_provenance() as u64))
+    })
+    .1
 }
 
 pub extern "C" fn then(earlier: i64, later: i64) -> i64 {

@@ -6,15 +6,17 @@
 use std::rc::Rc;
 
 use cranelift_codegen::ir::InstBuilder;
+use cranelift_codegen::ir::condcodes::IntCC;
 
 use super::super::code::{Operand, Operation};
 use super::super::{thunks, trial};
+use super::collections::LIST;
 use super::emitter::Emitter;
 use super::helpers;
 use super::slots::{Held, Holder, SIZE, Tags};
 use crate::ir::{Op, Step};
 use crate::primitives::{Nature, Primitive, Work, World, join_briefly};
-use crate::value::{Callable, Change, Closure, Thunk, Types, Value, Variable};
+use crate::value::{Callable, Change, Closure, List, Thunk, Types, Value, Variable};
 
 /// Whether hashing the key runs nothing, and need not be paid for.
 pub fn is_free_key(world: &World, key: &Value) -> bool {
@@ -25,8 +27,14 @@ pub fn is_free_key(world: &World, key: &Value) -> bool {
 /// others, it changes in place.
 #[inline(always)]
 pub fn attempt(world: &mut World, op: &Op, values: &mut [Value], spent: usize) -> Option<Value> {
-    if let (Op::Primitive(Primitive { name: "join", .. }), [left, right]) = (op, &mut *values) {
-        return join_briefly(left, right, spent == 1);
+    match (op, &mut *values) {
+        (Op::Primitive(Primitive { name: "join", .. }), [Value::List(list), Value::List(more)]) => {
+            let is_done =
+                list.holders() == spent && more.len() == 1 && list.change_in_place(Change::Push(&more.get(0)?));
+            return is_done.then(|| Value::List(list.clone()));
+        }
+        (Op::Primitive(Primitive { name: "join", .. }), [left, right]) => return join_briefly(left, right, spent == 1),
+        _ => {}
     }
     let values = &*values;
     Some(match (op, values) {
@@ -38,7 +46,7 @@ pub fn attempt(world: &mut World, op: &Op, values: &mut [Value], spent: usize) -
             let (is_alone, mut appended) = (list.holders() == spent, list.clone());
             if !is_alone {
                 appended.push(item.clone());
-            } else if !list.push_in_place(item) && !list.change_in_place(Change::Push(item)) {
+            } else if !list.change_in_place(Change::Push(item)) {
                 return None;
             }
             Value::List(appended)
@@ -51,7 +59,9 @@ pub fn attempt(world: &mut World, op: &Op, values: &mut [Value], spent: usize) -
             })
         }
         (Op::Index, [Value::Dictionary(entries), key]) if is_free_key(world, key) => entries.get(key)?,
-        (Op::Index, [Value::Text(text), Value::Integer(at)]) => Value::Character(text.character(usize::try_from(*at).ok()?)?),
+        (Op::Index, [Value::Text(text), Value::Integer(at)]) => {
+            Value::Character(text.character(usize::try_from(*at).ok()?)?)
+        }
         (Op::Index, [Value::Text(text), range]) => Value::Text(text.slice(range.positions_in(text.length())?)),
         (Op::Delay(template), _) => {
             let chain = Some(Thunk::chain_after(values)).filter(|&chain| !trial::is_due(chain))?;
@@ -78,7 +88,7 @@ impl Emitter<'_, '_> {
         match op {
             Op::Primitive(primitive) => match primitive.work {
                 Work::Looks(_) => primitive.nature != Nature::Effect,
-                Work::Takes(_) => primitive.name == "append" || (primitive.name == "join" && self.gives(Types::TEXT)),
+                Work::Takes(_) => matches!(primitive.name, "append" | "join"),
             },
             Op::NewVariable(declared) => declared.existing.is_none(),
             Op::Index | Op::Delay(_) | Op::Lazy(_) | Op::Pass(..) | Op::Callable(_) | Op::List => true,
@@ -102,8 +112,20 @@ impl Emitter<'_, '_> {
     /// Does `op` on the operation's operands from `skipped` on.
     pub fn lend_to(&mut self, operation: &Operation, op: &Op, skipped: usize, spent: usize) -> bool {
         let operands = &operation.operands[skipped..];
-        let window = self.b.ins().iadd_imm_s(self.frame, ((self.code.size + 1) * SIZE) as i64);
+        let is_at_end = matches!(op, Op::Primitive(Primitive { name: "append", .. }))
+            || (matches!(op, Op::Index) && self.gives(Types::LIST) && self.operand(operands[1]).tags == Tags::TERM);
+        if is_at_end && spent > 0 {
+            return self.change_at_end(operation, op, skipped, spent);
+        }
         let lent: Vec<Held> = operands.iter().map(|operand| self.operand(*operand)).collect();
+        let result = self.ask(op, &lent, spent);
+        self.give(&operation.operands, operation.to, result);
+        let result = self.vacate(operation.to);
+        self.take_result(operation, result)
+    }
+
+    fn ask(&mut self, op: &Op, lent: &[Held], spent: usize) -> Held {
+        let window = self.b.ins().iadd_imm_s(self.frame, ((self.code.size + 1) * SIZE) as i64);
         lent.iter().enumerate().for_each(|(at, held)| self.write(*held, window, at * SIZE));
         let call = Rc::new(helpers::Lent { machine: self.plan.machine, op: op.clone(), count: lent.len(), spent });
         let arguments = [self.runtime, window, self.address(Rc::as_ptr(&call))];
@@ -112,9 +134,50 @@ impl Emitter<'_, '_> {
         for (at, _) in lent.iter().enumerate().filter(|(_, held)| held.may_own()) {
             self.write(Held::plain(Types::NIL), window, at * SIZE);
         }
-        let result = self.expect(result, Tags::of(Types::ALL - Types::UNSET));
-        self.give(&operation.operands, operation.to, result);
-        let result = self.vacate(operation.to);
-        self.take_result(operation, result)
+        self.expect(result, Tags::of(Types::ALL - Types::UNSET))
+    }
+
+    /// Appends to a list or slices it. Adding or dropping the last item of one that has no other holder takes no call.
+    fn change_at_end(&mut self, operation: &Operation, op: &Op, skipped: usize, spent: usize) -> bool {
+        let Operand::Take(slot) = operation.operands[skipped] else { unreachable!("it is spent") };
+        let (list, other) =
+            (self.expect_operand(Operand::Take(slot), LIST), self.operand(operation.operands[skipped + 1]));
+        let (block, is_slice) = (self.bits(list), matches!(op, Op::Index));
+        let [holders, length, capacity, first] =
+            [0, List::FLAT_LENGTH, List::CAPACITY, List::FIRST].map(|offset| self.load(block, offset));
+        let new_length = self.b.ins().iadd_imm_s(length, if is_slice { -1 } else { 1 });
+        let last = if is_slice { new_length } else { length };
+        let mut misses = vec![
+            self.is(holders, IntCC::NotEqual, spent as i64),
+            self.b.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, last, capacity),
+        ];
+        if is_slice {
+            let range = self.bits(other);
+            let [low, high] = self.ends(range);
+            let kept = self.b.ins().iadd_imm_s(high, 1);
+            misses.extend([self.is(low, IntCC::NotEqual, 0), self.b.ins().icmp(IntCC::NotEqual, kept, new_length)]);
+        }
+        let misses = misses.into_iter().reduce(|one, other| self.b.ins().bor(one, other)).expect("there are some");
+        let in_rust = |this: &mut Self| {
+            let result = this.ask(op, &[list, other], spent);
+            this.let_go(list);
+            vec![this.bits(result)]
+        };
+        let changed = self.either(misses, true, in_rust, |this| {
+            [List::FLAT_LENGTH, List::LENGTH].into_iter().for_each(|offset| this.store(new_length, block, offset));
+            let offset = this.b.ins().ishl_imm_u(last, i64::from(SIZE.ilog2()));
+            let place = this.b.ins().iadd(first, offset);
+            if is_slice {
+                let dropped = this.read(place, 0, Tags::ALL);
+                this.let_go(dropped);
+            } else {
+                let item = this.retain(other);
+                this.write(item, place, 0);
+            }
+            vec![block]
+        });
+        self.vacate(slot);
+        self.give(&operation.operands, operation.to, Held::new(LIST, changed[0]));
+        true
     }
 }

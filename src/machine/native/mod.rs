@@ -18,6 +18,7 @@ mod lending;
 mod objects;
 mod parts;
 mod slots;
+mod walks;
 
 use std::any::Any;
 use std::cell::{Cell, OnceCell, RefCell};

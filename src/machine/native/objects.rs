@@ -203,10 +203,15 @@ impl Emitter<'_, '_> {
         let mut place = self.b.ins().iadd_imm_s(original, Thunk::memo_offset() as i64);
         if reads {
             let variable = self.load(original, Thunk::VARIABLE);
-            place = self.either(variable, false, |this| {
-                this.count_effect();
-                vec![this.b.ins().iadd_imm_s(variable, Variable::layout().value as i64)]
-            }, |_| vec![place])[0];
+            place = self.either(
+                variable,
+                false,
+                |this| {
+                    this.count_effect();
+                    vec![this.b.ins().iadd_imm_s(variable, Variable::layout().value as i64)]
+                },
+                |_| vec![place],
+            )[0];
         }
         let held = self.read_expecting(place, 0, self.result_tags().and(Tags::of(Types::ANY)));
         self.retain(held)
@@ -303,7 +308,8 @@ impl Emitter<'_, '_> {
         let is_empty = self.is(spare, IntCC::Equal, 0);
         let stock = |this: &mut Self| {
             let arity = this.word(arity as i64);
-            this.help::<1>(helpers::stock as _, &[arity]).into()
+            this.help_rarely(helpers::stock as _, &[arity]);
+            vec![this.load(pool, 0)]
         };
         let block = self.either(is_empty, true, stock, |_| vec![spare])[0];
         let next = self.load(block, 0);
@@ -344,7 +350,14 @@ impl Emitter<'_, '_> {
         let free = |this: &mut Self| {
             let constructor = this.load(block, Term::CONSTRUCTOR);
             let holders = this.load(constructor, 0);
-            let is_only = this.is(holders, IntCC::Equal, 1);
+            let mut is_only = this.is(holders, IntCC::Equal, 1);
+            // Without heirs, only a term of plain values is worth the code that frees it here.
+            let is_whole = heirs.iter().all(Option::is_none);
+            for at in (0..heirs.len()).filter(|_| is_whole) {
+                let tag = this.load(block, Term::FIELDS + at * SIZE);
+                let is_owner = this.is_owner(tag);
+                is_only = this.b.ins().bor(is_only, is_owner);
+            }
             let in_general = |this: &mut Self| {
                 heirs.iter().flatten().for_each(|&heir| _ = this.retain(this.slots.held[heir]));
                 this.let_go(term);
@@ -352,7 +365,7 @@ impl Emitter<'_, '_> {
             };
             this.either(is_only, true, in_general, |this| {
                 this.add_to(constructor, 0, -1);
-                for at in (0..heirs.len()).filter(|&at| heirs[at].is_none()) {
+                for at in (0..heirs.len()).filter(|&at| heirs[at].is_none() && !is_whole) {
                     let field = this.read(block, Term::FIELDS + at * SIZE, Tags::ALL);
                     this.let_go(field);
                 }

@@ -26,13 +26,16 @@ impl Emitter<'_, '_> {
     }
 
     pub fn part_paths(&self, operation: &Operation) -> &'static [Tags] {
-        let Some((path, route)) = operation.op.path().and_then(|path| Some((path, self.route(path)?))) else { return &[] };
+        let Some((path, route)) = operation.op.path().and_then(|path| Some((path, self.route(path)?))) else {
+            return &[];
+        };
         // A conversion's captures would follow the value.
         let is_plain = operation.operands.len() == 2 + Step::indexes(path);
         match (&operation.op, route.first()) {
             (Op::Update(_, op), _) if self.may_lend(op) => &[VARIABLE],
             (Op::Store(_), _) if is_plain => &[VARIABLE],
-            (Op::With(..), Some(first)) if is_plain && matches!(operation.operands[0], Operand::Take(_)) => match first {
+            (Op::With(..), Some(first)) if is_plain && matches!(operation.operands[0], Operand::Take(_)) => match first
+            {
                 Hop::List => &[LIST],
                 Hop::Dictionary => &[DICTIONARY],
                 Hop::Field(..) => &[Tags::TERM],
@@ -101,8 +104,9 @@ impl Emitter<'_, '_> {
 
     fn expect_fit(&mut self, stored: Operand, field: &Field) {
         let Some(head) = field.head else {
- self.expect_operand(stored, Tags::of(field.accepts));
- return; };
+            self.expect_operand(stored, Tags::of(field.accepts));
+            return;
+        };
         let term = self.expect_operand(stored, Tags::TERM);
         let term = self.bits(term);
         let tag = self.load(term, Term::TAG);
@@ -111,7 +115,13 @@ impl Emitter<'_, '_> {
     }
 
     /// The same, in a variable whose type does not look inside its value.
-    fn part_of_variable(&mut self, operation: &Operation, path: &[Step], variable: Word, stored: Option<Operand>) -> Address {
+    fn part_of_variable(
+        &mut self,
+        operation: &Operation,
+        path: &[Step],
+        variable: Word,
+        stored: Option<Operand>,
+    ) -> Address {
         let (layout, accepts) = (Variable::layout(), self.load_as(I32, variable, Variable::layout().accepts));
         self.guard(accepts);
         if path.is_empty() {
@@ -163,7 +173,8 @@ impl Emitter<'_, '_> {
         if !self.gives(Types::LIST) {
             return self.lend(operation);
         }
-        let (variable, list) = (self.expect_operand(operation.operands[0], VARIABLE), self.expect_operand(changed, LIST));
+        let (variable, list) =
+            (self.expect_operand(operation.operands[0], VARIABLE), self.expect_operand(changed, LIST));
         let (variable, list) = (self.bits(variable), self.bits(list));
         let (base, offset) = self.part_of_variable(operation, path, variable, None);
         self.read_expecting(base, offset, LIST);

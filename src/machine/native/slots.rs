@@ -237,13 +237,17 @@ impl Emitter<'_, '_> {
         held
     }
 
+    pub fn is_owner(&mut self, tag: Word) -> Word {
+        self.is(tag, IntCC::UnsignedGreaterThanOrEqual, Tags::PLAIN.0.count_ones().into())
+    }
+
     fn if_owner(&mut self, held: Held, work: impl FnOnce(&mut Self, Word)) {
         let payload = held.payload.filter(|_| held.may_own());
         match payload {
             Some(payload) if !held.tags.meets(Tags::PLAIN) => work(self, payload),
             Some(payload) => {
                 let tag = self.tag(held);
-                let is_owner = self.is(tag, IntCC::UnsignedGreaterThanOrEqual, Tags::PLAIN.0.count_ones().into());
+                let is_owner = self.is_owner(tag);
                 self.when(is_owner, false, |this| work(this, payload));
             }
             None => {}
@@ -262,7 +266,12 @@ impl Emitter<'_, '_> {
             let (is_last, fewer) = (this.is(count, IntCC::Equal, 1), this.b.ins().iadd_imm_s(count, -1));
             let free = |this: &mut Self| {
                 let (tag, machine) = (this.tag(held), this.address(this.plan.machine));
-                this.help::<0>(helpers::free as _, &[tag, block, machine]).into()
+                // An ordinary call keeps no register for a real.
+                match this.slots.held.iter().any(|held| held.tags == Tags::REAL) {
+                    true => this.help_rarely(helpers::free as _, &[tag, block, machine]),
+                    false => _ = this.help::<0>(helpers::free as _, &[tag, block, machine]),
+                }
+                Vec::new()
             };
             this.either(is_last, true, free, |this| {
                 this.store(fewer, block, 0);
