@@ -31,7 +31,7 @@ const PROGRAMS: &[(&str, &str)] = &[
     ("f(X:integer or text) is X\nf 2", "2"),
     ("var L : list of integer := list(1)\nL", "list(1)"),
     ("for I in 0..4 step 2 loop write I", "024"),
-    ("data point(X, Y)\nP := point(1, 2)\ny(P)", "2"),
+    ("data box(Width:integer, Depth)\nP := box(2, 1)\nwidth(P)", "2"),
     ("use XL.TIME\nmonth(date(2024, 3, 1))", "3"),
     ("L := list()\nL.append(1)\nL", "list(1)"),
     ("X := 5\n0 < X < 9", "true"),

@@ -144,6 +144,10 @@ fn progress() -> impl FnMut(Option<usize>) {
 impl Settings {
     pub fn engine(&self) -> Engine {
         let (mut engine, mut limits) = (reader(&self.include), xl::Limits::default());
+        if self.max_memory != limits.memory {
+            // Freed memory is otherwise kept for a second, and would count towards the process's peak.
+            mimalloc::option_set(mimalloc::sys::mi_option_purge_delay, 0);
+        }
         (limits.depth, limits.steps, limits.memory) = (self.max_depth, self.max_steps, self.max_memory);
         let strategy = match self.engine {
             EngineKind::Compiled => xl::Strategy::Compiled,

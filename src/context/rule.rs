@@ -54,7 +54,8 @@ pub enum Body {
 
 impl Body {
     /// The builtins that call a program's code, each with its number of parameters.
-    pub const CALLING: [(&str, usize); 8] = [
+    pub const CALLING: [(&str, usize); 9] = [
+        ("fresh", 2),
         ("normal_forms", 2),
         ("overlaps", 1),
         ("path", 3),
@@ -150,6 +151,11 @@ impl Declared {
 }
 
 impl Rule {
+    /// Whether it makes tuples. It takes `()` as an item, as evaluating a written list item by item does.
+    pub fn is_tuple(&self) -> bool {
+        self.head == Head::Infix(Name::COMMA) && matches!(self.body, Body::Constructor)
+    }
+
     /// Whether a failure lists its calls.
     pub fn is_own(&self) -> bool {
         !self.is_library() && self.role != Role::Branch && self.body_tree().is_some()

@@ -7,7 +7,6 @@ use serde_json::{Value as Json, json};
 
 use super::board::counted;
 use crate::rulesets::{Graph, Store};
-use crate::value::Style;
 
 pub struct Found {
     pub store: RefCell<Store>,
@@ -20,7 +19,7 @@ pub struct Found {
 
 impl Found {
     pub fn state(&self, number: usize) -> String {
-        self.store.borrow_mut().value(self.graph.states[number]).show(Style::EXACT)
+        self.store.borrow_mut().text(self.graph.states[number])
     }
 
     /// The state whose path is marked.

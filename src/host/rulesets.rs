@@ -8,7 +8,7 @@ use crate::explore::{Found, line_of};
 use crate::primitives::World;
 use crate::rulesets::{Explorer, Goal, Reading, Reason, System};
 use crate::tree::{Position, lower};
-use crate::value::{self, Env, Style};
+use crate::value::{self, Env};
 
 /// Parts of a term without a step for which the reasons are given.
 const PARTS_EXPLAINED: usize = 12;
@@ -155,11 +155,7 @@ impl Program {
             let end = World::written(out.flush()).and(end)?;
             let (parts, more) = explorer.reasons(&system.sets[0], end, PARTS_EXPLAINED)?;
             let ending = if parts.is_empty() { "no rule has any of its heads." } else { "no rule applies:" };
-            let mut text = format!(
-                "{}\n\nAfter {}, {ending}\n",
-                explorer.store.value(end).show(Style::EXACT),
-                counted(count, "step")
-            );
+            let mut text = format!("{}\n\nAfter {}, {ending}\n", explorer.store.text(end), counted(count, "step"));
             drop(explorer);
             for (part, reasons) in parts {
                 text += &format!("  {part}\n");

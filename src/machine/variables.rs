@@ -88,7 +88,7 @@ impl Run<'_> {
                 value = self.fit_field(store, &variable.get(), &path, value, captured)?;
             }
             if variable.accepts != Types::NONE {
-                return variable.contents(&value).store(&path, value);
+                return variable.store(&path, value);
             }
             let mut changed = variable.get();
             changed.store(&path, value)?;

@@ -16,9 +16,9 @@ const END: &str = "\n\0";
 pub const ALL: &[Primitive] = &[
     primitive("parse_csv", 2, Types::LIST, Costly, table),
     primitive("csv_rows", 2, Types::LIST, Costly, |world, a| {
-        let (mut rows, mut found) = (Rows::new(contents(world, &a[0])?, separator(&a[1])?), Vec::new());
+        let (mut rows, mut found, mut owed) = (Rows::new(contents(world, &a[0])?, separator(&a[1])?), Vec::new(), 0);
         while rows.advance()? {
-            pay(world, found.len(), rows.cells.len())?;
+            pay(world, &mut owed, found.len(), rows.cells.len())?;
             found.push(Value::list(rows.cells.iter().map(Value::text).collect()));
         }
         Ok(Value::list(found))
@@ -26,10 +26,12 @@ pub const ALL: &[Primitive] = &[
     primitive("csv", 3, Types::TEXT, Shows, write),
 ];
 
-fn pay(world: &World, rows: usize, cells: usize) -> Outcome<()> {
-    const AT_ONCE: usize = 128;
-    world.spend(if rows % AT_ONCE == AT_ONCE - 1 { work::entries(AT_ONCE * cells) } else { 0 })?;
-    world.reserve(rows * size_of::<Value>())
+/// Pays for one more row, before it is made. Short rows run up a debt, which is `owed`.
+fn pay(world: &World, owed: &mut u64, rows: usize, cells: usize) -> Outcome<()> {
+    *owed += work::entries(cells + 1);
+    world.spend(*owed)?;
+    *owed %= work::PER_STEP;
+    world.reserve((rows + 4 * cells) * size_of::<Value>())
 }
 
 fn contents<'a>(world: &World, given: &'a Value) -> Outcome<&'a str> {
@@ -177,7 +179,7 @@ fn table(world: &mut World, arguments: &[Value]) -> Outcome<Value> {
         return Ok(Value::list(Vec::new()));
     }
     let separator = given.map_or_else(|| guess(text), Ok)?;
-    let (mut rows, mut found) = (Rows::new(text, separator), Vec::new());
+    let (mut rows, mut found, mut owed) = (Rows::new(text, separator), Vec::new(), 0);
     if !rows.seek(1)? {
         return Ok(Value::list(found));
     }
@@ -187,7 +189,7 @@ fn table(world: &mut World, arguments: &[Value]) -> Outcome<Value> {
             let cause = format!("column {} has a cell, but no name in the header", rows.width());
             return Err(ask_for_separator(rows.error(&cause)).into());
         }
-        pay(world, found.len(), names.len())?;
+        pay(world, &mut owed, found.len(), names.len())?;
         let entry = |(at, name): (usize, &Value)| (name.clone(), Value::text(rows.cells.get(at).unwrap_or("")));
         found.push(Value::Dictionary(Dictionary::new(names.iter().enumerate().map(entry))));
     }
@@ -221,6 +223,7 @@ fn write(world: &mut World, arguments: &[Value]) -> Outcome<Value> {
     let names: Vec<Value> = columns.entries().into_iter().map(|(name, _)| name).collect();
     let header = (!names.is_empty()).then(|| Value::list(names.clone()));
     let mut out = WriterBuilder::new().delimiter(separator(given)?).flexible(true).from_writer(Vec::new());
+    let mut owed = 0;
     for (count, row) in header.into_iter().chain(rows.iter()).enumerate() {
         let values = match &row {
             Value::List(cells) => cells.to_vec(),
@@ -228,10 +231,13 @@ fn write(world: &mut World, arguments: &[Value]) -> Outcome<Value> {
             _ if row.tuple_items().nth(1).is_some() => row.tuple_items().cloned().collect(),
             _ => return expected("a list, a tuple or a dictionary as a row", &row),
         };
-        pay(world, count, values.len())?;
-        world.reserve(2 * out.get_ref().len())?;
-        let cells = values.iter().map(|value| cell(world, value, *keeps_formulas)).collect::<Outcome<Vec<_>>>()?;
-        out.write_record(&cells).expect("a vector takes any bytes");
+        pay(world, &mut owed, count, values.len())?;
+        for value in &values {
+            let text = cell(world, value, *keeps_formulas)?;
+            world.reserve(2 * (out.get_ref().len() + text.len()))?;
+            out.write_field(text).expect("a vector takes any bytes");
+        }
+        out.write_record(None::<&[u8]>).expect("a vector takes any bytes");
     }
     Ok(Value::text(&String::from_utf8_lossy(&out.into_inner().expect("a vector takes any bytes"))))
 }

@@ -38,7 +38,10 @@ pub const ALL: &[Primitive] = &[
     }),
     primitive("read_line", 1, LINE, Effect, |world, a| {
         with_file(&a[0], |file| match &mut file.state {
-            State::Reading(lines) => attempt("read", &file.path, lines.next(&mut world.error_output)),
+            State::Reading(lines) => {
+                let line = attempt("read", &file.path, lines.next(world.room(), &mut world.error_output))?;
+                line.ok_or_else(|| world.out_of_memory())
+            }
             _ => fail(format!("{} is not open for reading", file.path.brief())),
         })
     }),
@@ -46,9 +49,10 @@ pub const ALL: &[Primitive] = &[
         if world.input.as_ref().is_some_and(Lines::may_wait) {
             world.flush()?;
         }
-        let line = world.input.as_mut().map_or(Ok(Value::Nil), |lines| lines.next(&mut world.error_output));
+        let room = world.room();
+        let line = world.input.as_mut().map_or(Ok(Some(Value::Nil)), |lines| lines.next(room, &mut world.error_output));
         world.check_interrupt()?;
-        line.or_else(|error| fail(format!("cannot read standard input: {error}")))
+        line.or_else(|error| fail(format!("cannot read standard input: {error}")))?.ok_or_else(|| world.out_of_memory())
     }),
 ];
 
@@ -146,22 +150,22 @@ impl Lines {
         self.ready.is_empty() && !self.input.buffer().contains(&b'\n')
     }
 
-    fn next(&mut self, warnings: &mut dyn Write) -> io::Result<Value> {
+    /// The next line or `nil`, unless reading it would take more bytes than `room`.
+    fn next(&mut self, room: usize, warnings: &mut dyn Write) -> io::Result<Option<Value>> {
         if self.ready.is_empty() {
-            let (start, mut bytes) = (self.input.fill_buf()?, Vec::new());
             // In UTF-16 a line feed's byte ends no line, so that is read whole.
-            let decoded = if !self.has_started && is_wide(start) {
-                self.input.read_to_end(&mut bytes)?;
-                decode(&bytes)
-            } else {
-                self.input.read_until(b'\n', &mut bytes)?;
-                decode_line(&bytes)
-            };
+            let is_whole = !self.has_started && is_wide(self.input.fill_buf()?);
+            let (mut input, mut bytes) = (self.input.by_ref().take((room / 3).max(1 << 16) as u64), Vec::new());
+            if is_whole { input.read_to_end(&mut bytes) } else { input.read_until(b'\n', &mut bytes) }?;
+            if input.limit() == 0 {
+                return Ok(None);
+            }
+            let decoded = if is_whole { decode(&bytes) } else { decode_line(&bytes) };
             self.has_started = true;
             let decoded = decoded.map_err(io::Error::other)?;
             self.name.take_if(|name| warn(&decoded, name, warnings));
             self.ready.extend(lines(&decoded.text).map(str::to_owned));
         }
-        Ok(self.ready.pop_front().map_or(Value::Nil, |line| Value::text(&line)))
+        Ok(Some(self.ready.pop_front().map_or(Value::Nil, |line| Value::text(&line))))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use regex::Regex;
+use regex::{Regex, RegexBuilder};
 
 use super::Nature::Pure;
 use super::{Primitive, World, primitive, scanned, text_of, texts, work};
@@ -10,6 +10,10 @@ use crate::source::Diagnostic;
 use crate::value::{Outcome, Types, Value, fail};
 
 const MOST_CACHED: usize = 256;
+/// What reading a pattern takes for each of its bytes.
+const BYTES_TO_READ: usize = 256;
+/// The sizes that a compiled pattern is tried at, up to the crate's own limit.
+const SIZES: [usize; 4] = [1 << 14, 1 << 17, 1 << 20, 10 << 20];
 
 pub const ALL: &[Primitive] = &[
     primitive("regex_is_match", 2, Types::BOOLEAN, Pure, |world, a| {
@@ -33,7 +37,7 @@ fn compiled(world: &mut World, pattern: &Value) -> Outcome<Rc<Regex>> {
     if let Some(known) = world.regexes.get(text) {
         return Ok(known.clone());
     }
-    let regex = Regex::new(text).map(Rc::new).or_else(|error| {
+    let regex = compile(world, text)?.map(Rc::new).or_else(|error| {
         let explanation = error.to_string();
         let cause = explanation.lines().last().unwrap_or("").trim_start_matches("error: ");
         fail(format!("{} is not a regex pattern: {cause}", pattern.brief()))
@@ -45,11 +49,26 @@ fn compiled(world: &mut World, pattern: &Value) -> Outcome<Rc<Regex>> {
     Ok(regex)
 }
 
+/// Only compiling tells how much work that is. So if steps count, it is tried at growing sizes, each paid for first.
+fn compile(world: &World, pattern: &str) -> Outcome<Result<Regex, regex::Error>> {
+    world.reserve(pattern.len().saturating_mul(BYTES_TO_READ))?;
+    let [smaller @ .., largest] = SIZES;
+    let attempt = |size| {
+        world.spend(work::scan(size) + work::entries(pattern.len()))?;
+        Ok(RegexBuilder::new(pattern).size_limit(size).build())
+    };
+    let mut attempts = smaller.into_iter().filter(|_| world.limits.steps.is_some()).map(attempt);
+    attempts
+        .find(|found| !matches!(found, Ok(Err(regex::Error::CompiledTooBig(_)))))
+        .unwrap_or_else(|| attempt(largest))
+}
+
 fn captures(world: &mut World, parts: &[Value]) -> Outcome<Value> {
     let (regex, text) = (compiled(world, &parts[1])?, text_of(&parts[0])?);
     let groups = regex.captures(text);
     world.spend(work::scan(groups.as_ref().map_or(text.len(), |groups| groups.get_match().end())))?;
     let Some(groups) = groups else { return Ok(Value::Nil) };
+    world.reserve(groups.iter().skip(1).flatten().map(|group| group.len()).sum())?;
     Ok(Value::list(
         groups.iter().skip(1).map(|group| group.map_or(Value::Nil, |group| Value::text(group.as_str()))).collect(),
     ))
@@ -63,10 +82,12 @@ fn replace_all(world: &mut World, parts: &[Value]) -> Outcome<Value> {
             .help("`${name}text` sets a group apart from the text after it")
             .into());
     }
-    let (mut out, mut end) = (String::new(), 0);
+    let (mut out, mut end, copies) = (String::new(), 0, groups_in(&new).count());
     for groups in regex.captures_iter(text) {
         let whole = groups.get_match();
-        world.reserve((out.len() + new.len().saturating_mul(whole.len() + 1).min(1 << 20)) * 2)?;
+        let most = copies.saturating_mul(whole.len()).saturating_add(new.len());
+        world.reserve(most.saturating_add(out.len()).saturating_mul(2))?;
+        world.spend(work::bytes(most))?;
         world.check_interrupt()?;
         out.push_str(&text[end..whole.start()]);
         groups.expand(&new, &mut out);

@@ -20,7 +20,7 @@ pub const ALL: &[Primitive] = &[
 fn parse(world: &mut World, text: &[Value]) -> Outcome<Value> {
     let text = text_of(&text[0])?;
     world.reserve(text.len().saturating_mul(256))?;
-    world.spend(work::entries(text.len()))?;
+    world.spend(work::entries(text.len().saturating_mul(8)))?;
     let parse = Table::with_standard(|table| syntax::parse(text, SourceId::PRELUDE, table, &mut |_| None));
     match parse.errors.first() {
         Some(error) => fail(format!("cannot parse {}: {}", Value::Text(text.clone()).brief(), error.message)),

@@ -53,7 +53,7 @@ pub fn pay_for_key<'a>(world: &World, key: &'a Value) -> Outcome<&'a Value> {
 }
 
 fn visit(world: &World, value: &Value, owed: &mut u64) -> Outcome<()> {
-    *owed += items(if let Value::Tree(tree) = value { tree.size() } else { 2 });
+    *owed += entries(if let Value::Tree(tree) = value { tree.size() } else { 1 });
     world.spend(*owed)?;
     *owed %= PER_STEP;
     let mut all = |parts: &mut dyn Iterator<Item = Value>| {

@@ -144,7 +144,7 @@ impl World {
         self.memory.bytes()
     }
 
-    fn room(&self) -> usize {
+    pub(super) fn room(&self) -> usize {
         self.limits.memory.saturating_sub(self.used_memory())
     }
 
@@ -165,14 +165,19 @@ impl World {
         if bytes.saturating_add(self.limits.memory / 16) < self.room() {
             return Ok(());
         }
+        Err(self.out_of_memory())
+    }
+
+    #[cold]
+    pub(super) fn out_of_memory(&self) -> Stop {
         let limit = match self.limits.memory {
             bytes if bytes % (1 << 30) == 0 => format!("{}G", bytes >> 30),
             bytes if bytes % (1 << 20) == 0 => format!("{}M", bytes >> 20),
             bytes => format!("{bytes} bytes"),
         };
-        Err(self.cut_short(Stop::limit(format!(
+        self.cut_short(Stop::limit(format!(
             "the program needs more memory than its limit of {limit}; --max-memory raises it"
-        ))))
+        )))
     }
 
     /// Counts work that a builtin is about to do as steps, and refuses it if the limit leaves too few.

@@ -123,7 +123,22 @@ impl Block {
             Reading::Pattern => reader.rule(None, written, None)?,
             Reading::Term => reader.shape(written, Place::Term)?,
         }
-        Ok(reader.block)
+        reader.block.refuse_unspliced_substitution().map(|()| reader.block)
+    }
+
+    /// Beside a binder, `substitute` in a template is meant to run, unless the block has rules of its own for it.
+    fn refuse_unspliced_substitution(&self) -> Read<()> {
+        let key = Head::Call(Word::new("substitute"), None).key();
+        let has_it = |form: &Form| form.walk().any(|part| matches!(part, Form::Node(head, _) if head.key() == key));
+        let is_meant = self.theory.binders.is_empty() || self.lines.iter().any(|line| has_it(&line.pattern));
+        match self.lines.iter().find(|line| !is_meant && has_it(&line.template)) {
+            Some(line) => mistake(
+                &line.written,
+                "this rule's template has `substitute` as a term, which nothing rewrites",
+                "to run it, write `[[substitute(Body, X, V)]]`",
+            ),
+            None => Ok(()),
+        }
     }
 }
 
@@ -149,6 +164,12 @@ fn without_guard(tree: &Tree) -> Option<(Tree, Tree)> {
     let (rest, guard) = guarded(|| without_guard(last))?;
     let mut parts = [tree.children().next()?.clone(), rest].into_iter();
     Some((tree.rebuild(Origin::Made, |own| parts.next().unwrap_or(own.clone())), guard))
+}
+
+fn are_different_variables(operands: &[&Tree]) -> bool {
+    let names: Vec<Word> =
+        operands.iter().filter_map(|one| ungrouped(one).word()).filter(|one| is_capital(*one)).collect();
+    names.len() == operands.len() && (1..names.len()).all(|at| !names[..at].contains(&names[at]))
 }
 
 fn mistake<T>(tree: &Tree, message: impl Into<String>, help: &str) -> Read<T> {
@@ -251,7 +272,7 @@ impl Reader<'_> {
     fn binder(&mut self, written: &Tree) -> Read<()> {
         match view(written) {
             View::Node(head @ (Head::Call(..) | Head::Infix(_)), operands)
-                if operands.len() > 1 && operands.iter().all(|one| ungrouped(one).word().is_some_and(is_capital)) =>
+                if operands.len() > 1 && are_different_variables(&operands) =>
             {
                 self.block.theory.binders.push((head.key(), operands.len()));
                 Ok(())

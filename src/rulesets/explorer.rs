@@ -6,12 +6,14 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::block::Theory;
+use super::form::is_capital;
 use super::link::{Pattern, System};
 use super::steps::Frame;
 use super::store::{Row, Store, Term};
 use crate::source::{Diagnostic, Span};
 use crate::stack::guarded;
 use crate::syntax::Name;
+use crate::tree::Tree;
 use crate::value::memory::Charge;
 use crate::value::{Outcome, Stop, Value};
 
@@ -140,7 +142,7 @@ impl<'s> Explorer<'s> {
         let mut values: Vec<Value> = key.1.iter().map(|&term| self.store.value(term)).collect();
         values.extend(values.is_empty().then_some(Value::Nil));
         let result = self.host.call(&self.store.theory, &own.callable, values, own.written.span);
-        let term = result.and_then(|value| self.store.term(&value)).map_err(|stop| stop.at(own.written.span))?;
+        let term = result.and_then(|value| self.store.term(&value)).map_err(|stop| self.explain(stop, code, &key.1))?;
         if self.host.effects() == before {
             if self.calls.len() == CALLS_KEPT {
                 self.calls.clear();
@@ -150,9 +152,30 @@ impl<'s> Explorer<'s> {
         Ok(term)
     }
 
+    /// Adds to a failure of that code what its variables held.
+    #[cold]
+    fn explain(&mut self, stop: Stop, code: usize, arguments: &[Term]) -> Stop {
+        let (written, bindings) = (&self.system.code[code].written, self.bindings(code, arguments));
+        stop.at(written.span).amended(|error| {
+            error.notes.extend(bindings.map(|bindings| format!("in `{}`, {bindings}", written.brief())));
+            let is_failed = |node: &&Tree| Some(node.span) == error.span;
+            if let Some(name) = written.nodes().filter(is_failed).find_map(Tree::word).filter(|name| !is_capital(*name))
+            {
+                error.notes.push(format!("a guard and a splice are XL, where the constant is `plain({name})`"));
+            }
+        })
+    }
+
+    /// What each of the code's variables holds, if it has any.
+    pub(super) fn bindings(&mut self, code: usize, arguments: &[Term]) -> Option<String> {
+        let held = |((_, name), &term): (&(usize, Tree), &Term)| format!("{name} is {}", self.store.brief(term));
+        let all: Vec<String> = self.system.code[code].takes.iter().zip(arguments).map(held).collect();
+        (!all.is_empty()).then(|| all.join(", "))
+    }
+
     /// The terms for the code's variables, in the match that starts at `base`.
     pub(super) fn arguments(&self, code: usize, base: usize) -> SmallVec<[Term; 4]> {
-        self.system.code[code].takes.iter().map(|variable| self.bound[base + variable]).collect()
+        self.system.code[code].takes.iter().map(|(variable, _)| self.bound[base + variable]).collect()
     }
 
     pub(super) fn holds(&mut self, code: usize, arguments: SmallVec<[Term; 4]>) -> Outcome<bool> {

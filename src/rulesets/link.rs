@@ -59,7 +59,8 @@ pub struct Rule {
 
 pub struct Code {
     pub callable: Value,
-    pub takes: Vec<usize>,
+    /// The number and the name of each variable that it takes.
+    pub takes: Vec<(usize, Tree)>,
     pub written: Tree,
 }
 
@@ -119,6 +120,8 @@ struct Linker<'a> {
     /// By the address of the value, which is kept.
     grammars: FxHashMap<usize, (usize, Value)>,
     of_files: FxHashMap<RuleId, usize>,
+    /// The sorts that `inside` takes, and where each is written.
+    contexts: Vec<(usize, Span)>,
     depth: usize,
 }
 
@@ -142,14 +145,20 @@ fn theory_of(sets: &[&Value]) -> Outcome<Theory> {
 
 impl System {
     pub fn link(host: &mut dyn Host, sets: &[&Value], grammars: &[&Value]) -> Outcome<(Self, Store)> {
-        let (system, names, known, of_files, depth) = Default::default();
+        let (system, names, known, of_files, contexts, depth) = Default::default();
         let store = Store::new(Rc::new(theory_of(sets)?));
-        let mut linker = Linker { system, store, host, names, grammars: known, of_files, depth };
+        let mut linker = Linker { system, store, host, names, grammars: known, of_files, contexts, depth };
         linker.system.sorts.push(Sort::Hole(linker.store.name(Word::new("hole"))));
         linker.system.sets = sets.iter().map(|set| linker.set(set)).collect::<Outcome<_>>()?;
         let grammars = grammars.iter().map(|grammar| linker.grammar(grammar, None, &Named::default()));
         linker.system.grammars = grammars.collect::<Outcome<_>>()?;
         linker.system.close_grammars(&linker.store);
+        if let Some(&(_, span)) = linker.contexts.iter().find(|(sort, _)| !linker.system.has_holes(*sort)) {
+            let error = Diagnostic::error(span, "`inside` takes a context, and this grammar has no `hole`");
+            return Err(error
+                .help("`hole` marks where the rules apply: `Head is grammar { hole; app(Head, Term) }`")
+                .into());
+        }
         linker.store.reserve_names();
         Ok((linker.system, linker.store))
     }
@@ -169,7 +178,9 @@ impl Linker<'_> {
                 }),
                 Parts::Inside(inner, context) => {
                     let inner = Box::new(guarded(|| self.set(inner))?);
-                    sets.push(Set::Inside(inner, self.grammar(context, None, &Named::default())?));
+                    let sort = self.grammar(context, None, &Named::default())?;
+                    self.contexts.push((sort, Instance::of_grammar(context)?.block.written.span));
+                    sets.push(Set::Inside(inner, sort));
                 }
             }
         }
@@ -235,7 +246,7 @@ impl Linker<'_> {
         let mut linked = Linked { first_code: self.system.code.len(), sorts: Vec::new() };
         self.system.code.extend(block.code.iter().zip(code).map(|(own, callable)| Code {
             callable: callable.clone(),
-            takes: own.takes.iter().map(|taken| taken.0).collect(),
+            takes: own.takes.clone(),
             written: own.tree.clone(),
         }));
         for sort in &block.sorts {

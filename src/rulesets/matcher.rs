@@ -6,10 +6,9 @@
 use smallvec::SmallVec;
 
 use super::explorer::{Explorer, Flow};
-use super::form::Head;
 use super::link::{Node, Pattern};
 use super::steps::Frame;
-use super::store::{Row, SymbolId, Term, Top};
+use super::store::{Row, SymbolId, Term};
 use crate::stack::guarded;
 use crate::value::Outcome;
 
@@ -128,21 +127,30 @@ impl<'s> Explorer<'s> {
         Ok(true)
     }
 
+    /// The simple patterns go first, since what they bind narrows the choices of the others.
     fn in_turn(&mut self, patterns: &'s [Pattern], terms: &[Term], at: At, then: Then<'_, 's>) -> Flow {
-        let Some((first, rest)) = patterns.split_first() else { return then(self) };
-        self.matches(first, terms[0], at, &mut |this| guarded(|| this.in_turn(rest, &terms[1..], at, then)))
+        let (mark, mut fits) = (self.trail.len(), true);
+        for (pattern, &term) in patterns.iter().zip(terms).filter(|(pattern, _)| pattern.is_simple()) {
+            fits = fits && self.fits(pattern, term, at)?;
+        }
+        if fits {
+            self.others_in_turn(patterns, terms, at, then)?;
+        }
+        self.undo(mark);
+        Ok(())
+    }
+
+    fn others_in_turn(&mut self, patterns: &'s [Pattern], terms: &[Term], at: At, then: Then<'_, 's>) -> Flow {
+        let Some(next) = patterns.iter().position(|pattern| !pattern.is_simple()) else { return then(self) };
+        self.matches(&patterns[next], terms[next], at, &mut |this| {
+            this.others_in_turn(&patterns[next + 1..], &terms[next + 1..], at, then)
+        })
     }
 
     fn node(&mut self, node: &'s Node, term: Term, at: At, then: Then<'_, 's>) -> Flow {
         let (symbol, mut operands) = (self.store.symbol(node.symbol), self.store.row(term));
         if node.symbol != self.store.symbol_of(term) {
-            let seen = match symbol.top {
-                Top::Head(Head::Apply) => {
-                    self.store.as_application(term).filter(|row| row.len() == node.operands.len())
-                }
-                _ if symbol.is_negation() => self.store.magnitude(term).map(|number| Row::from_slice(&[number])),
-                _ => None,
-            };
+            let seen = self.store.seen_as(node.symbol, term);
             seen.map_or(Ok(()), |operands| self.in_turn(&node.operands, &operands, at, then))
         } else if symbol.is_associative {
             self.sum(&node.operands, Sum { at, whole: term, symbol: node.symbol, is_extended: false }, then)
@@ -262,11 +270,14 @@ impl<'s> Explorer<'s> {
         Ok(())
     }
 
+    fn summands(&self, term: Term, symbol: SymbolId) -> Row {
+        if self.store.symbol_of(term) == symbol { self.store.row(term) } else { Row::from_slice(&[term]) }
+    }
+
     /// The pool without the operands that `term` stands for, if it has them.
     fn without(&mut self, pool: &Pool, term: Term, symbol: SymbolId) -> Option<Pool> {
-        let wanted = if self.store.symbol_of(term) == symbol { self.store.row(term) } else { Row::from_slice(&[term]) };
         let mut pool = pool.clone();
-        for operand in wanted {
+        for operand in self.summands(term, symbol) {
             pool.remove(pool.iter().position(|&own| self.store.is_equal(own, operand))?);
         }
         Some(pool)
@@ -275,8 +286,20 @@ impl<'s> Explorer<'s> {
     /// Gives the first pattern, which is that variable, each part of the pool in turn, the largest first.
     fn some_of(&mut self, patterns: &'s [Pattern], variable: usize, pool: &Pool, sum: Sum, then: Then<'_, 's>) -> Flow {
         let copies = patterns.iter().filter(|one| matches!(one, Pattern::Variable(own, _) if *own == variable)).count();
+        // What a later variable is bound to already is not there to choose from.
+        let (mut pool, mut kept, mut open) = (pool.clone(), Pool::new(), patterns.len());
+        for pattern in patterns {
+            if let Pattern::Variable(own, _) = *pattern
+                && let known = self.bound[sum.at.base + own]
+                && known != Term::NONE
+            {
+                let Some(rest) = self.without(&pool, known, sum.symbol) else { return Ok(()) };
+                kept.extend(self.summands(known, sum.symbol));
+                (pool, open) = (rest, open - 1);
+            }
+        }
         let mut kinds: Vec<(Term, Vec<Term>)> = Vec::new();
-        for &operand in pool {
+        for operand in pool {
             let key = self.store.canonical(operand);
             match kinds.iter_mut().rfind(|kind| kind.0 == key) {
                 Some(kind) => kind.1.push(operand),
@@ -287,14 +310,14 @@ impl<'s> Explorer<'s> {
         let mut counts = most.clone();
         while counts.iter().any(|&count| count > 0) {
             self.tick()?;
-            let (mut taken, mut left) = (Pool::new(), Pool::new());
+            let (mut taken, mut left) = (Pool::new(), kept.clone());
             for ((_, alike), &count) in kinds.iter().zip(&counts) {
                 taken.extend_from_slice(&alike[..count]);
                 left.extend_from_slice(&alike[count..]);
             }
             let part = self.store.make(sum.symbol, &taken);
             self.matches(&patterns[0], part, sum.at, &mut |this| this.any_order(&patterns[1..], &mut left, sum, then))?;
-            if copies == patterns.len() && !sum.is_extended {
+            if copies == open && !sum.is_extended {
                 break;
             }
             let last = counts.iter().rposition(|&count| count > 0).unwrap_or(0);

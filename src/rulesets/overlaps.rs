@@ -77,11 +77,19 @@ impl<'s> Explorer<'s> {
                 substitution.insert(one, other);
             } else if self.store.symbol_of(one) == self.store.symbol_of(other) && !self.store.operands(one).is_empty() {
                 waiting.extend(self.store.row(one).into_iter().zip(self.store.row(other)));
+            } else if let Some(pairs) = self.aligned(one, other).or_else(|| self.aligned(other, one)) {
+                waiting.extend(pairs);
             } else {
                 return Ok(None);
             }
         }
         Ok(Some(substitution))
+    }
+
+    /// The parts that must be equal for a pattern to match a term with another top: `F(X)` a call, and `-X` a number.
+    fn aligned(&mut self, pattern: Term, term: Term) -> Option<Vec<(Term, Term)>> {
+        let (own, seen) = (self.store.row(pattern), self.store.seen_as(self.store.symbol_of(pattern), term)?);
+        Some(own.into_iter().zip(seen).collect())
     }
 
     /// The term with X, Y, Z and so on for its variables, in the order in which they come.

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use rustc_hash::FxHashSet;
+
 use super::block::Condition;
 use super::explorer::{Explorer, Flow, Halt};
 use super::form::Head;
@@ -10,6 +12,7 @@ use super::matcher::{At, Then};
 use super::sorts::{Shape, Sort};
 use super::store::{Row, Term, Top};
 use crate::stack::guarded;
+use crate::syntax::Word;
 use crate::value::Outcome;
 
 /// One level of the way from a term to a place in it.
@@ -36,13 +39,20 @@ pub enum Wanted {
     FirstWithPlace,
 }
 
+/// The search for the holes of a context in one term.
+struct Walk<'s> {
+    rules: &'s Set,
+    /// A sort, a part and its surroundings. Under an equation many ways lead to the same.
+    seen: FxHashSet<(usize, Term, Term)>,
+}
+
 /// Gets a rule, what it has matched, and what it makes of that.
 type Found<'a, 's> = &'a mut dyn FnMut(&mut Explorer<'s>, usize, [Term; 2]) -> Flow;
 
 impl<'s> Explorer<'s> {
     /// In order, and each name with each term once.
     pub fn steps(&mut self, set: &'s Set, term: Term) -> Outcome<Vec<Step>> {
-        let (mut steps, mut seen) = (Vec::new(), rustc_hash::FxHashSet::default());
+        let (mut steps, mut seen) = (Vec::new(), FxHashSet::default());
         self.collect(set, term, Wanted::All, &mut steps)?;
         steps.retain(|step| seen.insert((self.system.rules[step.rule].name, self.store.canonical(step.result))));
         Ok(steps)
@@ -95,14 +105,18 @@ impl<'s> Explorer<'s> {
 
     /// The place at hand, and what a rule has matched of the term there.
     fn place(&mut self, mut part: Term) -> (Vec<u32>, Term) {
-        let mut place = Vec::new();
+        // Some operands of a sum have no place of their own, so what is inside them is looked for in the whole sum.
+        let (mut place, mut around) = (Vec::new(), None);
         for frame in &self.frames {
             match *frame {
                 Frame::Operand(_, position) => place.push(position as u32),
                 Frame::Among(..) => {}
                 Frame::Context(shape, at, variable) => match &shape.variables[variable].1 {
                     Some(fixed) => place.extend(fixed),
-                    None => drop(self.locate(at.subject, self.bound[at.base + variable], &mut place)),
+                    None => {
+                        let whole = around.unwrap_or(at.subject);
+                        around = (!self.locate(whole, self.bound[at.base + variable], &mut place)).then_some(whole);
+                    }
                 },
             }
         }
@@ -131,7 +145,10 @@ impl<'s> Explorer<'s> {
             Set::Block(rules) => self.apply(rules.clone(), term, is_extended, found),
             Set::All(sets) => sets.iter().try_for_each(|set| guarded(|| self.visit(set, term, is_extended, found))),
             Set::Anywhere(inner) => self.anywhere(inner, term, found).map(drop),
-            Set::Inside(inner, context) => guarded(|| self.inside(inner, *context, term, is_extended, found)),
+            Set::Inside(rules, context) => {
+                let mut walk = Walk { rules, seen: FxHashSet::default() };
+                guarded(|| self.inside(&mut walk, *context, term, is_extended, found))
+            }
         }
     }
 
@@ -165,31 +182,44 @@ impl<'s> Explorer<'s> {
         Ok(has_step)
     }
 
-    fn inside(&mut self, set: &'s Set, context: usize, term: Term, is_extended: bool, found: Found<'_, 's>) -> Flow {
-        let system = self.system;
-        let Sort::Grammar(grammar) = &system.sorts[context] else { return self.visit(set, term, is_extended, found) };
+    fn inside(
+        &mut self,
+        walk: &mut Walk<'s>,
+        context: usize,
+        term: Term,
+        is_extended: bool,
+        found: Found<'_, 's>,
+    ) -> Flow {
+        let (system, rules) = (self.system, walk.rules);
+        let Sort::Grammar(grammar) = &system.sorts[context] else { return self.visit(rules, term, is_extended, found) };
         for shape in grammar.shapes.iter().map(|&shape| &system.shapes[shape]) {
-            for (variable, &(sort, _)) in shape.variables.iter().enumerate().filter(|one| system.has_holes(one.1.0)) {
+            for (variable, (sort, place)) in shape.variables.iter().enumerate().filter(|one| system.has_holes(one.1.0))
+            {
                 if let Pattern::Variable(..) = shape.pattern {
-                    self.visit(set, term, is_extended, found)?;
+                    self.visit(rules, term, is_extended, found)?;
                 } else if self.may_match(&shape.pattern, term) {
                     self.with_variables(shape.variables.len(), term, |this, at| {
-                        this.matches_whole(
-                            &shape.pattern,
-                            At { exempt: Some(variable), ..at },
-                            is_extended,
-                            &mut |this| {
-                                this.frames.push(Frame::Context(shape, at, variable));
-                                guarded(|| this.inside(set, sort, this.bound[at.base + variable], false, found))?;
-                                this.frames.pop();
-                                Ok(())
-                            },
-                        )
+                        let exempt = At { exempt: Some(variable), ..at };
+                        this.matches_whole(&shape.pattern, exempt, is_extended, &mut |this| {
+                            let part = this.bound[at.base + variable];
+                            this.frames.push(Frame::Context(shape, at, variable));
+                            if place.is_some() || walk.seen.insert((*sort, part, this.surroundings()?)) {
+                                guarded(|| this.inside(walk, *sort, part, false, found))?;
+                            }
+                            this.frames.pop();
+                            Ok(())
+                        })
                     })?;
                 }
             }
         }
         Ok(())
+    }
+
+    /// The whole term, with a name that no program can spell at the place at hand.
+    fn surroundings(&mut self) -> Outcome<Term> {
+        let hole = self.store.name(Word::new("hole·"));
+        self.plugged(hole)
     }
 
     /// Applies those rules at the top of the term.

@@ -297,13 +297,23 @@ impl Store {
         }
     }
 
+    /// The operands that a term with another top has under that symbol: a call applies its head, and `-1` negates.
+    pub fn seen_as(&mut self, id: SymbolId, term: Term) -> Option<Row> {
+        let (symbol, arity) = (self.symbol(id), self.symbol(id).arity);
+        match symbol.top {
+            Top::Head(Head::Apply) => self.as_application(term).filter(|row| row.len() == arity),
+            _ if symbol.is_negation() => self.magnitude(term).map(|number| Row::from_slice(&[number])),
+            _ => None,
+        }
+    }
+
     /// The number that a negative one is the negation of.
-    pub fn magnitude(&mut self, term: Term) -> Option<Term> {
+    fn magnitude(&mut self, term: Term) -> Option<Term> {
         self.atom_of(term).filter(|value| sign(value) == Some(Ordering::Less)).map(|value| self.atom(&negated(&value)))
     }
 
     /// A call as what it calls, and then its operands.
-    pub fn as_application(&mut self, term: Term) -> Option<Row> {
+    fn as_application(&mut self, term: Term) -> Option<Row> {
         match self.top(term).top {
             Top::Head(Head::Apply) => Some(self.row(term)),
             Top::Head(Head::Call(word, _)) => Some([self.name(word)].into_iter().chain(self.row(term)).collect()),
@@ -348,6 +358,11 @@ impl Store {
 }
 
 impl Symbol {
+    /// Whether they differ at most in their numbers of operands.
+    pub fn shares_head(&self, other: &Self) -> bool {
+        matches!((&self.top, &other.top), (Top::Head(own), Top::Head(other)) if own.key() == other.key())
+    }
+
     /// With a positive number, it makes the negative one.
     pub fn is_negation(&self) -> bool {
         matches!(self.top, Top::Head(Head::Call(word, _)) if word.name == Name::MINUS) && self.arity == 1

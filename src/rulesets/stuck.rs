@@ -23,7 +23,8 @@ pub struct Reason {
 type Stuck = (String, Vec<Reason>);
 
 impl<'s> Explorer<'s> {
-    /// The first `most` parts that have some rule's head, outer ones first, and how many more there are.
+    /// The first `most` parts that have some rule's head, outer ones first, and how many more there are. The term of a
+    /// premise that has no step comes next after the part that needs it.
     pub fn reasons(&mut self, set: &Set, term: Term, most: usize) -> Outcome<(Vec<Stuck>, usize)> {
         let (system, mut found, mut more) = (self.system, Vec::new(), 0);
         let (mut waiting, mut seen) = (vec![term], FxHashSet::default());
@@ -33,7 +34,7 @@ impl<'s> Explorer<'s> {
             }
             waiting.extend(self.store.operands(part).iter().rev());
             let has_head = |rule: &Rule| match &rule.pattern {
-                Pattern::Node(node) if node.symbol == self.store.symbol_of(part) => true,
+                Pattern::Node(node) if self.store.symbol(node.symbol).shares_head(self.store.top(part)) => true,
                 Pattern::Variable(..) => part == term,
                 other => self.may_match(other, part),
             };
@@ -42,19 +43,21 @@ impl<'s> Explorer<'s> {
                 more += usize::from(!rules.is_empty());
                 continue;
             }
-            let mut reasons = Vec::new();
+            let (mut reasons, mut premises) = (Vec::new(), Vec::new());
             for position in rules {
                 let (rule, line) = (&system.rules[position], system.rules[position].line(position));
-                let why = self.why_not(rule, line, part)?.unwrap_or_else(|| out_of_reach(set, position).into());
+                let why = self.why_not(rule, line, part, &mut premises)?;
+                let why = why.unwrap_or_else(|| out_of_reach(set, position).into());
                 reasons.push(Reason { rule: line.name.clone(), place: line.written.span, why });
             }
             found.push((self.store.brief(part), reasons));
+            waiting.extend(premises.into_iter().rev());
         }
         Ok((found, more))
     }
 
-    /// `None` if the rule applies to the term, or to some of its operands.
-    fn why_not(&mut self, rule: &'s Rule, line: &Line, term: Term) -> Outcome<Option<String>> {
+    /// `None` if the rule applies to the term, or to some of its operands. A premise without a step goes to `stuck`.
+    fn why_not(&mut self, rule: &'s Rule, line: &Line, term: Term, stuck: &mut Vec<Term>) -> Outcome<Option<String>> {
         let mut why = None;
         // The reason is the first condition that does not hold in any way in which those before it do.
         for count in 0..=rule.conditions.len() {
@@ -62,7 +65,8 @@ impl<'s> Explorer<'s> {
                 this.with_variables(rule.variables, term, |this, at| {
                     this.matches_whole(&rule.pattern, at, true, &mut |this| {
                         this.meets(rule, &rule.conditions[..count], at, &mut |this| {
-                            why = rule.conditions.get(count).map(|next| this.fails(next, line, at)).transpose()?;
+                            let next = rule.conditions.get(count);
+                            why = next.map(|next| this.fails(rule, next, line, at, stuck)).transpose()?;
                             Err(Halt::Enough)
                         })
                     })
@@ -82,31 +86,44 @@ impl<'s> Explorer<'s> {
         Ok(why)
     }
 
-    fn fails(&mut self, condition: &Condition<Pattern>, line: &Line, at: At) -> Outcome<String> {
+    fn fails(
+        &mut self,
+        rule: &'s Rule,
+        condition: &Condition<Pattern>,
+        line: &Line,
+        at: At,
+        stuck: &mut Vec<Term>,
+    ) -> Outcome<String> {
         Ok(match condition {
             Condition::Test(code) => {
-                let code = &self.system.code[*code];
-                let held = |&number: &usize| {
-                    format!("{} is {}", line.variables[number], self.store.brief(self.bound[at.base + number]))
-                };
-                let bindings = code.takes.iter().map(held).collect::<Vec<_>>().join(", ");
-                let place = if bindings.is_empty() { "" } else { ", where " };
-                format!("the guard `{}` is false{place}{bindings}", code.written.brief())
+                let bindings = self.bindings(*code, &self.arguments(*code, at.base));
+                let place = bindings.map_or(String::new(), |bindings| format!(", where {bindings}"));
+                format!("the guard `{}` is false{place}", self.system.code[*code].written.brief())
             }
             Condition::Premise(from, to, written) => {
-                let (from, to) = (self.instance(from, at.base)?, self.spelt(to, line));
+                let (from, to, mut first) = (self.instance(from, at.base)?, self.spelt(to, line, Some(at)), None);
+                self.ends_early(|this| {
+                    this.apply(rule.siblings.clone(), from, false, &mut |_, _, [_, result]| {
+                        first = Some(result);
+                        Err(Halt::Enough)
+                    })
+                })?;
+                stuck.extend(first.is_none().then_some(from));
+                let other =
+                    first.map_or(String::new(), |first| format!("; one leads to `{}`", self.store.brief(first)));
                 let [from, to] = [from, to].map(|term| self.store.brief(term));
-                format!("the premise `{}` fails: no step leads from `{from}` to `{to}`", written.brief())
+                format!("the premise `{}` fails: no step leads from `{from}` to `{to}`{other}", written.brief())
             }
         })
     }
 
-    /// The pattern as a term, with the names of its variables.
-    fn spelt(&mut self, pattern: &Pattern, line: &Line) -> Term {
+    /// The pattern as a term, with the names of the variables that the match has not bound.
+    fn spelt(&mut self, pattern: &Pattern, line: &Line, at: Option<At>) -> Term {
         let base = self.bound.len();
-        for variable in &line.variables {
+        for (number, variable) in line.variables.iter().enumerate() {
             let name = self.store.name(variable.word().unwrap_or(Word::new("X")));
-            self.bound.push(name);
+            let held = at.map(|at| self.bound[at.base + number]).filter(|&held| held != Term::NONE);
+            self.bound.push(held.unwrap_or(name));
         }
         let term = self.instance(pattern, base).unwrap_or(Term::ZERO);
         self.bound.truncate(base);
@@ -121,7 +138,7 @@ impl<'s> Explorer<'s> {
         line: &Line,
         term: Term,
     ) -> Outcome<Option<String>> {
-        let (shown, wanted) = (self.store.brief(term), self.spelt(pattern, line));
+        let (shown, wanted) = (self.store.brief(term), self.spelt(pattern, line, None));
         let wanted = self.store.brief(wanted);
         Ok(match *pattern {
             Pattern::Variable(_, Some(sort)) if !self.is_member(sort, term)? => {

@@ -8,10 +8,13 @@ use crate::source::{Diagnostic, SourceId, Span};
 use crate::stack::guarded;
 use crate::syntax::{Name, Word};
 use crate::tree::{self, Brackets, Joint, Kind, Operator, Origin, Tree};
-use crate::value::{Outcome, Value, fail};
+use crate::value::{Outcome, Style, Value, fail};
 
 /// Trees that are kept for the next terms to share.
 const TREES_KEPT: usize = 1 << 12;
+/// In nodes, and in bytes.
+const LARGEST_SKETCH: usize = 10_000;
+const LONGEST_TEXT: usize = 1_000_000;
 
 /// The terms of the shared parts that have been read, by their addresses.
 type Seen = FxHashMap<usize, Term>;
@@ -188,7 +191,8 @@ impl Store {
     /// operator they may be only some of the operands.
     pub fn with_part(&mut self, term: Term, place: &[u32], part: Term) -> (Tree, Vec<Tree>) {
         let row = self.row(term);
-        let (mut operands, mut marked): (Vec<Tree>, _) = (row.iter().map(|&one| self.tree(one)).collect(), Vec::new());
+        let (mut operands, mut marked): (Vec<Tree>, _) =
+            (row.iter().map(|&one| self.sketch(one)).collect(), Vec::new());
         if let Some((&at, rest)) = place.split_first().filter(|(at, _)| (**at as usize) < row.len()) {
             (operands[at as usize], marked) = guarded(|| self.with_part(row[at as usize], rest, part));
         } else if term != part && self.top(term).is_associative && self.symbol_of(term) == self.symbol_of(part) {
@@ -205,6 +209,24 @@ impl Store {
         let tree = self.assembled(term, operands);
         marked.extend(marked.is_empty().then(|| tree.clone()));
         (tree, marked)
+    }
+
+    /// The term's tree, or its start if that is more than anyone could read.
+    fn sketch(&mut self, term: Term) -> Tree {
+        match self.tree(term) {
+            tree if tree.size() > LARGEST_SKETCH => bracketed(Value::Tree(tree).to_abridged_tree(72)),
+            tree => tree,
+        }
+    }
+
+    /// The term's text. Terms share their parts, so that of a small one may be longer than any memory.
+    pub fn text(&mut self, term: Term) -> String {
+        let text = self.value(term).show(Style { limit: LONGEST_TEXT, ..Style::EXACT });
+        if text.len() > LONGEST_TEXT {
+            format!("{} …", &text[..text.floor_char_boundary(LONGEST_TEXT)])
+        } else {
+            text
+        }
     }
 
     /// The start of a term, for a message.

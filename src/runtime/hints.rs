@@ -95,7 +95,7 @@ fn no_variable(tables: &Declarations, form: &Tree, scope: ScopeId) -> Option<Str
     let mut pairs = parameters.unbracketed().comma_items().zip(arguments.unbracketed().comma_items());
     pairs.find_map(|(parameter, argument)| {
         let marked = [Name::VAR, Name::OUT, Name::INOUT].into_iter().find_map(|mode| parameter.prefix(mode));
-        let name = marked.filter(|_| !rule.is_library())?.words().next()?;
+        let name = marked.filter(|_| !rule.is_library())?.nodes().find_map(Tree::word)?;
         let root = argument.nodes().find(|node| node.children().next().is_none())?.word();
         match root.map(|word| (word, tables.slot_named(scope, word.name))) {
             Some((_, Some(slot))) if slot.is_assignable() => None,
@@ -115,7 +115,7 @@ fn field_as_call(tables: &Declarations, form: &Tree, word: Word) -> Option<Hint>
     let owner = form.prefix(word.name)?.unbracketed();
     let has_field = |pattern: &Tree| {
         let fields = pattern.operands()[1].into_iter().flat_map(|fields| fields.unbracketed().comma_items());
-        fields.filter_map(|field| field.words().next()).any(|field| field == word)
+        fields.filter_map(|field| field.nodes().find_map(Tree::word)).any(|field| field == word)
     };
     let declares = |file: &Tree| {
         file.nodes().filter_map(|node| node.prefix(Name::DATA)).any(has_field)

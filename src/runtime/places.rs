@@ -238,7 +238,7 @@ impl Runtime {
         if !path.is_empty() {
             value = self.fit_field(self.read_unforced(variable)?, path, value, site)?;
             if variable.accepts != Types::NONE {
-                return variable.contents(&value).store(path, value);
+                return variable.store(path, value);
             }
             let mut changed = variable.get();
             changed.store(path, value)?;

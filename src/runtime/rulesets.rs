@@ -43,6 +43,7 @@ pub fn builtins() -> Vec<HostFunction> {
 fn run(name: &str, runtime: &mut Runtime, arguments: &[Value]) -> Outcome<Value> {
     let (system, store) = match (name, arguments) {
         ("substitute", [body, name, value]) => return substitute(runtime, [body, name, value]),
+        ("fresh", [name, term]) => return fresh(runtime, name, term),
         ("terms", [grammar, _]) => System::link(runtime, &[], &[grammar])?,
         ("path", [rules, _, pattern]) => System::link(runtime, &[rules, pattern], &[])?,
         _ => System::link(runtime, &[&arguments[0]], &[])?,
@@ -85,17 +86,31 @@ fn run(name: &str, runtime: &mut Runtime, arguments: &[Value]) -> Outcome<Value>
     }
 }
 
-fn substitute(runtime: &Runtime, arguments: [&Value; 3]) -> Outcome<Value> {
+/// A store with the binders of the rule set that is being applied, and in it the name that the builtin takes.
+fn with_binders(runtime: &Runtime, builtin: &str, does: &str, name: &Value) -> Outcome<(Store, Term)> {
     let Some(mut store) = runtime.theory.clone().map(Store::new) else {
-        let error = Diagnostic::unplaced(
-            "`substitute` takes its binders from the rule set that is being applied, and there is none",
-        );
+        let error = Diagnostic::unplaced(format!(
+            "`{builtin}` takes its binders from the rule set that is being applied, and there is none"
+        ));
         return Err(error.help("call it from a guard or a `[[…]]` in a `rules` block").into());
     };
-    let [body, name, value] = [store.term(arguments[0])?, store.term(arguments[1])?, store.term(arguments[2])?];
-    if store.word(name).is_none() {
-        return fail(format!("`substitute` replaces a name, and `{}` is none", store.brief(name)));
+    let name = store.term(name)?;
+    match store.word(name) {
+        Some(_) => Ok((store, name)),
+        None => fail(format!("`{builtin}` {does} a name, and `{}` is none", store.brief(name))),
     }
+}
+
+fn substitute(runtime: &Runtime, [body, name, value]: [&Value; 3]) -> Outcome<Value> {
+    let (mut store, name) = with_binders(runtime, "substitute", "replaces", name)?;
+    let (body, value) = (store.term(body)?, store.term(value)?);
     let result = store.substitute(body, name, value);
+    Ok(store.value(result))
+}
+
+fn fresh(runtime: &Runtime, name: &Value, term: &Value) -> Outcome<Value> {
+    let (mut store, name) = with_binders(runtime, "fresh", "starts from", name)?;
+    let term = store.term(term)?;
+    let result = if store.is_free(name, term) { store.fresh(name, &[term]) } else { name };
     Ok(store.value(result))
 }

@@ -180,6 +180,8 @@ impl Object {
 struct Graph {
     objects: Vec<Object>,
     positions: FxHashMap<usize, usize>,
+    /// The parts of the object at hand that are still to be looked into.
+    parts: Vec<Value>,
 }
 
 impl Graph {
@@ -197,23 +199,33 @@ impl Graph {
     /// Adds what an object refers to, and reports the position of each.
     fn add_targets(&mut self, object: &Object, report: &mut dyn FnMut(usize)) {
         match object {
-            Object::Value(value) => {
-                visit_references(value, &mut |target| self.add(target).into_iter().for_each(&mut *report))
-            }
-            Object::Box(value) => self.add(value).into_iter().for_each(&mut *report),
+            Object::Value(value) => self.parts.push(value.clone()),
+            Object::Box(value) => self.add_target(value, report),
             Object::Page(page) => {
                 page.boxes().for_each(|boxed| report(self.position(Rc::as_ptr(&boxed).addr(), || Object::Box(boxed))));
+                self.add_page(page.earlier.clone(), report);
             }
         }
-        let page = match object {
-            Object::Value(Value::List(list)) => list.last_page(),
-            Object::Value(Value::Dictionary(dictionary)) => dictionary.last_page(),
-            Object::Page(page) => page.earlier.clone(),
-            _ => None,
-        };
-        if let Some(page) = page {
-            report(self.position(Rc::as_ptr(&page).addr(), || Object::Page(page)));
+        while let Some(part) = self.parts.pop() {
+            visit_references(&part, &mut |target| self.add_target(target, report));
+            match &part {
+                Value::List(list) => self.add_page(list.last_page(), report),
+                Value::Dictionary(dictionary) => self.add_page(dictionary.last_page(), report),
+                _ => {}
+            }
         }
+    }
+
+    /// What has one holder lives and dies with it, and so counts as a part of it. A long list then takes no room here.
+    fn add_target(&mut self, target: &Value, report: &mut dyn FnMut(usize)) {
+        match identity(target) {
+            Some((_, 1)) if !matches!(target, Value::Variable(_)) => self.parts.push(target.clone()),
+            _ => self.add(target).into_iter().for_each(report),
+        }
+    }
+
+    fn add_page(&mut self, page: Option<Rc<Page>>, report: &mut dyn FnMut(usize)) {
+        page.into_iter().for_each(|page| report(self.position(Rc::as_ptr(&page).addr(), || Object::Page(page))));
     }
 
     fn free_garbage(&mut self) {

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use smallvec::SmallVec;
 
-use super::{Moving, Types, Value, cycles, memory};
+use super::{Moving, Outcome, Types, Value, cycles, memory};
 use crate::stack::drop_link;
 use crate::syntax::Word;
 
@@ -138,6 +138,13 @@ impl Variable {
             cycles::watch_variable(self);
         }
         self.value.borrow_mut()
+    }
+
+    /// Changes a part of its value. A new key may close a cycle as well as what is stored under it.
+    pub fn store(self: &Rc<Self>, path: &[Selector], value: Value) -> Outcome<()> {
+        let key = if let Some(Selector::Index(key)) = path.last() { key } else { &value };
+        let mut contents = self.contents(if cycles::may_close_cycle(key) { key } else { &value });
+        contents.store(path, value)
     }
 
     pub fn take(&self) -> Value {

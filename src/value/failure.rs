@@ -127,6 +127,14 @@ impl Stop {
         }
     }
 
+    /// Changes what a failure shows. A limit stays as it is.
+    pub fn amended(mut self, change: impl FnOnce(&mut Diagnostic)) -> Self {
+        if let Cause::Failure(failure) = &mut *self.0 {
+            change(&mut Rc::make_mut(failure).diagnostic);
+        }
+        self
+    }
+
     /// Gives a failure its place, unless it has one. The library's lines are no place: the user's own is.
     pub fn at(mut self, span: Span) -> Self {
         if let Some(failure) = self.failure().filter(|failure| failure.diagnostic.span.is_none() && !span.is_library())

@@ -50,9 +50,9 @@ impl Table {
         self.0.capacity()
     }
 
-    /// The bytes that it takes.
+    /// The bytes that it takes. A large one also counts towards its next growth, when two tables live at once.
     pub fn weight(&self) -> usize {
-        96 + self.capacity() * (size_of::<Entry>() + 8)
+        96 + (self.capacity() + self.len().saturating_sub(1 << 12)) * (size_of::<Entry>() + 8)
     }
 
     #[inline]

@@ -135,6 +135,10 @@ impl Emitter<'_, '_> {
         let stored = operation.operands[operation.operands.len() - 1];
         let value = self.operand(stored);
         self.expect_watched(variable, operation.operands[0], value);
+        if let Some(Step::Index) = path.last() {
+            let key = self.operand(operation.operands[Step::indexes(path)]);
+            self.expect_watched(variable, operation.operands[0], key);
+        }
         if path.is_empty() {
             let (accepts, tag) = (self.load_as(I32, variable, Variable::layout().accepts), self.tag(value));
             let shifted = self.b.ins().ushr(accepts, tag);
