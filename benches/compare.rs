@@ -25,13 +25,14 @@ fn compare(folder: &str) {
         assert_eq!(xl.output, lua.output, "{name} and its twin differ");
         let ratios = [xl.seconds / lua.seconds, xl.seconds / jit.seconds];
         products = [products[0] * ratios[0], products[1] * ratios[1]];
-        println!("| {name} | {:.2} | {:.1} | {:.2} |", ratios[0], ratios[1], xl.megabytes / lua.megabytes);
+        println!("| {name} | {:.2} | {:.2} | {:.2} |", ratios[0], ratios[1], xl.megabytes / lua.megabytes);
     }
     let [lua, jit] = products.map(|product| product.powf(1.0 / programs.len() as f64));
-    println!("| **geometric mean** | **{lua:.2}** | **{jit:.1}** | |");
+    println!("| **geometric mean** | **{lua:.2}** | **{jit:.2}** | |");
 }
 
 fn main() {
+    compare("benches/programs/realistic");
     compare("benches/programs");
     compare("benches/programs/more");
     let [xl, lua] = measure([&[XL, "eval", "1"], &["lua5.4", "-e", "x=1"]], 300);
