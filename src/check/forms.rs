@@ -170,8 +170,9 @@ impl Checker<'_> {
                     .zip(&reasons)
                     .find(|(one, _)| one.rule.id == rule.id)
                     .and_then(|(_, reason)| reason.as_ref());
-                let reason = reason
-                    .map_or("it has another shape".into(), |(operand, why)| format!("`{}` {why}", operand.brief()));
+                let reason = reason.map_or("it has another shape".into(), |(operand, why)| {
+                    format!("`{}` {why}", if is_empty_brackets(operand) { "()".into() } else { operand.brief() })
+                });
                 match rule.is_library() {
                     true => {
                         error.notes.push(format!("not `{}`: {reason}", Header::of(&rule.declared.pattern).core.brief()))

@@ -21,6 +21,7 @@ impl Checker<'_> {
         };
         let head = form.head_word().filter(|_| first.rule.is_library()).map_or("", |word| word.name.spelling());
         match (head, &first.pairs[..]) {
+            ("/", [(_, total), (_, count)]) if self.truncated_mean(form, total, count, at) => {}
             ("/", [(_, left), (_, right)]) if is(left, Types::INTEGER) && is(right, Types::INTEGER) => {
                 let is_exact =
                     integer(left).zip(integer(right)).is_some_and(|(left, right)| left.checked_rem(right) == Some(0));
@@ -37,6 +38,19 @@ impl Checker<'_> {
                 }
             }
         }
+    }
+
+    /// Reports `sum(L) / length(L)` on what are surely integers, and tells whether it is that.
+    fn truncated_mean(&mut self, form: &Tree, total: &Tree, count: &Tree, at: At) -> bool {
+        let operand = |tree: &Tree, head| Some(self.written(tree.unbracketed().prefix(Name::new(head))?.unbracketed()));
+        let items = operand(total, "sum").filter(|items| Some(items) == operand(count, "length").as_ref());
+        let Some(items) = items.filter(|_| super::integers::truncation(self.tables, form, at.scope).is_some()) else {
+            return false;
+        };
+        let message = format!("`{}` divides integers, so it drops the mean's fraction", self.written(form));
+        let warning = Diagnostic::warning(form.span, message);
+        self.found.push(warning.spelling("write `{}`", form.span, &format!("average({items})")));
+        true
     }
 
     pub(super) fn used_as_real(&mut self, operand: &Tree, at: At) {

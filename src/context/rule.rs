@@ -151,11 +151,6 @@ impl Declared {
 }
 
 impl Rule {
-    /// Whether it makes tuples. It takes `()` as an item, as evaluating a written list item by item does.
-    pub fn is_tuple(&self) -> bool {
-        self.head == Head::Infix(Name::COMMA) && matches!(self.body, Body::Constructor)
-    }
-
     /// Whether a failure lists its calls.
     pub fn is_own(&self) -> bool {
         !self.is_library() && self.role != Role::Branch && self.body_tree().is_some()

@@ -154,7 +154,7 @@ impl Attempt<'_, '_> {
                 self.bind(*slot, Bound::Items(items))
             }
             Pattern::Optional(parameters) => self.optional(parameters, id),
-            _ if is_empty && !self.rule.is_tuple() => Err(Halt::Miss),
+            _ if is_empty => Err(Halt::Miss),
             Pattern::Any(slot) => self.bind(*slot, Bound::ByName(id)),
             Pattern::Lazy(slot) => self.bind(*slot, Bound::Lazy(id)),
             Pattern::Typed(slot, typed) => self.typed(*slot, typed, id),

@@ -1,5 +1,7 @@
 //! The operations on variables and their parts.
 
+use std::mem::discriminant;
+
 use smallvec::SmallVec;
 
 use super::perform::out_of_reach;
@@ -183,7 +185,7 @@ impl Run<'_> {
             });
             part.filter(|_| takes_any).map(change);
         };
-        let mut is_lent = false;
+        let (mut is_lent, kind) = (false, discriminant(&operands[0]));
         if is_safe {
             swap(&Value::Nil, &mut |part| {
                 is_lent = part.is_same_collection(&operands[0]);
@@ -192,7 +194,8 @@ impl Run<'_> {
         }
         let outcome = self.compute(op, operands);
         if is_lent {
-            let back = outcome.as_ref().unwrap_or(&operands[0]);
+            // `&` may give a text, which the assignment that follows may refuse. It then leaves its operand alone.
+            let back = outcome.as_ref().ok().filter(|result| discriminant(*result) == kind).unwrap_or(&operands[0]);
             swap(back, &mut |part| part.set(back.clone()));
         }
         outcome

@@ -1,5 +1,6 @@
 //! What was probably meant by a form that matches nothing.
 
+use super::is_empty_brackets;
 use crate::context::{Declarations, Header, MODULES, Type};
 use crate::source::{Hint, SourceId, Span};
 use crate::syntax::{self, Name, Word};
@@ -44,6 +45,8 @@ pub fn hint(tables: &Declarations, form: &Tree, scope: ScopeId, has_tuple: bool)
             .or_else(|| unassignable(tables, form, scope))
             .or_else(|| infix_as_call(tables, form, scope))
             .or_else(|| no_variable(tables, form, scope).map(Hint::from))
+            .or_else(|| needless_brackets(tables, form, scope))
+            .or_else(|| missing_infix(tables, form))
     };
     let about_call = || {
         let (word, given) = (form.head_word()?, form.operands()[1].filter(|_| !form.span.is_library())?);
@@ -108,6 +111,35 @@ fn no_variable(tables: &Declarations, form: &Tree, scope: ScopeId) -> Option<Str
             )),
         }
     })
+}
+
+/// `read_line()`, where the rule is a name alone.
+fn needless_brackets(tables: &Declarations, form: &Tree, scope: ScopeId) -> Option<Hint> {
+    let word = form.head_word().filter(|_| !form.span.is_library())?;
+    form.prefix(word.name).filter(|given| is_empty_brackets(given))?;
+    tables.scope(scope).nearest(Head::Name(word.name))?;
+    Some(Hint(format!("`{word}` takes no brackets"), Some((form.span, word.to_string()))))
+}
+
+/// `A between B is …` is a call of `A`, unless the table says that `between` is an infix.
+fn missing_infix(tables: &Declarations, form: &Tree) -> Option<Hint> {
+    let is_parameter = |tree: &Tree| {
+        let name = tree.infix(Name::COLON).map_or(tree, |typed| typed.0).word();
+        name.is_some_and(|name| name.spelling.starts_with(char::is_uppercase))
+    };
+    let meant_as_infix = |(pattern, _): (&Tree, &Tree)| match &Header::of(pattern).core.kind {
+        Kind::Prefix(Joint::Spaced, left, right) if is_parameter(left) => match &right.kind {
+            Kind::Prefix(Joint::Spaced, middle, last) if !is_parameter(middle) && is_parameter(last) => middle.word(),
+            _ => None,
+        },
+        _ => None,
+    };
+    let definitions = tables.program_trees().flat_map(Tree::nodes).filter_map(Tree::definition);
+    let is_used = |word: &Word| form.nodes().take(64).any(|node| node.is_name(word.name));
+    let word = definitions.filter_map(meant_as_infix).find(is_used).filter(|_| !form.span.is_library())?;
+    let line = format!("syntax (INFIX 310 {word})");
+    let help = format!("to write `{word}` between two values, start the file with `{line}`");
+    Some(Hint(help, Some(first_line(tables, form.span, &line))))
 }
 
 /// `month(D)` and `x(P)`, where a date or a constructor has that field.

@@ -173,7 +173,7 @@ impl<'r> Matcher<'r> {
             }
             Pattern::Items(slot) => self.list_items(*slot, id, attempt),
             Pattern::Optional(parameters) => self.optional(parameters, id, attempt),
-            _ if is_empty && !attempt.rule.is_tuple() => miss(Miss::Other("no parameter matches `()`".into())),
+            _ if is_empty => miss(Miss::Other("no parameter matches `()`".into())),
             Pattern::Any(slot) => attempt.bind(*slot, Bound::ByName(id)),
             Pattern::Lazy(slot) => attempt.bind(*slot, Bound::Lazy(id)),
             Pattern::Typed(slot, typed) => self.typed(*slot, typed, id, attempt),

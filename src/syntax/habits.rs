@@ -37,6 +37,12 @@ const NAMES: &[(&str, &str, &str)] = &[
     ("raise throw", "error", "try error(\"no\") catch nil"),
     ("except pcall", "catch", "try 1 / 0 catch print message(caught)"),
     ("input", "read_line", "use XL.IO; Line := read_line"),
+    (
+        "stdin standardinput readinput readall",
+        "read_line",
+        "use XL.IO; loop { Line := read_line; if Line = nil then break; print Line }",
+    ),
+    ("mean avg", "average", "average(list(1, 2))"),
     ("math", "XL.MATH", "use XL.MATH; sqrt(2)"),
     ("randint", "random", "use XL.RANDOM; random(1..6)"),
     ("loads", "parse_json", "use XL.JSON; parse_json(\"[1]\")"),

@@ -19,7 +19,7 @@ pub use view::Head;
 use crate::memory;
 use crate::source::Span;
 use crate::stack::{drop_link, guarded};
-use crate::syntax::{Literal, Word};
+use crate::syntax::{Literal, Name, Word};
 
 #[derive(Clone)]
 pub struct Tree(Rc<Node>);
@@ -29,6 +29,8 @@ pub struct Node {
     pub span: Span,
     pub origin: Origin,
     size: u32,
+    /// Whether it has a line break or an indented block that is in no brackets.
+    has_lines: bool,
 }
 
 /// What a node that the program has made counts toward the memory limit.
@@ -111,8 +113,17 @@ impl Tree {
             Kind::Postfix(_, child) | Kind::Block(_, child) => child.size,
             _ => 0,
         };
+        let has_lines = match &kind {
+            Kind::Infix(operator, left, right) => {
+                operator.word.name == Name::NEWLINE || left.has_lines || right.has_lines
+            }
+            Kind::Prefix(_, left, right) => left.has_lines || right.has_lines,
+            Kind::Postfix(_, inner) | Kind::Held(_, Some(inner)) => inner.has_lines,
+            Kind::Block(brackets, _) => brackets.opening.name == Name::INDENT,
+            _ => false,
+        };
         memory::charge(if origin == Origin::Made { NODE_BYTES } else { 0 });
-        Self(Rc::new(Node { kind, span, origin, size: inside.saturating_add(1) }))
+        Self(Rc::new(Node { kind, span, origin, size: inside.saturating_add(1), has_lines }))
     }
 
     /// How many nodes a walk meets, or the most that can be counted. A shared part counts each time.

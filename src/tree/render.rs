@@ -316,7 +316,7 @@ fn first_break(tree: &Tree) -> Option<&Tree> {
         } else if let Some((first, _)) = tree.infix(Name::NEWLINE) {
             (waiting, line_break) = (vec![first], Some(tree));
         } else {
-            waiting.extend(tree.children().rev().filter(|_| !tree.is_block()));
+            waiting.extend(tree.children().rev().filter(|child| child.has_lines && !tree.is_block()));
         }
     }
     line_break

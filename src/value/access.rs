@@ -106,7 +106,10 @@ impl Value {
     fn lacks<T>(&self, what: &str) -> Outcome<T> {
         let shown = self.brief();
         if self.sides(Name::COMMA).is_none() {
-            return fail(format!("{shown} is {}, which has no {what}", self.described_type()));
+            let mut error = Diagnostic::unplaced(format!("{shown} is {}, which has no {what}", self.described_type()));
+            let help = "`captures`, `find` and `read_line` give `nil` when there is nothing, so test `X = nil` first";
+            error.help.extend(matches!(self, Self::Nil).then(|| help.into()));
+            return Err(error.into());
         }
         let error = Diagnostic::unplaced(format!("{shown} {NO_LIST}"));
         Err(error.help(format!("a list is `list({shown})`; `A, B := …` takes a tuple apart")).into())
