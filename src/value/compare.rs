@@ -1,11 +1,12 @@
 //! Equality, order and hashing, all by structure.
 
 use std::cmp::Ordering;
-use std::hash::{Hash, Hasher};
+use std::hash::{BuildHasher, Hash, Hasher};
 use std::rc::Rc;
 
 use num_bigint::BigInt;
 use num_traits::FromPrimitive;
+use rustc_hash::FxBuildHasher;
 
 use super::{Callable, Target, Term, Text, Value};
 use crate::stack::guarded;
@@ -60,7 +61,11 @@ fn hash(value: &Value, hasher: &mut dyn Hasher) {
     let mut all = |items: &mut dyn Iterator<Item = Value>| guarded(|| items.for_each(|item| hash(&item, hasher)));
     match value {
         Value::List(list) => all(&mut list.iter()),
-        Value::Dictionary(dictionary) => all(&mut dictionary.entries().into_iter().flat_map(<[Value; 2]>::from)),
+        Value::Dictionary(dictionary) => {
+            // A sum needs no order, and sorting keys that are dictionaries would sort theirs again at each comparison.
+            let entry = |(key, value): &(Value, Value)| FxBuildHasher.hash_one((Key::of(key), Key::of(value)));
+            hasher.write_u64(guarded(|| dictionary.unsorted().iter().map(entry).fold(0, u64::wrapping_add)));
+        }
         Value::Term(term) => {
             all(&mut term.fields().iter().cloned());
             hasher.write_u32(term.constructor().word.name.index());
@@ -146,6 +151,7 @@ impl Value {
             (Self::Thunk(field), _) => field.known().unwrap_or_default().total_order(other),
             (_, Self::Thunk(field)) => self.total_order(&field.known().unwrap_or_default()),
             (Self::List(one), Self::List(other)) => all(&one.to_vec(), &other.to_vec()),
+            (Self::Dictionary(one), Self::Dictionary(other)) if one.address() == other.address() => Ordering::Equal,
             (Self::Dictionary(one), Self::Dictionary(other)) => all(&flat(one.entries()), &flat(other.entries())),
             (Self::Term(one), Self::Term(other)) => {
                 let name = |term: &Term| (Name::canonical(term.constructor().word.spelling), term.constructor().head);
