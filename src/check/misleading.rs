@@ -49,7 +49,7 @@ impl Checker<'_> {
         };
         let message = format!("`{}` divides integers, so it drops the mean's fraction", self.written(form));
         let warning = Diagnostic::warning(form.span, message);
-        self.found.push(warning.spelling("write `{}`", form.span, &format!("average({items})")));
+        self.found.push(warning.spelling("write `{}`", form.span, &format!("real(sum({items})) / length({items})")));
         true
     }
 
