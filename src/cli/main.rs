@@ -21,6 +21,8 @@ use clap::{ColorChoice, CommandFactory, FromArgMatches};
 use arguments::{Cli, Command};
 
 /// Programs make and free small values all the time, which this does in a fraction of the system's time.
+/// A debug build keeps the system's allocator, which valgrind can watch.
+#[cfg(not(debug_assertions))]
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
