@@ -297,6 +297,9 @@ impl Declarations {
     fn missing_module(&self, name: &str, span: Span) -> Diagnostic {
         let file = name.to_lowercase().replace('.', "/");
         let places = match self.search.is_open {
+            true if span.is_library() => {
+                "under the -I folders and XL_PATH, and in the library; a parsed text has no folder"
+            }
             true => "beside this file, under the -I folders and XL_PATH, and in the library",
             false => "under the -I folders and in the library, which is all that a sandbox allows",
         };
