@@ -9,8 +9,8 @@ use super::state::Lowering;
 use crate::context::{Group, Groups};
 use crate::ir::{Op, Reg};
 use crate::runtime::{Runtime, Tried};
-use crate::tree::{Kind, Tree};
-use crate::value::{ScopeId, Stop, Value};
+use crate::tree::{Kind, NodeId, Origin, Tree};
+use crate::value::{Hole, ScopeId, Stop, Types, Value};
 
 /// A form and its operands, without their values.
 pub struct Site {
@@ -63,8 +63,31 @@ impl Site {
             .iter()
             .zip(&values[self.given.len()..])
             .for_each(|(&id, place)| operands[id].place = Some(place.clone()));
-        runtime.mismatch(&self.form, self.scope, &self.groups, self.subject as u32, operands.into_iter())
+        let form = with_receiver(&self.form, &mut operands);
+        runtime.mismatch(&form, self.scope, &self.groups, self.subject as u32, operands.into_iter())
     }
+}
+
+/// A bound method's receiver is written nowhere, so its value takes its place in the form and in the operands.
+fn with_receiver(form: &Tree, operands: &mut [Tried]) -> Tree {
+    let receiver = |operand: &Tried| {
+        let tree = operand.tree.as_ref()?.unbracketed();
+        let is_unwritten = Hole::of(tree).is_some() && matches!(tree.kind, Kind::Held(_, None));
+        (is_unwritten && Types::ANY.admits(&operand.value)).then(|| (tree.id(), operand.value.to_tree(tree.span)))
+    };
+    let Some((hole, value)) = operands.iter().find_map(receiver) else { return form.clone() };
+    replaced(form, hole, &value, operands)
+}
+
+fn replaced(tree: &Tree, hole: NodeId, value: &Tree, operands: &mut [Tried]) -> Tree {
+    let new = match tree.nodes().position(|node| node.id() == hole) {
+        None => return tree.clone(),
+        Some(0) => value.clone(),
+        Some(_) => tree.rebuild(Origin::Resumed, |child| replaced(child, hole, value, operands)),
+    };
+    let trees = operands.iter_mut().filter_map(|operand| operand.tree.as_mut());
+    trees.filter(|own| own.id() == tree.id()).for_each(|own| *own = new.clone());
+    new
 }
 
 impl Lowering<'_> {

@@ -49,8 +49,10 @@ pub fn promote(unit: &Unit, function: &mut Function) -> bool {
     };
     let mut variables: Variables =
         function.instructions().filter_map(declared).take(budgets::PROMOTED_VARIABLES).collect();
+    let depth = if let Some(Derived::Rest(.., depth)) = unit.source.downcast_ref() { *depth } else { 0 };
     let is_cold = function.cold_blocks();
-    let hot = (0..is_cold.len()).filter(|&block| !is_cold[block]);
+    // A block that fails is always cold, so only the depth ends the rests.
+    let hot = (0..is_cold.len()).filter(|&block| !is_cold[block] || depth >= budgets::NESTED_RESTS);
     for reg in hot.flat_map(|block| needed(function, block, &variables)).collect::<Vec<_>>() {
         variables.remove(&reg);
     }
@@ -67,10 +69,9 @@ pub fn promote(unit: &Unit, function: &mut Function) -> bool {
         .collect();
     for block in 0..is_cold.len() {
         if needed(&before, block, &variables).next().is_some() {
-            let depth = if let Some(Derived::Rest(.., depth)) = unit.source.downcast_ref() { depth + 1 } else { 1 };
             let passed = live_at(&before, &live, block);
             let kinds = passed.iter().map(|&reg| before.kinds(reg)).chain((0..before.notes).map(|_| Types::INTEGER));
-            let rest = Derived::Rest(before.clone(), block, depth).into_unit(unit, kinds.collect());
+            let rest = Derived::Rest(before.clone(), block, depth + 1).into_unit(unit, kinds.collect());
             leave(function, block, rest, &passed, (&variables, &flags));
         } else {
             use_whole_values(function, block, &variables, &flags);

@@ -16,7 +16,7 @@ mod shrink;
 mod text;
 mod worker;
 
-use compare::{End, compares_closures, reference};
+use compare::{End, Variant, Verdict, compare, compares_closures, reference};
 use generator::{FAILED, Mode};
 use search::{assert_engines_agree, seeds};
 
@@ -29,6 +29,14 @@ fn generated_programs_behave_alike() {
 fn mutated_programs_behave_alike() {
     assert!(mutator::CORPUS.len() > 100, "only {} programs are fit to mutate", mutator::CORPUS.len());
     assert_engines_agree("mutated", seeds(0..150), mutator::program);
+}
+
+#[test]
+fn a_failing_path_that_makes_a_variable_is_compiled_with_any_pass_off() {
+    let program = "{ C := evaluate(parse(\"lambda X is X\")); print C(1) }; error(\"bad $1\", 2)";
+    for pass in xl::PASSES {
+        assert!(matches!(compare(program, Variant::Without(pass)), Verdict::Failed), "{pass}");
+    }
 }
 
 /// A template with a mistake would test only the report of that mistake.
