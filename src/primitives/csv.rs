@@ -210,7 +210,7 @@ fn cell(world: &mut World, value: &Value, keeps_formulas: bool) -> Outcome<Strin
 }
 
 fn write(world: &mut World, arguments: &[Value]) -> Outcome<Value> {
-    let [Value::List(rows), given, Value::Boolean(keeps_formulas)] = &*arguments else {
+    let [Value::List(rows), given, Value::Boolean(keeps_formulas)] = arguments else {
         return expected("a list of rows", &arguments[0]);
     };
     let mut columns = Dictionary::new([]);

@@ -149,13 +149,13 @@ fn layout(given: &Value) -> Outcome<&str> {
 }
 
 fn made(what: &str, arguments: &[Value], result: Result<Moment, jiff::Error>) -> Outcome<Value> {
-    result.map(Value::from).or_else(|error| {
+    result.map(Value::from).map_err(|error| {
         let given: Vec<String> = arguments.iter().map(Value::brief).collect();
         let mut error = Diagnostic::unplaced(format!("cannot make a {what} of {}: {error}", given.join(", ")));
         error.help.extend(matches!(arguments, [Value::Text(_)]).then(|| {
             "a text that is not like \"2024-03-01 09:05\" needs its layout, as in `date(T, \"%d/%m/%Y\")` or `time(T, \"%H:%M\")`".into()
         }));
-        Err(error.into())
+        error.into()
     })
 }
 
