@@ -237,6 +237,11 @@ fn slip(tables: &Declarations, form: &Tree) -> Option<Hint> {
             let body = if body.is_block() && !body.is_bracketed() { "…".into() } else { body.brief() };
             format!("a loop on the line of its `then` needs braces: `{{ {} loop {body} }}`", start.brief()).into()
         }
+        (Kind::Infix(_, before, _), Some("catch" | "finally"))
+            if before.infix(Name::new("catch")).is_none() && before.prefix(Name::new("try")).is_none() && before.mentions(Name::new("try")) =>
+        {
+            "a `try` on the line of a `loop` or a `then` needs braces: `{ try … catch … }`".into()
+        }
         (Kind::Prefix(..), Some("case")) => "a last branch `lambda X is …` takes any other value".into(),
         (_, Some("if")) => "`if` needs `then` after its condition".into(),
         (_, Some("round")) if form.operands()[1].is_some_and(|given| given.unbracketed().infix(Name::COMMA).is_some()) => {

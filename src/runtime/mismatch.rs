@@ -65,6 +65,15 @@ impl Matcher<'_> {
                 }
                 _ => (None, format!("{} fails", self.described(*id))),
             },
+            // Compiled code may know a value that no candidate has asked for.
+            Miss::Not(what @ "`()`", id)
+                if self.dry
+                    && !self.looked_at.contains(id)
+                    && let Some(tree) = &self[*id].tree
+                    && tree.literal().is_none() =>
+            {
+                (None, format!("`{}` is not {what}", tree.brief()))
+            }
             Miss::Not(what, id) => (None, format!("{} is not {what}", self.described(*id))),
             Miss::Other(reason) => (None, reason.clone()),
             Miss::NothingConverted => (None, "no conversion applies".into()),
