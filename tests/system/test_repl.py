@@ -85,7 +85,7 @@ def test_the_tutorial_can_be_typed(repl, program, output):
     repl.send("\r".join([*program.split("\n"), "", '"the " & "end"', ""]))
     repl.expect_exact('"the end"')
     shown = repl.before.replace("\r\n", "\n")
-    assert "error" not in shown
+    assert "error:" not in re.sub(r"\x1b\[[0-9;]*m", "", shown)
     assert all(line in shown for line in output.split("\n"))
 
 
