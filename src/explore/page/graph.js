@@ -1,5 +1,4 @@
 // @ts-check
-"use strict";
 
 /**
  * A number is a position in `states`, `names` or `boxes`. `steps` has three for each step: from, name and to.

@@ -1,5 +1,4 @@
 // @ts-check
-"use strict";
 
 /**
  * A step, or a form that fails. Its numbers are indexes into `texts`, but for `parent`, `printed` and the places.
