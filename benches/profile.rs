@@ -6,7 +6,8 @@ use measure::{XL, measure};
 
 fn main() -> std::io::Result<()> {
     let mut ratios = Vec::new();
-    for entry in std::fs::read_dir("benches/programs")?.chain(std::fs::read_dir("benches/programs/more")?) {
+    let folders = ["benches/programs", "benches/programs/more", "benches/programs/realistic"];
+    for entry in folders.into_iter().flat_map(|folder| std::fs::read_dir(folder).expect("the programs")) {
         let path = entry?.path();
         if path.extension().is_some_and(|extension| extension == "xl") {
             let program = &*path.to_string_lossy();
