@@ -170,6 +170,12 @@ fn listings() {
 }
 
 #[test]
+fn joining_a_list_of_one_item_appends() {
+    let listing = program("L := list()\nfor I in 1..3 loop L := L & list(I)\nlength(L)").listing().unwrap();
+    assert!(listing.contains("append") && !listing.contains("join"), "{listing}");
+}
+
+#[test]
 fn formats() {
     let programs = [
         "a is 1\nfoo  X    is X+1\nbar(X ,Y) is X*-Y\n\n\n\n  // c\nN : integer:=f( 1 .. 2 )[0]",

@@ -317,6 +317,7 @@ impl Op {
             Self::Primitive(primitive) => match primitive.name {
                 "range_start" | "advance" | "negate" | "power" if all_are(Types::INTEGER) => Types::INTEGER,
                 "join" if first == Types::TEXT => Types::TEXT,
+                "join" if all_are(Types::LIST) => Types::LIST,
                 "sequence" if first.is_within(primitive.gives) => first,
                 _ if primitive.gives != Types::NUMBER || Arithmetic::of(primitive).is_none() => primitive.gives,
                 _ => [Types::INTEGER, Types::REAL]

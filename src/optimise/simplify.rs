@@ -9,6 +9,7 @@
 use super::facts::{Facts, is_primitive};
 use super::tidy;
 use crate::ir::{BlockId, Effects, End, Function, Instruction, Op, Reg, Test, numbers};
+use crate::primitives::{self, Primitive};
 use crate::value::{Types, Value};
 
 type Definitions = Vec<Option<(BlockId, usize)>>;
@@ -105,6 +106,9 @@ fn simpler(
             None => None,
         };
     }
+    if let Some(appending) = as_append(function, definitions, instruction, kinds) {
+        return Some(appending);
+    }
     let (&first, made) = (arguments.first()?, maker(function, definitions, *arguments.first()?));
     // Only a register's own kinds hold wherever it is used.
     let keep_if = |holds: bool, known: Types| match function.kinds(first).is_within(known) {
@@ -133,6 +137,24 @@ fn simpler(
         },
         _ => None,
     }
+}
+
+/// `L & list(X)` is `append(L, X)`, which builds no second list.
+fn as_append(
+    function: &Function,
+    definitions: &Definitions,
+    instruction: &Instruction,
+    kinds: &[Types],
+) -> Option<Simpler> {
+    let (path, op) =
+        if let Op::Update(path, op) = &instruction.op { (Some(path), &**op) } else { (None, &instruction.op) };
+    let (Op::Primitive(Primitive { name: "join", .. }), [.., Types::LIST, _]) = (op, kinds) else { return None };
+    let (&more, others) = instruction.arguments.split_last()?;
+    let made =
+        maker(function, definitions, more).filter(|made| matches!(made.op, Op::List) && made.arguments.len() == 1)?;
+    let append = Op::Primitive(primitives::named("append")?);
+    let op = path.map_or(append.clone(), |path| Op::Update(path.clone(), append.into()));
+    Some(Simpler::Other(op, [others, &made.arguments].concat()))
 }
 
 /// Makes a test of a comparison with a constant that has no parts, if only a branch needs it.
