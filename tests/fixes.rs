@@ -23,6 +23,7 @@ const PROGRAMS: &[(&str, &str)] = &[
     ("X := 1\nX = 2\nX", "2"),
     ("double X is 2 * X\nY := double 3 + 1\nY", "7"),
     ("length(\"a\\nb\\n\")", "4"),
+    ("print format(\"$${1:.2} $$2\", 19.5, 3)", "$19.50 $3"),
     ("f N is n + 1\nf 1", "2"),
     ("f X:interger is X\nf 1", "1"),
     ("f(X:text?) is 1\nf nil", "1"),

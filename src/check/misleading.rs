@@ -93,7 +93,15 @@ impl Checker<'_> {
                 items[number].span,
                 format!("`{head}` leaves out `{}`", self.written(items[number])),
             );
-            self.found.push(warning.help(format!("write `${number}` where it belongs in the text")));
+            let written = self.tables.sources.text(items[0].span);
+            let meant = ["", "{"].iter().find_map(|brace| {
+                let escaped = format!("$${brace}{number}");
+                written.contains(&escaped).then(|| written.replace(&escaped, &format!("${escaped}")))
+            });
+            self.found.push(match meant {
+                Some(meant) => warning.spelling("`$$` is a dollar sign: write `{}`", items[0].span, &meant),
+                None => warning.help(format!("write `${number}` where it belongs in the text")),
+            });
         }
     }
 

@@ -158,6 +158,9 @@ pub fn habit_at(sources: &Sources, span: Span) -> Option<Hint> {
             );
         }
         _ if line.contains("\\\"") => "a text has no escapes; a quote in it is doubled: `\"say \"\"hi\"\"\"`",
+        _ if sources.text(span).strip_prefix('"').is_some_and(|rest| !rest.contains('"')) => {
+            "close it with `\"`; a text of several lines stands between `<<` and `>>`"
+        }
         _ if line.contains(" not in ") => "`not` stands before the whole test: `not (X in Items)`",
         _ if line.contains("..]") || line.contains(":]") => "the items from an index on are `Items from Index`",
         _ if has_slice(line) => "a slice has both its ends: `Items[1..2]` is the second and the third",
