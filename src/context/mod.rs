@@ -82,6 +82,8 @@ pub struct Declarations {
     pub warnings: Vec<Diagnostic>,
     /// The heads of the rules that have a lazy parameter.
     pub lazy_heads: FxHashSet<Head>,
+    /// Whether compiled code gives a tree parameter what may be a part of another argument.
+    pub reads_parts_as_trees: bool,
     /// The heads inside the patterns of the first `rules_searched` rules.
     inner_heads: FxHashSet<Head>,
     rules_searched: usize,
@@ -122,6 +124,7 @@ impl Declarations {
             host_types: FxHashMap::from_iter([(Name::new("file"), None)]),
             warnings: Vec::new(),
             lazy_heads: FxHashSet::default(),
+            reads_parts_as_trees: false,
             inner_heads: FxHashSet::default(),
             rules_searched: 0,
             scopes: vec![Scope::root()],

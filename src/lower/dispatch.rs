@@ -3,10 +3,7 @@
 //! Once nothing that is left of a form depends on how it was written, its operands go to a unit that starts again from
 //! the first candidate. Its last argument is the number of the form, in case it has to word a failure.
 
-use std::cell::RefCell;
 use std::rc::Rc;
-
-use rustc_hash::FxHashMap;
 
 use super::closures::Holes;
 use super::env::{Binding, Env, Flow, Goal};
@@ -24,16 +21,6 @@ use crate::runtime::call_with;
 use crate::source::{Diagnostic, SourceId, Span};
 use crate::tree::{Head, Kind, Origin, Tree};
 use crate::value::{Capture, Hole, ScopeId, Types, Value};
-
-/// Takes a form's number back when the code that passes it is freed.
-struct Numbered(i64, Rc<RefCell<FxHashMap<i64, Rc<dyn std::any::Any>>>>);
-
-impl Drop for Numbered {
-    fn drop(&mut self) {
-        let site = self.1.borrow_mut().remove(&self.0);
-        drop(site);
-    }
-}
 
 /// The form's operands, with the items of a call's comma list each as one.
 fn leaves(lowering: &mut Lowering, form: &mut Form) -> Option<Vec<Id>> {
@@ -162,10 +149,8 @@ impl Lowering<'_> {
 
     fn call_shared(&mut self, selection: &Selection, home: Rc<[Capture]>, passed: &[(Reg, Types)], site: Site) {
         let (written, outer) = (&selection.form.tree, self.conversion_scope(selection.form.site.scope));
-        self.units.last_site += 1;
-        let (number, sites) = (self.units.last_site, self.units.sites.clone());
-        sites.borrow_mut().insert(number, Rc::new(site));
-        self.code.function.keeps.push(Rc::new(Numbered(number, sites)));
+        let (number, holder) = self.units.sites.add(site);
+        self.code.function.keeps.push(holder);
         let (number, mut holes) = (self.constant(Value::Integer(number)), Holes::new(&Env::new(outer, None)));
         let all = passed.iter().copied().chain([(number, Types::INTEGER)]);
         let own: Vec<Capture> = all.clone().map(|(_, holds)| holes.capture(self, Binding::Missing, holds)).collect();
@@ -217,12 +202,7 @@ impl Lowering<'_> {
             let (values, sites) =
                 (leaves.iter().map(value).chain([number]).collect::<Vec<_>>(), self.units.sites.clone());
             self.refuse(&values, flow, move |runtime, values| {
-                let site = if let Some(Value::Integer(number)) = values.last() {
-                    sites.borrow().get(number).cloned()
-                } else {
-                    None
-                };
-                let site = site.and_then(|site| site.downcast::<Site>().ok());
+                let site = if let Some(&Value::Integer(number)) = values.last() { sites.get(number) } else { None };
                 site.map_or_else(|| Diagnostic::unplaced("no form matches").into(), |site| site.word(runtime, values))
             });
         }

@@ -221,6 +221,11 @@ impl Attempt<'_, '_> {
     }
 
     fn tree(&mut self, slot: u32, kinds: TreeKinds, id: Id) -> Match {
+        let (operand, tables) = (&self.form[id], &mut self.lowering.tables);
+        let named = |tree: &Tree| tables.slot_named(operand.env.scope, tree.unbracketed().word()?.name);
+        let is_part =
+            operand.tree.as_ref().is_none_or(|tree| named(tree).is_some_and(|slot| slot.holds().meets(Types::LAZY)));
+        tables.reads_parts_as_trees |= is_part;
         if let Some((tree, env)) = self.written_tree(id).filter(|(written, _)| kinds.admits_tree(written)) {
             return self.bind(slot, Bound::Tree(tree, env));
         }

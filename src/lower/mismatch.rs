@@ -1,6 +1,10 @@
 //! Keeps what is needed to say why no candidate matched a form.
 
+use std::any::Any;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
 
 use super::env::{Binding, Flow};
 use super::operands::{Form, Holds};
@@ -65,6 +69,43 @@ impl Site {
             .for_each(|(&id, place)| operands[id].place = Some(place.clone()));
         let form = with_receiver(&self.form, &mut operands);
         runtime.mismatch(&form, self.scope, &self.groups, self.subject as u32, operands.into_iter())
+    }
+}
+
+/// The forms that call shared units, by the numbers that they pass.
+#[derive(Default)]
+pub struct Sites {
+    all: RefCell<FxHashMap<i64, Rc<Site>>>,
+    last: Cell<i64>,
+    /// Those whose code has been freed. Its tail call may still be under way, so they stay until code is freed again.
+    retired: RefCell<Vec<i64>>,
+}
+
+struct Holder(i64, Rc<Sites>);
+
+impl Drop for Holder {
+    fn drop(&mut self) {
+        self.1.retired.borrow_mut().push(self.0);
+    }
+}
+
+impl Sites {
+    /// Its number, and what the code that passes it must hold.
+    pub fn add(self: &Rc<Self>, site: Site) -> (i64, Rc<dyn Any>) {
+        let number = self.last.get() + 1;
+        self.last.set(number);
+        self.all.borrow_mut().insert(number, Rc::new(site));
+        (number, Rc::new(Holder(number, self.clone())))
+    }
+
+    pub fn get(&self, number: i64) -> Option<Rc<Site>> {
+        self.all.borrow().get(&number).cloned()
+    }
+
+    pub fn free_retired(&self) {
+        for number in self.retired.take() {
+            self.all.borrow_mut().remove(&number);
+        }
     }
 }
 

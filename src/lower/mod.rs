@@ -31,7 +31,9 @@ mod state;
 mod step;
 mod units;
 mod versions;
+mod writing;
 
 pub use entry::lower;
-pub use units::{Source, Task, Units, builds_term};
+pub use units::{Source, Task, Units};
 pub use versions::{Version, follow, key_of};
+pub use writing::{is_plain_term, is_taken_apart, test_for_hiding, would_hide};

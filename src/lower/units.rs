@@ -1,15 +1,16 @@
 //! The units and templates of a program: what each is made from, how it is found again, and when it is freed.
 
 use std::any::Any;
-use std::cell::RefCell;
 use std::rc::{Rc, Weak};
 
 use rustc_hash::FxHashMap;
 
 use super::captures::{Captures, Reach, capture_of};
 use super::env::Goal;
+use super::mismatch::Sites;
+use super::writing::builds_term;
 use crate::budgets;
-use crate::context::{Body, Declarations, FileId, Groups, Home, Pattern, Rule, Type, Typed};
+use crate::context::{Declarations, FileId, Groups, Home, Rule, Type, Typed};
 use crate::ir::{Places, Unit};
 use crate::source::Span;
 use crate::syntax::{Name, Word};
@@ -117,13 +118,13 @@ pub struct Units {
     survivors: usize,
     types: Vec<Type>,
     /// What a shared unit needs to word a failure of each form that calls it.
-    pub(super) sites: Rc<RefCell<FxHashMap<i64, Rc<dyn Any>>>>,
-    pub(super) last_site: i64,
+    pub(super) sites: Rc<Sites>,
 }
 
 impl Drop for Units {
     fn drop(&mut self) {
         self.clear_code();
+        self.sites.free_retired();
     }
 }
 
@@ -219,6 +220,7 @@ impl Units {
 
     /// Forgets all code, which is made again when it is needed.
     pub fn clear_code(&mut self) {
+        self.sites.free_retired();
         [&mut self.lasting, &mut self.transient].into_iter().for_each(|table| table.clear_code(&|_| false));
         self.transient.units.clear();
         self.lasting.units.retain(|key, _| !matches!(key.0, Key::Dispatch(..) | Key::Version(..)));
@@ -227,6 +229,7 @@ impl Units {
     /// Forgets the units too. No code may be running, since the numbers of places start again.
     pub fn forget(&mut self) {
         self.clear_code();
+        self.sites.free_retired();
         (self.lasting, self.transient, self.places, self.types, self.survivors, self.reach.private) =
             Default::default();
     }
@@ -238,6 +241,7 @@ impl Units {
 
     /// Frees the transient units that nothing holds.
     pub fn free(&mut self, is_kept: &dyn Fn(&Unit) -> bool) {
+        self.sites.free_retired();
         let table = &mut self.transient;
         let all: Vec<Weak<Unit>> = table.units.drain().map(|(_, unit)| Rc::downgrade(&unit)).collect();
         table.templates.clear();
@@ -419,26 +423,4 @@ fn variable_named(tables: &Declarations, scope: ScopeId, word: Word, captures: &
 
 pub fn source_of(unit: &Unit) -> &Source {
     unit.source.downcast_ref().expect("lowering made it")
-}
-
-/// Whether a tree only puts names, literals and forms that `is_whole` in constructors that take any value, so that a
-/// pattern sees the same in the term as in the tree.
-pub fn builds_term(
-    tables: &mut Declarations,
-    tree: &Tree,
-    scope: ScopeId,
-    is_whole: fn(&mut Declarations, Head) -> bool,
-) -> bool {
-    let groups = tree.head().map(|head| tables.candidates(scope, head)).unwrap_or_default();
-    let Some(&first) = groups.first().and_then(|group| group.rules.first()) else { return false };
-    let rule = tables.rule(first);
-    let is_plain = |(pattern, part): &(&Pattern, &Tree)| {
-        let part = part.unbracketed();
-        matches!(pattern, Pattern::Typed(_, typed) if typed.kind == Type::Kinds(Types::ANY))
-            && (part.children().next().is_none()
-                || part.head().is_some_and(|head| is_whole(tables, head))
-                || crate::stack::guarded(|| builds_term(tables, part, scope, is_whole)))
-    };
-    matches!((&rule.body, &rule.pattern), (Body::Constructor, Pattern::Shape(shape)) if shape.head != Head::Infix(Name::COMMA))
-        && rule.pattern.align(tree).is_some_and(|pairs| pairs.iter().all(is_plain))
 }

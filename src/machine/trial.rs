@@ -7,8 +7,8 @@ use std::rc::Rc;
 
 use super::run::Run;
 use crate::budgets;
-use crate::lower::builds_term;
-use crate::value::{Closure, Thunk, Value, Written};
+use crate::lower::{is_plain_term, is_taken_apart, would_hide};
+use crate::value::{Closure, Thunk, Value};
 
 #[inline]
 pub fn is_due(length: u16) -> bool {
@@ -75,10 +75,13 @@ impl Run<'_> {
 
     /// A thunk's value, if no pattern could take the thunk apart and see anything else.
     fn stand_in(&mut self, thunk: &Rc<Thunk>) -> Option<Value> {
-        let (template, _) = thunk.closure.flat().filter(|_| !thunk.is_field)?;
-        let (tables, tree) = (&mut self.runtime.tables, template.tree().unbracketed());
-        let is_unseen = !matches!(template.head, Written::As(head) if tables.is_taken_apart(head))
-            || builds_term(tables, tree, template.scope, |tables, head| !tables.is_taken_apart(head));
-        is_unseen.then(|| thunk.known().or_else(|| self.try_out(thunk)))?
+        let (template, captured) = thunk.closure.flat().filter(|_| !thunk.is_field)?;
+        let tables = &mut self.runtime.tables;
+        let is_seen = is_taken_apart(tables, template);
+        if is_seen && (!is_plain_term(tables, template) || would_hide(tables, captured)) {
+            return None;
+        }
+        // A term has the parts that it was written with, but a failure has none.
+        thunk.known().or_else(|| self.try_out(thunk)).filter(|value| !(is_seen && matches!(value, Value::Failed(_))))
     }
 }

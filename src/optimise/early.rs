@@ -13,15 +13,15 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::speculate::Steady;
+use super::speculate::{Seen, Steady};
 use super::summary::{Summary, Use, callee, uses};
 use super::{Derived, Optimiser};
 use crate::ir::{BlockId, End, Function, Instruction, Op, Reg, Test, TrailId, Unit};
 use crate::value::{Template, Types, Value, Written};
 
 /// The kinds that an argument's first part must not have, if probes see it by its head. `None` if they always see it.
-fn unseen_unless(used: &Use, template: &Template) -> Option<Types> {
-    let seen = |head| used.opens.heads.iter().filter(move |probe| probe.0 == head && !(probe.2 && template.is_term));
+fn unseen_unless(used: &Use, template: &Template, is_term: bool) -> Option<Types> {
+    let seen = |head| used.opens.heads.iter().filter(move |probe| probe.0 == head && !(probe.2 && is_term));
     match template.head {
         _ if used.is_shown || used.opens.any || used.opens.binds => None,
         Written::As(head) => {
@@ -52,15 +52,18 @@ impl Optimiser<'_> {
                         } else {
                             Steady::None
                         };
-                        delays.extend(unseen_unless(used, template).map(|kinds| (id, at, kinds, may_read)));
+                        let is_term =
+                            template.is_term && used.opens.see_head(template.head) && !self.tables.reads_parts_as_trees;
+                        let seen = unseen_unless(used, template, is_term).map(|first| Seen { first, is_term });
+                        delays.extend(seen.map(|seen| (id, at, seen, may_read)));
                     }
                     _ => {}
                 }
             }
         }
         let (guarded, mut has_changed) = (function.blocks.len(), !replaced.is_empty());
-        for (block, at, kinds, may_read) in delays.into_iter().rev() {
-            has_changed |= self.speculate(function, block, at, kinds, may_read);
+        for (block, at, seen, may_read) in delays.into_iter().rev() {
+            has_changed |= self.speculate(function, block, at, seen, may_read);
         }
         function.replace(&replaced);
         if has_changed {

@@ -6,6 +6,7 @@ use super::Optimiser;
 use super::inline::splice;
 use crate::budgets;
 use crate::ir::{BlockId, Effects, End, Function, Instruction, Op, Probe, Reg, Test, TrailId, Unit};
+use crate::lower::test_for_hiding;
 use crate::value::{Types, Value};
 
 const MEASURED: Types = Types::LIST.or(Types::TEXT).or(Types::DICTIONARY);
@@ -16,6 +17,14 @@ pub enum Steady {
     None,
     Captured,
     All,
+}
+
+/// What a callee could see of how an argument was written.
+pub struct Seen {
+    /// The kinds of its first part with which a pattern takes it apart.
+    pub first: Types,
+    /// Whether a pattern takes it apart as it does a term, and so gets the parts by name.
+    pub is_term: bool,
 }
 
 /// What stands in for an operation: another, the kinds that its arguments must have, and the kind of result that tells
@@ -97,25 +106,28 @@ impl Optimiser<'_> {
         attempt(&function, may_read)
     }
 
-    /// Makes the `delay` at that position give its value, if that can be had and its first part is not of those kinds.
+    /// Makes the `delay` at that position give its value, if that can be had and no callee could tell.
     pub(super) fn speculate(
         &mut self,
         function: &mut Function,
         block: BlockId,
         at: usize,
-        seen: Types,
+        seen: Seen,
         may_read: Steady,
     ) -> bool {
         let delay = function.blocks[block].code[at].clone();
         let Op::Delay(template) = &delay.op else { return false };
         let Some(whole) = self.attempt(&Unit::of(template), may_read) else { return false };
         let mut steps = vec![(whole, delay.arguments.to_vec(), Types::UNSET)];
-        if seen != Types::NONE {
+        if seen.first != Types::NONE {
             let Some((positions, unit)) = &template.first else { return false };
             let Some(first) = unit.clone().downcast().ok().and_then(|unit| self.attempt(&unit, may_read)) else {
                 return false;
             };
-            steps.insert(0, (first, positions.iter().map(|&at| delay.arguments[at]).collect(), seen | Types::UNSET));
+            steps.insert(
+                0,
+                (first, positions.iter().map(|&at| delay.arguments[at]).collect(), seen.first | Types::UNSET),
+            );
         }
         let (rest, late, mut block) = (function.split(block, at), function.block(), block);
         function.kinds[delay.result.index()] = Types::ANY | Types::THUNK;
@@ -135,6 +147,12 @@ impl Optimiser<'_> {
                 _ => End::Branch(Test::Kinds(refused), value, [late, next]),
             };
             block = next;
+        }
+        for &part in delay.arguments.iter().filter(|_| seen.is_term) {
+            let [thunk, plain] = function.branch(block, Test::Kinds(Types::THUNK), part);
+            let hides = function.push(thunk, test_for_hiding(), &[part], TrailId::default());
+            function.blocks[thunk].end = End::Branch(Test::TRUE, hides, [late, plain]);
+            block = plain;
         }
         function.blocks[block].end = End::Jump(rest, vec![value]);
         true

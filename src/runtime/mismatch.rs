@@ -32,7 +32,10 @@ impl Matcher<'_> {
     fn described(&self, id: Id) -> String {
         match &self[id].tree {
             Some(tree) if let Some(literal) = tree.literal() => Value::of_literal(literal).brief(),
-            Some(tree) if !self.has_value(id) => format!("`{}`", tree.brief()),
+            // Compiled code may know a value that no candidate has asked for.
+            Some(tree) if !self.has_value(id) || (self.dry && !self.looked_at.contains(&id)) => {
+                format!("`{}`", tree.brief())
+            }
             _ => self[id].value.brief(),
         }
     }
@@ -65,15 +68,6 @@ impl Matcher<'_> {
                 }
                 _ => (None, format!("{} fails", self.described(*id))),
             },
-            // Compiled code may know a value that no candidate has asked for.
-            Miss::Not(what @ "`()`", id)
-                if self.dry
-                    && !self.looked_at.contains(id)
-                    && let Some(tree) = &self[*id].tree
-                    && tree.literal().is_none() =>
-            {
-                (None, format!("`{}` is not {what}", tree.brief()))
-            }
             Miss::Not(what, id) => (None, format!("{} is not {what}", self.described(*id))),
             Miss::Other(reason) => (None, reason.clone()),
             Miss::NothingConverted => (None, "no conversion applies".into()),

@@ -325,9 +325,11 @@ impl crate::context::Declarations {
         }
         let Some(word) = target.nodes().find_map(Tree::word) else { return error };
         match (self.slot_named(scope, word.name), self.scope(scope).nearest(Head::Name(word.name))) {
-            (Some(slot), Some(group)) if self.scope(group.scope).kind == ScopeKind::Binder => {
-                error.label(slot.span, "it is bound here").help("to change a list's items, loop over its indexes and assign `Items[I]`; otherwise copy it to another name, and change that")
-            }
+            // Loops that bind the same names share their scope, so the slot's place may be another loop's.
+            (Some(_), Some(group)) if self.scope(group.scope).kind == ScopeKind::Binder => error.help(format!(
+                "`{word}` is bound to a value, as a loop's item is; to change a list's items, loop over its indexes and \
+                 assign `Items[I]`; otherwise copy it to another name, and change that"
+            )),
             (Some(Slot { kind: SlotKind::Parameter(_), span, .. }), _) => {
                 error.label(*span, "it is a parameter").fix(span.start_only(), "var ").help(format!(
                     "write `var {word}` in the pattern to change the caller's variable, or copy it to another name"

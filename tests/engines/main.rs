@@ -39,6 +39,12 @@ fn a_failing_path_that_makes_a_variable_is_compiled_with_any_pass_off() {
     }
 }
 
+#[test]
+fn a_form_is_named_though_its_code_is_dropped_during_its_tail_call() {
+    // The first `lazy` parameter makes the engine compile everything anew.
+    assert!(matches!(compare("(case 2 of { A:lazy is 1 }) + (2 > 4)", Variant::Once), Verdict::Failed));
+}
+
 /// A template with a mistake would test only the report of that mistake.
 #[test]
 fn each_template_runs() {
