@@ -43,14 +43,7 @@ pub fn wrap(block: Block) -> Value {
 pub fn term<const N: usize>(head: &str, names: [&str; N], mut fields: [Value; N]) -> Value {
     let word = Word::new(head);
     let head = if word.name == Name::PAIR { Head::Infix(word.name) } else { Head::Prefix(word.name) };
-    let field = |(at, name)| value::Field {
-        name: Word::new(name),
-        path: vec![at],
-        declared: None,
-        is_lazy: false,
-        accepts: value::Types::ANY,
-        head: None,
-    };
+    let field = |(at, name)| value::Field::untyped(Word::new(name), at);
     let named = names.into_iter().enumerate().map(field).collect();
     let constructor = Constructor { head, word, tag: Tag::new(head, N, false), precedence: 110, fields: named };
     Value::Term(value::Term::new(&Rc::new(constructor), &mut fields))

@@ -94,6 +94,11 @@ pub struct Field {
 }
 
 impl Field {
+    /// One that no rule declares, and that takes any value.
+    pub fn untyped(name: Word, position: usize) -> Self {
+        Self { name, path: vec![position], declared: None, is_lazy: false, accepts: Types::ANY, head: None }
+    }
+
     /// Whether the value is of its type, as far as a look can tell.
     pub fn takes(&self, value: &Value) -> bool {
         self.accepts.admits(value) || matches!(value, Value::Term(term) if Some(term.constructor().head) == self.head)
@@ -105,7 +110,9 @@ impl Constructor {
         thread_local! {
             static TUPLE: Rc<Constructor> = {
                 let (head, tag) = (Head::Infix(Name::COMMA), Tag::tuple());
-                Rc::new(Constructor { head, word: Name::COMMA.word(), tag, precedence: 105, fields: Vec::new() })
+                // As the prelude's `data A, B` names them, since a tuple may be made either way.
+                let fields = vec![Field::untyped(Word::new("A"), 0), Field::untyped(Word::new("B"), 1)];
+                Rc::new(Constructor { head, word: Name::COMMA.word(), tag, precedence: 105, fields })
             };
         }
         TUPLE.with(Rc::clone)

@@ -45,12 +45,8 @@ fn constructor((name, _, fields, arity): &Shape) -> Rc<Constructor> {
     let word = word(name);
     let head = if *arity == 0 { Head::Name(word.name) } else { Head::Prefix(word.name) };
     let field = |(at, &(name, accepts)): (usize, &(&'static str, Types))| Field {
-        name: self::word(name),
-        path: vec![at],
-        declared: None,
-        is_lazy: false,
         accepts,
-        head: None,
+        ..Field::untyped(self::word(name), at)
     };
     let fields = fields.iter().enumerate().map(field).collect();
     Rc::new(Constructor { head, word, tag: Tag::new(head, *arity, false), precedence: 0, fields })
