@@ -102,7 +102,7 @@ stopButton.onclick = () => {
   job.stop();
   end("Stopped.", null);
 };
-term.onkeydown = rules.onkeydown = ({ key }) => void (key === "Enter" && start("reduce"));
+term.onkeydown = rules.onkeydown = (/** @type {KeyboardEvent} */ { key }) => void (key === "Enter" && start("reduce"));
 term.onchange = rules.onchange = save;
 menu.append(...Object.keys(examples).map((name) => new Option(name)));
 menu.onchange = () => {
