@@ -176,6 +176,13 @@ fn joining_a_list_of_one_item_appends() {
 }
 
 #[test]
+fn an_argument_that_is_used_at_once_makes_no_thunk() {
+    let text = "ack(0, N) is N + 1\nack(M, 0) is ack(M - 1, 1)\nack(M, N) is ack(M - 1, ack(M, N - 1))\nack(2, 2)";
+    let listing = program(text).listing().unwrap();
+    assert!(listing.contains("call `ack") && !listing.contains("delay `ack"), "{listing}");
+}
+
+#[test]
 fn formats() {
     let programs = [
         "a is 1\nfoo  X    is X+1\nbar(X ,Y) is X*-Y\n\n\n\n  // c\nN : integer:=f( 1 .. 2 )[0]",

@@ -100,7 +100,7 @@ impl Run<'_> {
             Op::Lazy(template) => self.lazy_field(template, values),
             Op::Pass(name, keeps) => super::thunks::pass(name.as_ref(), *keeps, &values[0], &values[1]),
             Op::Spoil => super::thunks::spoil(&values[0], Stop::of(&values[1]).catch()?),
-            Op::Callable(template) => Callable::of(Closure::taking(template, values)),
+            Op::Callable(template) => Callable::in_place(|| Closure::taking(template, values)),
             Op::Capture(at, _) => {
                 values[0].captured().and_then(|(_, all)| all.get(*at as usize)).cloned().unwrap_or_default()
             }

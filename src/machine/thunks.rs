@@ -34,7 +34,7 @@ pub fn spoil(binding: &Value, failure: Rc<Failure>) -> Value {
     match binding {
         Value::Thunk(thunk) if !thunk.original().is_field => {
             let spoilt = Rc::new(Thunk::of(thunk.original().closure.clone()));
-            spoilt.remember(Value::Failed(failure));
+            spoilt.remember(&Value::Failed(failure));
             Value::Thunk(spoilt)
         }
         _ => Value::Failed(failure),
@@ -44,13 +44,13 @@ pub fn spoil(binding: &Value, failure: Rc<Failure>) -> Value {
 impl Run<'_> {
     pub fn delay(&mut self, template: &Rc<Template>, captured: &mut [Value]) -> Value {
         let length = Thunk::chain_after(captured);
-        let thunk = Thunk::argument(Closure::taking(template, captured), length);
+        let thunk = Thunk::argument(|| Closure::taking(template, captured), length);
         Value::Thunk(if super::trial::is_due(length) { self.shorten(thunk) } else { thunk })
     }
 
     pub fn lazy_field(&mut self, template: &Rc<Template>, captured: &mut [Value]) -> Value {
         self.runtime.world.has_lazy_fields = true;
-        Value::Thunk(Thunk::field(Closure::taking(template, captured)))
+        Value::Thunk(Thunk::field(|| Closure::taking(template, captured)))
     }
 
     /// The value of the binding in `window`'s second slot. A thunk's last use, in tail position, is a tail call.
@@ -75,7 +75,7 @@ impl Run<'_> {
         let before = self.runtime.world.effects;
         let value = self.call_with(&unit, captured.iter().cloned(), window)?;
         if self.runtime.world.effects == before {
-            thunk.remember(value.clone());
+            thunk.remember(&value);
         }
         Ok(Next::Value(value))
     }

@@ -104,6 +104,30 @@ fn call_thunks(function: &mut Function) {
     }
 }
 
+/// The same for a thunk that a jump passes to a block which starts by computing with its value. That is how an argument
+/// arrives which could not be had early. As something follows the call, it takes no tail call's place.
+fn call_passed_thunks(function: &mut Function) {
+    let uses = function.use_counts();
+    for id in 0..function.blocks.len() {
+        let block = &function.blocks[id];
+        if let (Some(Instruction { op: Op::Delay(template), result: thunk, .. }), End::Jump(target, passed)) =
+            (block.code.last(), &block.end)
+            && let Some(at) = passed.iter().position(|reg| reg == thunk)
+            && let (parameter, [force, next, ..]) =
+                (function.blocks[*target].parameters[at], &function.blocks[*target].code[..])
+            && matches!(force, Instruction { op: Op::Force, catches: false, arguments, .. } if arguments[0] == parameter)
+            && next.op.shortcut(next.arguments.len()).is_some()
+            && (uses[thunk.index()], uses[parameter.index()]) == (1, 1)
+        {
+            let (thunk, call) = (*thunk, (Op::Call(Unit::of(template), None), force.trail));
+            function.kinds[thunk.index()] = Types::ANY;
+            function.kinds[parameter.index()] = function.kinds(parameter) | Types::ANY;
+            let last = function.blocks[id].code.last_mut().expect("it has the thunk");
+            (last.op, last.trail) = call;
+        }
+    }
+}
+
 impl Optimiser<'_> {
     /// A unit's prepared function, if its usual paths are no larger than that.
     pub(super) fn small(&mut self, unit: &Rc<Unit>, most: usize) -> Option<Rc<Function>> {
@@ -122,6 +146,7 @@ impl Optimiser<'_> {
         let mut tried: Vec<Reg> = Vec::new();
         for _ in 0..2 {
             call_thunks(function);
+            call_passed_thunks(function);
             let (is_cold, mut has_changed) = (function.cold_blocks(), false);
             for id in (0..is_cold.len()).filter(|&id| !is_cold[id]) {
                 for at in (0..function.blocks[id].code.len()).rev() {

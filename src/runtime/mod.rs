@@ -260,7 +260,7 @@ impl Runtime {
                     None => self.deeper(|driver, runtime| driver.evaluate(runtime, thunk))?,
                 };
                 if thunk.is_field || self.world.effects == before {
-                    thunk.remember(value.clone());
+                    thunk.remember(&value);
                 }
                 Ok(value)
             }

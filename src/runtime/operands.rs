@@ -323,7 +323,7 @@ impl Matcher<'_> {
             (_, Value::Failed(failure)) => {
                 let Some(written) = self[behind].tree.clone() else { return Value::Failed(failure.clone()) };
                 let failed = Rc::new(Thunk::new(written, self[behind].env.clone()));
-                failed.remember(Value::Failed(failure.clone()));
+                failed.remember(&Value::Failed(failure.clone()));
                 return Value::Thunk(failed);
             }
             _ if self.has_value(behind) => return self[behind].value.clone(),

@@ -9,7 +9,7 @@ use std::rc::{Rc, Weak};
 
 use smallvec::{SmallVec, smallvec};
 
-use super::{Env, Frame, Lease, ScopeId, Types, Value, Variable, cycles, memory};
+use super::{Env, Frame, Lease, Moving, ScopeId, Types, Value, Variable, cycles, memory};
 use crate::stack::drop_link;
 use crate::syntax::Word;
 use crate::tree::{Head, Held, Kind, Origin, Tree};
@@ -128,7 +128,7 @@ impl<T> Closure<T> {
     #[cfg(feature = "native")]
     #[inline(always)]
     pub fn copying(template: &Rc<Template>, values: &[Value]) -> Self {
-        let copy = |value| super::Moving::copy_of(value).into_value();
+        let copy = |value| Moving::copy_of(value).into_value();
         let captured = match values {
             [] => Captured::new(),
             [only] => Captured::from_buf_and_len([copy(only), Value::Nil], 1),
@@ -215,6 +215,20 @@ impl Thunk {
     #[inline(always)]
     pub fn of(closure: Closure<Tree>) -> Self {
         closure.count(size_of::<Self>(), 1);
+        Self::uncounted(closure)
+    }
+
+    /// Builds it in its place on the heap. Copying what was just written to the stack stalls the processor.
+    #[inline(always)]
+    fn in_place(closure: impl FnOnce() -> Closure<Tree>, finish: impl FnOnce(&mut Self)) -> Rc<Self> {
+        let mut thunk = Rc::new_cyclic(|_| Self::uncounted(closure()));
+        thunk.closure.count(size_of::<Self>(), 1);
+        finish(Rc::get_mut(&mut thunk).expect("it is new"));
+        thunk
+    }
+
+    #[inline(always)]
+    fn uncounted(closure: Closure<Tree>) -> Self {
         let (memo, (variable, watch, behind, chain)) = (Value::Unset.into(), Default::default());
         Self { closure, memo, variable, watch, is_field: false, is_settled: false, behind, chain }
     }
@@ -228,18 +242,16 @@ impl Thunk {
 
     /// An argument that compiled code passes, which ends a chain of that length.
     #[inline(always)]
-    pub fn argument(closure: Closure<Tree>, chain: u16) -> Rc<Self> {
-        let mut thunk = Self::of(closure);
-        thunk.variable = thunk.closure.flat().and_then(|(template, captured)| template.variable_among(captured));
-        thunk.chain.set(chain);
-        Rc::new(thunk)
+    pub fn argument(closure: impl FnOnce() -> Closure<Tree>, chain: u16) -> Rc<Self> {
+        Self::in_place(closure, |thunk| {
+            thunk.variable = thunk.closure.flat().and_then(|(template, captured)| template.variable_among(captured));
+            thunk.chain.set(chain);
+        })
     }
 
     #[inline(always)]
-    pub fn field(closure: Closure<Tree>) -> Rc<Self> {
-        let mut thunk = Self::of(closure);
-        thunk.is_field = true;
-        Rc::new(thunk)
+    pub fn field(closure: impl FnOnce() -> Closure<Tree>) -> Rc<Self> {
+        Self::in_place(closure, |thunk| thunk.is_field = true)
     }
 
     pub fn new(tree: Tree, env: Env) -> Self {
@@ -302,11 +314,13 @@ impl Thunk {
         Rc::new(if self.behind.is_some() { name(new) } else { new })
     }
 
-    pub fn remember(self: &Rc<Self>, value: Value) {
-        if self.is_field && cycles::may_close_cycle(&value) && self.watch.get() == 0 {
+    #[inline]
+    pub fn remember(self: &Rc<Self>, value: &Value) {
+        if self.is_field && cycles::may_close_cycle(value) && self.watch.get() == 0 {
             cycles::watch_field(self);
         }
-        self.memo.replace(value);
+        let old = Moving::copy_of(value).swap(&mut self.memo.borrow_mut());
+        old.release();
     }
 }
 
@@ -390,8 +404,14 @@ impl Callable {
 
     #[inline(always)]
     pub fn of(closure: Closure<Target>) -> Value {
-        closure.count(size_of::<Self>(), 1);
-        let callable = Rc::new(Self { flat: Cell::new([usize::MAX, 0, 0]), closure });
+        Self::in_place(|| closure)
+    }
+
+    /// Builds it in its place on the heap, as a thunk is.
+    #[inline(always)]
+    pub fn in_place(closure: impl FnOnce() -> Closure<Target>) -> Value {
+        let callable = Rc::new_cyclic(|_| Self { flat: Cell::new([usize::MAX, 0, 0]), closure: closure() });
+        callable.closure.count(size_of::<Self>(), 1);
         if let Some((template, values)) = callable.closure.flat() {
             callable.flat.set([Rc::as_ptr(template).addr(), values.as_ptr().expose_provenance(), values.len()]);
         }

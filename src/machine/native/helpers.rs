@@ -287,7 +287,7 @@ pub unsafe extern "C" fn close(
                 if let ([Value::Integer(before), Value::Thunk(thunk)], Ok(value)) = (&*own, &outcome)
                     && (*before as u64 == run.runtime.world.effects || thunk.original().is_field)
                 {
-                    thunk.original().remember(value.clone());
+                    thunk.original().remember(value);
                 }
                 outcome
             };

@@ -65,14 +65,14 @@ pub fn attempt(world: &mut World, op: &Op, values: &mut [Value], spent: usize) -
         (Op::Index, [Value::Text(text), range]) => Value::Text(text.slice(range.positions_in(text.length())?)),
         (Op::Delay(template), _) => {
             let chain = Some(Thunk::chain_after(values)).filter(|&chain| !trial::is_due(chain))?;
-            Value::Thunk(Thunk::argument(Closure::copying(template, values), chain))
+            Value::Thunk(Thunk::argument(|| Closure::copying(template, values), chain))
         }
         (Op::Lazy(template), _) => {
             world.has_lazy_fields = true;
-            Value::Thunk(Thunk::field(Closure::copying(template, values)))
+            Value::Thunk(Thunk::field(|| Closure::copying(template, values)))
         }
         (Op::Pass(name, keeps), [binding, value]) => thunks::pass(name.as_ref(), *keeps, binding, value),
-        (Op::Callable(template), _) => Callable::of(Closure::copying(template, values)),
+        (Op::Callable(template), _) => Callable::in_place(|| Closure::copying(template, values)),
         (Op::List, _) => Value::list(values.to_vec()),
         (Op::NewVariable(declared), _) if declared.existing.is_none() => {
             world.effects += 1;
