@@ -75,7 +75,8 @@ pub const KEPT_LINKS: usize = 3;
 /// Calls of a function, or turns of a loop, after which it is watched for native code. Until then that costs nothing.
 pub const WARM: u32 = 64;
 
-/// The same, after which it is compiled: interpreting it has then taken about a tenth of what compiling will.
+/// The same, after which it is compiled: interpreting it has then taken about a tenth of what compiling will. A
+/// function that has more actions than that waits for one call or turn for each.
 #[cfg(feature = "native")]
 pub const HOT: u32 = 1000;
 

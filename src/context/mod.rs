@@ -82,6 +82,8 @@ pub struct Declarations {
     pub warnings: Vec<Diagnostic>,
     /// The heads of the rules that have a lazy parameter.
     pub lazy_heads: FxHashSet<Head>,
+    /// Whether a program has declared a builtin such as `evaluate` or `return` itself.
+    pub has_own_controls: bool,
     /// Whether compiled code gives a tree parameter what may be a part of another argument.
     pub reads_parts_as_trees: bool,
     /// The heads inside the patterns of the first `rules_searched` rules.
@@ -124,6 +126,7 @@ impl Declarations {
             host_types: FxHashMap::from_iter([(Name::new("file"), None)]),
             warnings: Vec::new(),
             lazy_heads: FxHashSet::default(),
+            has_own_controls: false,
             reads_parts_as_trees: false,
             inner_heads: FxHashSet::default(),
             rules_searched: 0,

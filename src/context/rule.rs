@@ -188,6 +188,7 @@ impl Declarations {
         });
         self.record(self.scope(declared.scope).region, Entry::Rule(id));
         self.rules_searched = self.rules_searched.min(id.0 as usize);
+        self.has_own_controls |= matches!(declared.body, Body::Control(_)) && !declared.is_library();
         self.rules[id.0 as usize] = Some((Rc::new(declared), None));
         id
     }

@@ -143,6 +143,11 @@ impl<'a> Captures<'a> {
         if group.home != Home::Local || group.level <= level {
             self.add_binding(group, scope);
         }
+        // Each rule of a table names its own group, so a search through that would take quadratic time.
+        let is_library = group.rules.first().is_some_and(|&first| self.tables.declared(first).is_library());
+        if !is_library && !self.tables.has_own_controls {
+            return;
+        }
         for &id in &group.rules {
             match self.tables.declared(id).body {
                 Body::Control(

@@ -9,6 +9,7 @@ use crate::value::Types;
 struct Generator<'a> {
     function: &'a Function,
     live: Vec<Vec<Reg>>,
+    live_after: Vec<Vec<Reg>>,
     slots: Vec<Option<Slot>>,
     constants: FxHashMap<Reg, u32>,
     code: Code,
@@ -23,7 +24,9 @@ pub fn generate(mut function: Function) -> Code {
         (function.trails.clone(), function.keeps.clone(), function.blocks[0].parameters.len());
     let code = Code { trails, _keeps: keeps, parameters, ..Code::default() };
     let (live, slots) = (graph.live(&function), vec![None; function.kinds.len()]);
-    let mut generator = Generator { function: &function, live, slots, constants: FxHashMap::default(), code };
+    let live_after = function.blocks.iter().map(|block| live_in_any(block.end.targets(), &live)).collect();
+    let mut generator =
+        Generator { function: &function, live, live_after, slots, constants: FxHashMap::default(), code };
     generator.allocate();
     let is_cold = function.cold_blocks();
     let mut order: Vec<BlockId> = (0..function.blocks.len()).collect();
@@ -38,6 +41,13 @@ pub fn generate(mut function: Function) -> Code {
     shorten_jumps(&mut code.actions);
     code.reach = code.size + 1 + code.actions.iter().map(|action| action.operands().len()).max().unwrap_or(0);
     code
+}
+
+fn live_in_any(blocks: &[BlockId], live: &[Vec<Reg>]) -> Vec<Reg> {
+    let mut regs: Vec<Reg> = blocks.iter().flat_map(|&block| &live[block]).copied().collect();
+    regs.sort_unstable();
+    regs.dedup();
+    regs
 }
 
 fn remove_narrowing(function: &mut Function) {
@@ -62,14 +72,6 @@ fn shorten_jumps(actions: &mut [Action]) {
 }
 
 impl Generator<'_> {
-    fn live_after(&self, block: BlockId) -> Vec<Reg> {
-        let mut live: Vec<Reg> =
-            self.function.blocks[block].end.targets().iter().flat_map(|&target| &self.live[target]).copied().collect();
-        live.sort_unstable();
-        live.dedup();
-        live
-    }
-
     /// For each register that a block uses or passes on, the position of its last use. The end comes after the code,
     /// and what lives on after that.
     fn last_uses(&self, id: BlockId) -> FxHashMap<Reg, usize> {
@@ -79,7 +81,7 @@ impl Generator<'_> {
             last.extend(instruction.arguments.iter().map(|&reg| (reg, at)));
         }
         last.extend(block.end.uses().iter().map(|&reg| (reg, end)));
-        last.extend(self.live_after(id).into_iter().map(|reg| (reg, end + 1)));
+        last.extend(self.live_after[id].iter().map(|&reg| (reg, end + 1)));
         last
     }
 
@@ -177,7 +179,7 @@ impl Generator<'_> {
         if let [from] = *predecessors
             && let End::Branch(_, tested, _) | End::Switch(_, tested, _) = &function.blocks[from].end
         {
-            let mut before = self.live_after(from);
+            let mut before = self.live_after[from].clone();
             before.extend((!before.contains(tested)).then_some(*tested));
             dead.extend(before.into_iter().filter(|reg| self.live[id].binary_search(reg).is_err()));
         }

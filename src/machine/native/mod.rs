@@ -161,7 +161,9 @@ impl Run<'_> {
         if entry.address.get() == 0 {
             entry.note_tags(frame);
             let turns = if at == 0 { 1 } else { budgets::WARM };
-            if entry.heat.replace(entry.heat.get().saturating_add(turns)) < patience(budgets::HOT) && !is_always {
+            // Compiling takes time for every action, however few of them a call runs.
+            let due = patience(budgets::HOT.max(compiled.code().actions.len() as u32));
+            if entry.heat.replace(entry.heat.get().saturating_add(turns)) < due && !is_always {
                 return None;
             }
             let compiler = machine.native.compiler.get_or_init(|| Compiler::new().map(RefCell::new)).as_ref()?;
