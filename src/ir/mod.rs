@@ -25,7 +25,7 @@ mod verify;
 pub use builder::Builder;
 pub use function::{BlockId, End, Function, Instruction, Reg};
 pub use graph::Graph;
-pub use op::{Arithmetic, Check, Declaration, Effects, Link, Op, Probe, Routine, Shortcut, Step, Store};
+pub use op::{Arithmetic, Check, Declaration, Effects, Forcing, Link, Op, Probe, Routine, Shortcut, Step, Store};
 pub use print::print;
 pub use test::{Probes, Table, Test};
 pub use trail::{Mark, Note, Places, Trail, TrailId};

@@ -31,7 +31,7 @@ pub enum Op {
     Routine(Rc<Routine>),
 
     /// The value of a binding, which may be a thunk.
-    Force,
+    Force(Forcing),
     /// The same if nothing has to run for it, and otherwise `unset`.
     Known,
     /// A thunk with the arguments as its captures.
@@ -85,6 +85,15 @@ pub enum Op {
     Probe(Rc<Recorder>, Probe),
     /// Fails with a failure, or goes on leaving.
     Throw,
+}
+
+/// How a thunk is evaluated. Only a comma list can tell them apart.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Forcing {
+    /// As any form, by the rules for its head.
+    Form,
+    /// As matching does: item by item.
+    Operand,
 }
 
 /// A height is counted from the argument, which is the top of the profile's stack at some time.
@@ -305,7 +314,7 @@ impl Op {
     }
 
     pub fn is_call(&self) -> bool {
-        matches!(self, Self::Call(..) | Self::Link(_) | Self::Force)
+        matches!(self, Self::Call(..) | Self::Link(_) | Self::Force(_))
     }
 
     /// The kinds of its result, given those of its arguments.
@@ -335,7 +344,7 @@ impl Op {
             Self::Check(check) => check.gives,
             Self::Resume | Self::Index | Self::Load => Types::ANY,
             Self::Routine(routine) => routine.gives,
-            Self::Force => forced,
+            Self::Force(_) => forced,
             Self::Known if first.meets(Types::LAZY) => forced | Types::UNSET,
             Self::Known => first,
             Self::Delay(_) | Self::Lazy(_) => Types::THUNK,
@@ -393,7 +402,7 @@ impl Op {
             Self::Call(..) | Self::Shared(_) | Self::Link(_) | Self::Resume => Effects::ALL,
             Self::Check(check) => when(!first.is_within(check.accepts), Effects::ALL),
             Self::Routine(routine) => routine.effects,
-            Self::Force => when(first.meets(Types::LAZY), Effects::ALL),
+            Self::Force(_) => when(first.meets(Types::LAZY), Effects::ALL),
             Self::Part(_, _, settles) => when(*settles, Effects::SETTLES | Effects::FAILS),
             Self::Field(_) => when(first.meets(Types::HOST), Effects::FAILS),
             Self::Index | Self::Throw => Effects::FAILS,

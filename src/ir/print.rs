@@ -108,7 +108,7 @@ pub fn describe(op: &Op) -> String {
         Op::Recall(slot) => format!("recall {slot}"),
         Op::Narrow(_) => "narrow".into(),
         Op::Resume => "resume".into(),
-        Op::Force => "force".into(),
+        Op::Force(_) => "force".into(),
         Op::Known => "known".into(),
         Op::Pass(..) => "pass".into(),
         Op::Spoil => "spoil".into(),

@@ -4,6 +4,7 @@ use std::any::Any;
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
+use super::op::Forcing;
 use crate::value::{Template, Types, Value};
 
 pub struct Unit {
@@ -70,7 +71,13 @@ impl Unit {
     /// The unit that evaluates the arguments with that template.
     #[inline]
     pub fn of(template: &Template) -> Rc<Self> {
-        template.unit.clone().and_then(|unit| unit.downcast().ok()).expect("an argument's template has a unit")
+        Self::forcing(template, Forcing::Form)
+    }
+
+    #[inline]
+    pub fn forcing(template: &Template, forcing: Forcing) -> Rc<Self> {
+        let unit = template.items.as_ref().filter(|_| forcing == Forcing::Operand).or(template.unit.as_ref());
+        unit.and_then(|unit| unit.clone().downcast().ok()).expect("an argument's template has a unit")
     }
 
     pub fn id(&self) -> usize {

@@ -10,7 +10,7 @@ use super::select::{After, Selection};
 use super::state::Lowering;
 use super::units::{Source, Task};
 use crate::context::{Body, Group, Groups, Pattern};
-use crate::ir::{Link, Op, Probes, Reg, Test};
+use crate::ir::{Forcing, Link, Op, Probes, Reg, Test};
 use crate::runtime::{call_form, method_form, takes_more};
 use crate::syntax::{Name, Word};
 use crate::tree::{Head, Kind, Origin, Tree};
@@ -26,7 +26,7 @@ impl Form {
 
 impl Lowering<'_> {
     /// Evaluates an operand in its turn, for a form that goes on without a rule.
-    fn value_of(&mut self, form: &mut Form, path: &mut Path, id: Id, flow: &Flow) -> Reg {
+    pub fn value_of(&mut self, form: &mut Form, path: &mut Path, id: Id, flow: &Flow) -> Reg {
         let id = form[id].behind;
         if form.is_comma_list(id) {
             for item in form.list_items(self, id) {
@@ -156,7 +156,8 @@ impl Lowering<'_> {
             let tree = form.with_resumed_parts(self, &path, &form.tree, [None, Some(operand)], &mut holes);
             let (env, right) = (holes.env(self), tree.children().last().unwrap_or(&tree));
             let captures = self.units.captures(self.tables).tree(right, env.scope).finish();
-            let (op, arguments) = self.link(Task::Apply(tree.clone()), callee, &env, captures, flow.goal);
+            let task = Task::Apply { resumed: tree.clone(), written: form.written.clone() };
+            let (op, arguments) = self.link(task, callee, &env, captures, flow.goal);
             self.finish_with(op, &arguments, flow);
         }
         self.code.at = others;
@@ -215,8 +216,8 @@ impl Lowering<'_> {
         selection.run(self, path);
         for path in selection.finish(self) {
             self.code.at = path.block;
-            let (resumed, tree) =
-                (form.resumed(self, &path, operand), form[operand].tree.clone().expect("it is written"));
+            let resumed = form.resumed(self, &path, operand);
+            let tree = form.written.children().last().expect("it is a prefix").clone();
             let is_named = members.iter().any(|group| group.head.name().is_some_and(|name| tree.mentions(name)));
             let (tree, env) = if is_named { (&tree, &form.site) } else { (&resumed.tree, &resumed.env) };
             let front = self.tables.front(env.scope, scope, floor);
@@ -273,7 +274,8 @@ impl Lowering<'_> {
         }
         let captures = self.units.captures(self.tables);
         let captures = seen.into_iter().fold(captures, |captures, part| captures.tree(part, env.scope)).finish();
-        let (op, arguments) = self.link(Task::Member(tree), value, &env, captures, flow.goal);
+        let task = Task::Member { resumed: tree, written: form.written.clone() };
+        let (op, arguments) = self.link(task, value, &env, captures, flow.goal);
         self.finish_with(op, &arguments, flow);
     }
 
@@ -298,7 +300,7 @@ impl Lowering<'_> {
     /// The value of a field, which may be lazy.
     pub fn settled(&mut self, field: Reg, flow: &Flow) -> Reg {
         let field = self.narrowed(field, Types::ANY | Types::THUNK);
-        self.nested(flow, |this, flow| this.finish_with(Op::Force, &[field], flow))
+        self.nested(flow, |this, flow| this.finish_with(Op::Force(Forcing::Form), &[field], flow))
     }
 
     /// The rest of `member`, where it is known whether the receiver is a callable, and which.

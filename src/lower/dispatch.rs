@@ -9,7 +9,7 @@ use super::closures::Holes;
 use super::env::{Binding, Env, Flow, Goal};
 use super::matcher::{Action, Halt};
 use super::mismatch::Site;
-use super::operands::{FORM, Form, Holds};
+use super::operands::{FORM, Form, Holds, probe_for_lists};
 use super::path::{Id, Path};
 use super::select::Selection;
 use super::state::Lowering;
@@ -122,8 +122,15 @@ impl Selection<'_> {
                     )
                 }
             });
-            if patterns.iter().any(|fields| fields.len() > leaves.len()) {
-                self.form.probe(lowering, leaf, &super::operands::probe_for_lists());
+            // A site knows no parts of a thunk, so one that the unit would open is opened here.
+            if is_named || patterns.iter().any(|fields| fields.len() > leaves.len()) {
+                self.form.probe(lowering, leaf, &probe_for_lists());
+            }
+            let is_spent = self.form.has_value(lowering, path, leaf);
+            for field in patterns.iter().filter_map(|fields| fields.get(at)) {
+                if let Pattern::Shape(shape) = field.unguarded() {
+                    self.form.probe_for_shape(lowering, leaf, shape, is_spent);
+                }
             }
         }
         let site = Site::new(

@@ -7,7 +7,7 @@ use super::operands::{FORM, Form};
 use super::state::Lowering;
 use super::units::{Opening, Source, Task, Units, source_of};
 use crate::context::{Declarations, ScopeKind};
-use crate::ir::{Builder, End, Function, Link, Op, Probes, Reg, Test, Unit};
+use crate::ir::{Builder, End, Forcing, Function, Link, Op, Probes, Reg, Test, Unit};
 use crate::value::{Capture, Code, ScopeId, Template, Types};
 
 /// The plain IR of a unit that lowering made.
@@ -122,7 +122,7 @@ impl Lowering<'_> {
                 Binding::Lazy(reg)
             }
             Some(Opening::Argument { template, is_settled: true, .. }) => {
-                Binding::Argument(named(template, State::Settled(self.emit(Op::Force, &[reg], &Flow::default()))))
+                Binding::Argument(named(template, State::Settled(self.settled_value(reg))))
             }
             Some(Opening::Argument { name, template, has_failed, .. }) => {
                 let (env, thunk) = (self.unpacked(source, template, reg, &path), self.original(reg));
@@ -131,8 +131,13 @@ impl Lowering<'_> {
                 Binding::Argument(name.as_ref().map_or(argument.clone(), |name| named(name, State::Passed(argument))))
             }
             Some(Opening::Field) => Binding::Lazy(reg),
-            Some(_) => Binding::Value(self.emit(Op::Force, &[reg], &Flow::default())),
+            Some(_) => Binding::Value(self.settled_value(reg)),
         }
+    }
+
+    /// The value of a binding for which nothing has to run.
+    fn settled_value(&mut self, binding: Reg) -> Reg {
+        self.make(Op::Force(Forcing::Form), &[binding])
     }
 
     fn task(&mut self, source: &Source, own: Option<Reg>, home: &Env, env: &Env) {
@@ -145,6 +150,11 @@ impl Lowering<'_> {
                 self.without_tail_call(flow, |this, flow| this.statements(&sequence, &env, flow));
             }
             Task::Form(tree) => self.evaluate(tree, env, flow),
+            Task::Items(tree) => {
+                let (mut form, mut path) = Form::new(self, tree, env);
+                let tuple = self.value_of(&mut form, &mut path, FORM, flow);
+                self.finish(tuple, flow);
+            }
             Task::Body(rule) => self.own_body(rule, env, flow),
             Task::Dispatch(form, groups) => self.shared_choice(form, groups, home, env, flow),
             Task::Initialise(slot) => {
@@ -157,10 +167,11 @@ impl Lowering<'_> {
                 self.own_demand(own, typed, what, env, &flow);
             }
             Task::Matches(rule, converts) => self.own_matches(own, rule, home, converts.then_some(env), flow),
-            Task::Apply(tree) | Task::Member(tree) => {
-                let (mut form, path) = Form::new(self, tree, env);
+            Task::Apply { resumed, written } | Task::Member { resumed, written } => {
+                let (mut form, path) = Form::new(self, resumed, env);
+                form.written = written.clone();
                 match (&source.task, form.parts(self, FORM)) {
-                    (Task::Member(_), _) => self.own_member(&mut form, path, own, flow),
+                    (Task::Member { .. }, _) => self.own_member(&mut form, path, own, flow),
                     (_, [_, Some(operand)]) if self.callables.contains_key(&own) => {
                         self.apply(&mut form, path, own, operand, flow)
                     }

@@ -288,7 +288,7 @@ impl Attempt<'_, '_> {
     fn shape(&mut self, shape: &Shape, id: Id) -> Match {
         let written = self.form[id].behind;
         let is_spent = self.form.has_value(self.lowering, self.path, written);
-        self.form.probe(self.lowering, id, &self.probes_of(shape, is_spent));
+        self.form.probe_for_shape(self.lowering, id, shape, is_spent);
         if !is_spent && self.form[written].tree.as_ref().is_some_and(|tree| shape.fits(tree.unbracketed())) {
             self.path.has_acted |= id != FORM && !self.form.is_comma_list(written);
             let parts = self.form.parts(self.lowering, written);
@@ -301,28 +301,6 @@ impl Attempt<'_, '_> {
         self.require(id, Test::Shape(shape.constructor.tag))?;
         let fields = self.form.fields(written, shape.constructor.tag);
         shape.fields().into_iter().zip(fields).try_for_each(|(pattern, field)| self.test(pattern, field))
-    }
-
-    /// Which thunks a shape would take apart as they were written.
-    fn probes_of(&self, shape: &Shape, is_spent: bool) -> Probes {
-        let is_list = shape.head == crate::tree::Head::Infix(Name::COMMA);
-        if is_list || is_spent {
-            return if is_list { probe_for_lists() } else { Probes::default() };
-        }
-        let first = match &shape.parts[0] {
-            Some(Pattern::Typed(_, typed))
-                if shape.only_written && !self.lowering.has_own_conversions(self.form.site.scope) =>
-            {
-                if typed.kind.takes_failures() { Types::ANY } else { typed.kind.kinds() }
-            }
-            _ => Types::ANY,
-        };
-        let is_plain = |pattern: &Pattern| match pattern {
-            Pattern::Shape(inner) => !inner.only_written,
-            other => !other.looks_at_writing(),
-        };
-        let takes_term = !shape.only_written && shape.parts.iter().flatten().flat_map(Pattern::walk).all(is_plain);
-        Probes { heads: vec![(shape.head, first, takes_term)], any: shape.head.name().is_none(), binds: false }
     }
 
     /// The items that written commas separate, seen through parameters.

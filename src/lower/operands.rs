@@ -6,7 +6,7 @@ use super::closures::Holes;
 use super::env::{Argument, Binding, Env, State};
 use super::path::{Id, Path};
 use super::state::Lowering;
-use crate::context::{Body, Rule};
+use crate::context::{Body, Pattern, Rule, Shape};
 use crate::ir::{Op, Probes, Reg};
 use crate::runtime::is_empty_brackets;
 use crate::stack::guarded;
@@ -19,6 +19,8 @@ pub const FORM: Id = 0;
 
 pub struct Form {
     pub tree: Tree,
+    /// The same without the values that matching had found before a link took over.
+    pub written: Tree,
     pub site: Env,
     pub operands: Vec<Operand>,
 }
@@ -67,7 +69,7 @@ pub fn probe_for_lists() -> Probes {
 
 impl Form {
     pub fn new(lowering: &mut Lowering, tree: &Tree, site: &Env) -> (Self, Path) {
-        let mut form = Self { tree: tree.clone(), site: site.clone(), operands: Vec::new() };
+        let mut form = Self { tree: tree.clone(), written: tree.clone(), site: site.clone(), operands: Vec::new() };
         form.add_written(lowering, tree, site);
         (form, Path { block: lowering.code.at, ..Path::default() })
     }
@@ -210,6 +212,31 @@ impl Form {
         if let Holds::Lazy(binding) = self[self[id].behind].holds {
             lowering.probe(binding, probes);
         }
+    }
+
+    /// Probes for the thunks that a shape would take apart as they were written.
+    pub fn probe_for_shape(&self, lowering: &mut Lowering, id: Id, shape: &Shape, is_spent: bool) {
+        if shape.head == Head::Infix(Name::COMMA) {
+            return self.probe(lowering, id, &probe_for_lists());
+        } else if is_spent {
+            return;
+        }
+        let first =
+            match &shape.parts[0] {
+                Some(Pattern::Typed(_, typed))
+                    if shape.only_written && !lowering.has_own_conversions(self.site.scope) =>
+                {
+                    if typed.kind.takes_failures() { Types::ANY } else { typed.kind.kinds() }
+                }
+                _ => Types::ANY,
+            };
+        let is_plain = |pattern: &Pattern| match pattern {
+            Pattern::Shape(inner) => !inner.only_written,
+            other => !other.looks_at_writing(),
+        };
+        let takes_term = !shape.only_written && shape.parts.iter().flatten().flat_map(Pattern::walk).all(is_plain);
+        let any = shape.head.name().is_none();
+        self.probe(lowering, id, &Probes { heads: vec![(shape.head, first, takes_term)], any, binds: false });
     }
 
     /// Whether matching has evaluated it or a part of it.

@@ -14,7 +14,7 @@ use super::path::{Done, Id, Outline, Path};
 use super::state::Lowering;
 use crate::budgets;
 use crate::context::{Group, Pattern, Rule};
-use crate::ir::{Op, Reg, Test};
+use crate::ir::{Forcing, Op, Reg, Test};
 use crate::primitives;
 use crate::runtime::Runtime;
 use crate::tree::Tree;
@@ -435,7 +435,12 @@ impl Lowering<'_> {
             (_, Holds::Argument(argument)) if !form.is_touched(path, id) => Binding::Argument(argument.clone()),
             _ => Binding::Argument(form.resumed(self, path, id)),
         };
-        let evaluate = |this: &mut Self, flow: &Flow| this.nested(flow, |this, flow| this.read_binding(&binding, flow));
+        let evaluate = |this: &mut Self, flow: &Flow| {
+            this.nested(flow, |this, flow| match binding {
+                Binding::Lazy(binding) => this.finish_with(Op::Force(Forcing::Operand), &[binding], flow),
+                _ => this.read_binding(&binding, flow),
+            })
+        };
         if !catches {
             let value = evaluate(self, flow);
             return Vec::from_iter(self.code.at.map(|block| (block, value)));

@@ -9,7 +9,7 @@ use super::state::Lowering;
 use super::units::source_of;
 use crate::budgets;
 use crate::context::{FileId, Group, Mode, Sequence, Statement, is_declaration};
-use crate::ir::{Declaration, Op, Probes, Reg, Test};
+use crate::ir::{Declaration, Forcing, Op, Probes, Reg, Test};
 use crate::source::Diagnostic;
 use crate::syntax::{Name, Word};
 use crate::tree::{Head, Kind, Tree};
@@ -220,7 +220,7 @@ impl Lowering<'_> {
 
     fn force(&mut self, binding: Reg, flow: &Flow) {
         if flow.goal == Goal::Value {
-            return self.finish_with(Op::Force, &[binding], flow);
+            return self.finish_with(Op::Force(Forcing::Form), &[binding], flow);
         }
         self.probe(binding, &Probes { any: true, ..Probes::default() });
         self.finish(binding, flow);

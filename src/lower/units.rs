@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::captures::{Captures, Reach, capture_of};
 use super::env::Goal;
 use super::mismatch::Sites;
-use super::writing::builds_term;
+use super::writing::{builds_term, has_two_values};
 use crate::budgets;
 use crate::context::{Declarations, FileId, Groups, Home, Rule, Type, Typed};
 use crate::ir::{Places, Unit};
@@ -22,6 +22,8 @@ use crate::value::{Capture, Code, Lease, Named, RuleId, ScopeId, Template, Types
 pub enum Task {
     File(FileId),
     Form(Tree),
+    /// Evaluates a comma list item by item.
+    Items(Tree),
     Body(Rc<Rule>),
     /// Chooses among candidates, for all forms of one shape.
     Dispatch(Tree, Groups),
@@ -31,9 +33,15 @@ pub enum Task {
     /// Gives it as that `matching` type, with conversions or without, or else `unset`.
     Matches(Rc<Rule>, bool),
     /// Applies it to the operand of that prefix.
-    Apply(Tree),
+    Apply {
+        resumed: Tree,
+        written: Tree,
+    },
     /// Looks up the member that the form names in it.
-    Member(Tree),
+    Member {
+        resumed: Tree,
+        written: Tree,
+    },
     /// Finds the variable that is that member of it.
     MemberPlace(Word),
     /// Evaluates it as a tree.
@@ -132,7 +140,7 @@ impl Source {
     pub(super) fn new(tables: &Declarations, task: Task, scope: ScopeId, captures: Rc<[Capture]>) -> Self {
         let mut leases = vec![tables.lease(scope)];
         let is_made = match &task {
-            Task::Form(tree) => tree.origin != Origin::Written,
+            Task::Form(tree) | Task::Items(tree) => tree.origin != Origin::Written,
             Task::File(_) => true,
             Task::Dispatch(_, groups) => {
                 leases.extend(groups.iter().map(|group| tables.lease(group.scope)));
@@ -162,14 +170,16 @@ impl Source {
     }
 
     pub(super) fn has_own_argument(&self) -> bool {
-        !matches!(self.task, Task::File(_) | Task::Form(_) | Task::Body(_) | Task::Dispatch(..) | Task::Initialise(_))
+        use Task::{Body, Dispatch, File, Form, Initialise, Items};
+        !matches!(self.task, File(_) | Form(_) | Items(_) | Body(_) | Dispatch(..) | Initialise(_))
     }
 
     pub(super) fn into_unit(self, tables: &Declarations) -> Rc<Unit> {
         let written = |tree: &Tree| (format!("`{}`", tree.brief()), tree.span.is_library());
         let (name, is_library) = match &self.task {
             Task::File(_) => ("statements".into(), false),
-            Task::Form(tree) | Task::Apply(tree) | Task::Member(tree) => written(tree),
+            Task::Form(tree) | Task::Items(tree) => written(tree),
+            Task::Apply { resumed, .. } | Task::Member { resumed, .. } => written(resumed),
             Task::Body(rule) | Task::Matches(rule, _) => written(&rule.declared.pattern),
             Task::Dispatch(form, groups) => {
                 let is_library = groups.iter().all(|group| tables.scope(group.scope).is_library);
@@ -343,9 +353,7 @@ impl Units {
         }
         let (scope, lease) = (key.1, tables.lease(key.1));
         let is_transient = lease.is_made() || matches!(&code, Code::Argument(tree) if tree.origin != Origin::Written);
-        let (captures, unit, first, variable) = Default::default();
-        let mut template =
-            Template { code, scope, captures, head: Written::Plain, unit, first, is_term: false, variable, lease };
+        let mut template = Template::new(code, scope, lease);
         fill(self, tables, &mut template);
         let template = Rc::new(template);
         self.table(is_transient).templates.insert(key, template.clone());
@@ -366,6 +374,10 @@ impl Units {
                 matches!(inner.kind, Kind::Held(..)) || slot.is_some_and(|slot| slot.holds().meets(Types::LAZY));
             template.head = if is_other { Written::Unknown } else { inner.head().map_or(Written::Plain, Written::As) };
             template.captures = source_of(&unit).captures.clone();
+            if has_two_values(tables, inner, scope) {
+                let items = Source::new(tables, Task::Items(inner.clone()), scope, template.captures.clone());
+                template.items = Some(Source { depth: source_of(&unit).depth, ..items }.into_unit(tables));
+            }
             template.unit = Some(unit);
             template.variable = inner.word().and_then(|word| variable_named(tables, scope, word, &template.captures));
             template.is_term = builds_term(tables, inner, scope, |_, _| false);

@@ -167,7 +167,8 @@ impl Units {
             let captures: Rc<[Capture]> = (0..count as u32).map(hole).collect();
             let items =
                 captures.iter().map(|&hole| Tree::new(Kind::Held(Rc::new(Hole(hole)), None), span, Origin::Resumed));
-            Source::new(tables, Task::Apply(call_with(Word::new("callable"), items, span)), scope, captures)
+            let form = call_with(Word::new("callable"), items, span);
+            Source::new(tables, Task::Apply { resumed: form.clone(), written: form }, scope, captures)
         });
         Link::new(unit, vec![0])
     }
@@ -187,10 +188,8 @@ fn copies(tables: &Declarations, thunk: &Value, path: &[u32]) -> usize {
 }
 
 fn for_the_reference(tables: &Declarations, source: &Source, arguments: &[Value]) -> Option<Next> {
-    let (captures, scope, lease) = (source.captures.clone(), source.scope, tables.lease(source.scope));
-    let (code, head) = (Code::Context { floor: 0 }, crate::value::Written::Plain);
-    let template =
-        Template { code, scope, captures, head, unit: None, first: None, is_term: false, variable: None, lease };
+    let mut template = Template::new(Code::Context { floor: 0 }, source.scope, tables.lease(source.scope));
+    template.captures = source.captures.clone();
     let env = template.env(&arguments[arguments.len() - source.captures.len()..]);
     match &source.task {
         _ if source.goal != Goal::Value => None,

@@ -7,8 +7,9 @@ use smallvec::SmallVec;
 
 use super::routines::routine;
 use crate::budgets;
-use crate::context::{Body, Declarations, Pattern, Type};
+use crate::context::{Body, Declarations, Group, Pattern, Type};
 use crate::ir::{Effects, Op};
+use crate::runtime::is_empty_brackets;
 use crate::syntax::Name;
 use crate::tree::{Head, Tree};
 use crate::value::{ScopeId, Template, Types, Value, Written};
@@ -33,6 +34,14 @@ pub(super) fn builds_term(
     };
     matches!((&rule.body, &rule.pattern), (Body::Constructor, Pattern::Shape(shape)) if shape.head != Head::Infix(Name::COMMA))
         && rule.pattern.align(tree).is_some_and(|pairs| pairs.iter().all(is_plain))
+}
+
+/// Whether a tree is a comma list that may give something else as a form than item by item.
+pub(super) fn has_two_values(tables: &Declarations, tree: &Tree, scope: ScopeId) -> bool {
+    let is_own = |group: &Rc<Group>| group.scope != tables.prelude;
+    let mut sides = tree.nodes().filter_map(|node| node.infix(Name::COMMA)).flat_map(<[&Tree; 2]>::from);
+    tree.infix(Name::COMMA).is_some()
+        && (tables.candidates(scope, Head::Infix(Name::COMMA)).iter().any(is_own) || sides.any(is_empty_brackets))
 }
 
 pub fn is_taken_apart(tables: &mut Declarations, template: &Template) -> bool {

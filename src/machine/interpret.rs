@@ -96,7 +96,7 @@ impl Operation {
             return (path, first);
         }
         let path = match &self.op {
-            Op::Force | Op::Known | Op::Defined(..) => FastPath::Keep(Types::ANY),
+            Op::Force(_) | Op::Known | Op::Defined(..) => FastPath::Keep(Types::ANY),
             Op::Check(check) if self.operands.len() == 1 => FastPath::Keep(check.accepts),
             Op::Part(tag, at, _) => FastPath::Part(*tag, *at),
             Op::Index => FastPath::Index,

@@ -74,7 +74,7 @@ impl Run<'_> {
             }
             Op::Shared(unit) => self.shared(unit, window)?,
             Op::Link(link) => return self.link(link, values),
-            Op::Force => return self.force(window, operation.tail.is_some()),
+            Op::Force(forcing) => return self.force(window, *forcing, operation.tail.is_some()),
             Op::Check(check) if check.passes(&values[0]) => values[0].take(),
             Op::Check(check) => self.call(&check.unit, window).map_err(Stop::left)?,
             Op::Defer(check) => Value::Boolean(self.defer(check, code, operation, own, values)),
@@ -139,7 +139,7 @@ impl Run<'_> {
             Op::Call(..)
             | Op::Shared(_)
             | Op::Link(_)
-            | Op::Force
+            | Op::Force(_)
             | Op::Check(_)
             | Op::Defer(_)
             | Op::Resume

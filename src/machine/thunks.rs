@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::run::{Next, Run};
-use crate::ir::Unit;
+use crate::ir::{Forcing, Unit};
 use crate::value::{Captured, Closure, Failure, Moving, Outcome, Stop, Template, Thunk, Value};
 
 pub fn known(binding: Value) -> Value {
@@ -54,7 +54,7 @@ impl Run<'_> {
     }
 
     /// The value of the binding in `window`'s second slot. A thunk's last use, in tail position, is a tail call.
-    pub fn force(&mut self, window: &mut [Value], is_tail: bool) -> Outcome<Next> {
+    pub fn force(&mut self, window: &mut [Value], forcing: Forcing, is_tail: bool) -> Outcome<Next> {
         let thunk = match window[1].take() {
             Value::Thunk(thunk) => thunk.original().clone(),
             Value::Failed(failure) => return Err(Stop::again(&failure)),
@@ -67,14 +67,14 @@ impl Run<'_> {
         let (Some((template, captured)), None, false) = (thunk.closure.flat(), thunk.known(), thunk.is_field) else {
             return self.runtime.force_in_tail(&thunk).map(Next::Value);
         };
-        let unit = Unit::of(template);
+        let unit = Unit::forcing(template, forcing);
         if is_tail && Rc::strong_count(&thunk) == 1 && captured.len() < window.len() {
             window[1..=captured.len()].clone_from_slice(captured);
             return Ok(Next::Call(unit));
         }
         let before = self.runtime.world.effects;
         let value = self.call_with(&unit, captured.iter().cloned(), window)?;
-        if self.runtime.world.effects == before {
+        if self.runtime.world.effects == before && template.items.is_none() {
             thunk.remember(&value);
         }
         Ok(Next::Value(value))

@@ -23,7 +23,7 @@ use crate::value::{Template, Types, Value, Written};
 fn unseen_unless(used: &Use, template: &Template, is_term: bool) -> Option<Types> {
     let seen = |head| used.opens.heads.iter().filter(move |probe| probe.0 == head && !(probe.2 && is_term));
     match template.head {
-        _ if used.is_shown || used.opens.any || used.opens.binds => None,
+        _ if template.items.is_some() || used.is_shown || used.opens.any || used.opens.binds => None,
         Written::As(head) => {
             Some(seen(head).fold(Types::NONE, |kinds, probe| kinds | probe.1)).filter(|kinds| *kinds != Types::ANY)
         }

@@ -91,10 +91,11 @@ fn call_thunks(function: &mut Function) {
     let loops: Vec<(BlockId, BlockId)> = edges.filter(|(head, last)| head <= last).collect();
     for id in 0..function.blocks.len() {
         for at in 0..function.blocks[id].code.len() {
-            if let Instruction { op: Op::Force, arguments, .. } = &function.blocks[id].code[at]
+            if let Instruction { op: Op::Force(_), arguments, .. } = &function.blocks[id].code[at]
                 && let (1, Some((home, position))) = (uses[arguments[0].index()], definitions[arguments[0].index()])
                 && let Instruction { op: Op::Delay(template), arguments, .. } =
                     function.blocks[home].code[position].clone()
+                && template.items.is_none()
                 && !loops.iter().any(|&(head, last)| home < head && head <= id && id <= last)
             {
                 let force = &mut function.blocks[id].code[at];
@@ -112,10 +113,11 @@ fn call_passed_thunks(function: &mut Function) {
         let block = &function.blocks[id];
         if let (Some(Instruction { op: Op::Delay(template), result: thunk, .. }), End::Jump(target, passed)) =
             (block.code.last(), &block.end)
+            && template.items.is_none()
             && let Some(at) = passed.iter().position(|reg| reg == thunk)
             && let (parameter, [force, next, ..]) =
                 (function.blocks[*target].parameters[at], &function.blocks[*target].code[..])
-            && matches!(force, Instruction { op: Op::Force, catches: false, arguments, .. } if arguments[0] == parameter)
+            && matches!(force, Instruction { op: Op::Force(_), catches: false, arguments, .. } if arguments[0] == parameter)
             && next.op.shortcut(next.arguments.len()).is_some()
             && (uses[thunk.index()], uses[parameter.index()]) == (1, 1)
         {

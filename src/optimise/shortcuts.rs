@@ -85,7 +85,7 @@ fn follow(function: &Function, kinds: [Types; 2], is_exact: bool) -> Option<Endi
         for instruction in &block.code {
             let arguments: Vec<Known> = instruction.arguments.iter().map(|&reg| get(&known, reg)).collect();
             let result = match (&instruction.op, &arguments[..]) {
-                (Op::Force | Op::Narrow(_), &[operand @ Known::Operand(..)]) => operand,
+                (Op::Force(_) | Op::Narrow(_), &[operand @ Known::Operand(..)]) => operand,
                 (Op::Primitive(primitive), &[Known::Operand(at, Types::INTEGER)]) if primitive.name == "exact_real" => {
                     if is_exact {
                         Known::Operand(at, Types::REAL)

@@ -119,7 +119,7 @@ fn simpler(
     match (op, made.map(|made| (&made.op, &made.arguments))) {
         (Op::Narrow(known), Some((Op::Construct(_), _))) if known.meets(Types::TERM) => Some(Simpler::Same(first)),
         (Op::Narrow(known), _) => keep_if(false, *known),
-        (Op::Force | Op::Known, _) => passes(Types::ALL - Types::LAZY),
+        (Op::Force(_) | Op::Known, _) => passes(Types::ALL - Types::LAZY),
         (Op::Defined(..), _) => passes(Types::ALL - Types::UNSET),
         (Op::Check(check), _) if check.accepts != Types::NONE => passes(check.accepts),
         (Op::Part(tag, at, _), Some((Op::Construct(made), fields))) if made.tag == *tag => {

@@ -40,7 +40,7 @@ fn harmless(
     }
     let is_captured = || function.blocks[0].parameters.contains(&arguments[0]);
     let (op, needs, gives_up) = match op {
-        Op::Force => (Op::Known, Vec::new(), Types::UNSET),
+        Op::Force(_) => (Op::Known, Vec::new(), Types::UNSET),
         Op::Defined(..) => (Op::Narrow(Types::ANY), vec![Types::ANY], Types::NONE),
         Op::Check(check) => {
             return Some((Op::Narrow(check.accepts), vec![arguments[0]], vec![check.accepts], Types::NONE));

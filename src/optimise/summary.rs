@@ -137,7 +137,7 @@ fn uses_by<'a>(
     let assigned = Use { is_assigned: true, ..Use::default() };
     match op {
         Op::Link(link) if link.reopens => Vec::new(),
-        Op::Force | Op::Known | Op::Peek | Op::Load | Op::Throw | Op::Capture(..) => Vec::new(),
+        Op::Force(_) | Op::Known | Op::Peek | Op::Load | Op::Throw | Op::Capture(..) => Vec::new(),
         Op::Routine(routine) if routine.gives == Types::NONE => Vec::new(),
         Op::Pass(..) | Op::Spoil | Op::Narrow(_) => vec![own.clone()],
         Op::Set | Op::Initialising(_) | Op::Update(..) => vec![assigned],
@@ -207,7 +207,7 @@ impl Optimiser<'_> {
         match (&instruction.op, callee(&instruction.op)) {
             (_, Some(unit)) => Summary::of(&unit).is_none_or(|summary| summary.writes),
             (Op::Link(link), _) => !link.reopens,
-            (Op::Force, _) => has_lazy_fields,
+            (Op::Force(_), _) => has_lazy_fields,
             _ => effects.has(Effects::WRITES | Effects::CALLS) || (effects.has(Effects::SETTLES) && has_lazy_fields),
         }
     }

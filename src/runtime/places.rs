@@ -54,7 +54,7 @@ impl Runtime {
     pub fn initialise_slot(&mut self, env: &Env, slot: u32) -> Outcome<()> {
         let scope = self.tables.scope(env.scope);
         let declared = scope.slots[slot as usize].clone();
-        let group = scope.nearest(Head::Name(declared.word.name));
+        let group = scope.visible(Head::Name(declared.word.name)).find(|group| group.slot.is_some());
         let (Some(initial), Some(Value::Variable(variable))) =
             (declared.initial(), group.and_then(|group| self.tables.binding(group, env)).cloned())
         else {

@@ -41,6 +41,8 @@ pub struct Template {
     pub head: Written,
     /// For the engine: what evaluates an argument.
     pub unit: Option<Rc<dyn Any>>,
+    /// The same for a comma list as an operand, if that differs: it has `()` in it, or the program has a rule for `,`.
+    pub items: Option<Rc<dyn Any>>,
     /// The same for the left side of an infix, with the positions of the captures that it takes.
     pub first: Option<(Vec<usize>, Rc<dyn Any>)>,
     /// Whether a pattern sees the same in the argument's value as in its tree.
@@ -82,6 +84,12 @@ pub struct Capture {
 }
 
 impl Template {
+    /// One that captures nothing yet.
+    pub fn new(code: Code, scope: ScopeId, lease: Lease) -> Self {
+        let (captures, unit, items, first, variable) = Default::default();
+        Self { code, scope, captures, head: Written::Plain, unit, items, first, is_term: false, variable, lease }
+    }
+
     pub fn tree(&self) -> &Tree {
         let Code::Argument(tree) = &self.code else { unreachable!("a thunk's template is that of an argument") };
         tree

@@ -20,6 +20,11 @@ use compare::{End, Variant, Verdict, compare, compares_closures, reference};
 use generator::{FAILED, Mode};
 use search::{assert_engines_agree, seeds};
 
+/// The command's allocator. The system's takes a quarter of a long search's time.
+#[cfg(feature = "cli")]
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 #[test]
 fn generated_programs_behave_alike() {
     assert_engines_agree("generated", seeds(0..200), generator::program);

@@ -113,7 +113,7 @@ impl Emitter<'_, '_> {
                 let arguments = [&site(self)[..], &[self.address(*primitive)]].concat();
                 self.help(helpers::primitive as _, &arguments)
             }
-            Op::Force if operation.tail.is_none() => self.force(operation),
+            Op::Force(_) if operation.tail.is_none() => self.force(operation),
             op if !op.needs_frame() => {
                 self.pass(&operation.operands);
                 let arguments = site(self);

@@ -249,7 +249,8 @@ pub unsafe extern "C" fn open(runtime: &Runtime, window: *mut Value, machine: &M
     let Some((template, captured)) = thunk.original().closure.flat().filter(|_| thunk.original().is_pending()) else {
         return 0;
     };
-    let unit = template.unit.as_deref().and_then(|unit| unit.downcast_ref::<Unit>());
+    let unit =
+        template.unit.as_deref().filter(|_| template.items.is_none()).and_then(|unit| unit.downcast_ref::<Unit>());
     let Some(unit) = unit.filter(|unit| unit.entry.get() != 0 && captured.len() <= rest.len()) else { return 0 };
     let Some(compiled) = unit.code.get() else { return 0 };
     // No code names this callee, so nothing else would pin it.
@@ -274,7 +275,8 @@ pub unsafe extern "C" fn close(
         at_site((runtime, frame, depth, site), |run, compiled, operation, frame| {
             let window = &mut frame[compiled.code().size..];
             let outcome = if tag == UNOPENED {
-                run.force(window, false).and_then(|next| run.follow(next, window))
+                let Op::Force(forcing) = operation.op else { unreachable!("only a thunk is opened") };
+                run.force(window, forcing, false).and_then(|next| run.follow(next, window))
             } else {
                 let ((own, inner), state) = (window.split_at_mut(2), &run.machine.native);
                 let _running = state.entered.borrow_mut().pop();

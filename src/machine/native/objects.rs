@@ -29,7 +29,7 @@ impl Emitter<'_, '_> {
             Op::Construct(constructor) if constructor.tag.arity() < Term::POOLS => {
                 return vec![Path::Object(Tags::ALL)];
             }
-            Op::Force | Op::Known => &[Tags::of(Types::ANY), THUNK],
+            Op::Force(_) | Op::Known => &[Tags::of(Types::ANY), THUNK],
             Op::Defined(..) => &[Tags::of(Types::ANY)],
             Op::Check(check) if check.integers.is_some() => &[Tags::INTEGER],
             Op::Check(check) => &[Tags::of(check.accepts)],
@@ -116,13 +116,15 @@ impl Emitter<'_, '_> {
     fn look_at(&mut self, operation: &Operation, first: Held) -> bool {
         let (operands, payload) = (&operation.operands, first.payload.unwrap_or(self.frame));
         let result = match &operation.op {
-            Op::Force | Op::Known if first.tags == THUNK => self.known(payload, matches!(operation.op, Op::Force)),
+            Op::Force(_) | Op::Known if first.tags == THUNK => {
+                self.known(payload, matches!(operation.op, Op::Force(_)))
+            }
             Op::Check(check) if let Some(range) = &check.integers => {
                 let passes = self.is_within(first, range);
                 self.guard(passes);
                 first
             }
-            Op::Force | Op::Known | Op::Defined(..) | Op::Check(_) => {
+            Op::Force(_) | Op::Known | Op::Defined(..) | Op::Check(_) => {
                 self.expect_operand(
                     operands[0],
                     Some(self.result_tags()).filter(|tags| tags.meets(first.tags)).unwrap_or(Tags::ALL),
