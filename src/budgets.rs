@@ -61,13 +61,13 @@ pub const RECENT_TESTS: usize = 24;
 pub const SWITCH_CASES: usize = 6;
 
 /// The length at which a chain of thunks is first evaluated on trial, and the greatest at which it is tried again.
-pub const TRIAL_LENGTHS: std::ops::RangeInclusive<u16> = 8..=256;
+pub const TRIAL_LENGTHS: std::ops::RangeInclusive<u16> = 32..=256;
 
 /// Steps that a trial may take for each link of its chain.
 pub const TRIAL_STEPS: u64 = 1000;
 
-/// Bytes that a trial may add. That also bounds the time of one operation on a big integer or a text.
-pub const TRIAL_BYTES: usize = 1 << 20;
+/// Bytes that a trial may add for each link. That also bounds the time of one operation on a big integer or a text.
+pub const TRIAL_BYTES: usize = 128 << 10;
 
 /// Links at the end of a chain that stay as they were written, for tree parameters to see.
 pub const KEPT_LINKS: usize = 3;

@@ -84,7 +84,7 @@ pub struct Declarations {
     pub lazy_heads: FxHashSet<Head>,
     /// Whether a program has declared a builtin such as `evaluate` or `return` itself.
     pub has_own_controls: bool,
-    /// Whether compiled code gives a tree parameter what may be a part of another argument.
+    /// Whether compiled code gives a tree parameter or `literally` what may be a part of another argument.
     pub reads_parts_as_trees: bool,
     /// The heads inside the patterns of the first `rules_searched` rules.
     inner_heads: FxHashSet<Head>,

@@ -74,3 +74,19 @@ impl Graph {
         live
     }
 }
+
+/// The first and last block of each loop, in a function whose blocks are sorted.
+pub struct Loops(Vec<(BlockId, BlockId)>);
+
+impl Loops {
+    pub fn new(function: &Function) -> Self {
+        let blocks = function.blocks.iter().enumerate();
+        let edges = blocks.flat_map(|(id, block)| block.end.targets().iter().map(move |&head| (head, id)));
+        Self(edges.filter(|(head, last)| head <= last).collect())
+    }
+
+    /// Whether a block may run several times for one run of an `earlier` one that dominates it.
+    pub fn repeat(&self, block: BlockId, earlier: BlockId) -> bool {
+        self.0.iter().any(|&(head, last)| earlier < head && head <= block && block <= last)
+    }
+}

@@ -24,10 +24,10 @@ mod verify;
 
 pub use builder::Builder;
 pub use function::{BlockId, End, Function, Instruction, Reg};
-pub use graph::Graph;
+pub use graph::{Graph, Loops};
 pub use op::{Arithmetic, Check, Declaration, Effects, Forcing, Link, Op, Probe, Routine, Shortcut, Step, Store};
 pub use print::print;
-pub use test::{Probes, Table, Test};
+pub use test::{HeadProbe, Probes, Table, Test};
 pub use trail::{Mark, Note, Places, Trail, TrailId};
 pub use unit::{Kept, Unit};
 pub use verify::verify;

@@ -16,6 +16,8 @@ pub enum Op {
     Primitive(&'static Primitive),
     /// The shortcut's result, or `unset` where it does not apply.
     Try(Shortcut),
+    /// An operation that runs none of the program's code, on a trial that allows no step. Gives `unset` if that fails.
+    Briefly(Rc<Op>),
     /// A shortcut gives the same result as the unit, for the last two arguments but one.
     Call(Rc<Unit>, Option<Shortcut>),
     /// A call of a unit that takes nothing, whose result is kept if it turns out to have no effect.
@@ -36,7 +38,9 @@ pub enum Op {
     Known,
     /// A thunk with the arguments as its captures.
     Delay(Rc<Template>),
-    /// The same, as a lazy field.
+    /// The same, with its value after the captures.
+    Evaluated(Rc<Template>),
+    /// A thunk as a lazy field.
     Lazy(Rc<Template>),
     /// Passes a parameter on: its binding, and its value if matching evaluated it. The template has its name, and
     /// the flag says that a thunk goes on as it is.
@@ -303,6 +307,12 @@ impl Op {
             )
     }
 
+    /// Whether it changes a variable.
+    #[cfg(feature = "native")]
+    pub fn assigns(&self) -> bool {
+        matches!(self, Self::Set | Self::Store(_) | Self::Update(..) | Self::Initialising(_))
+    }
+
     /// The way from its first argument to the part that it changes.
     #[cfg(feature = "native")]
     pub fn path(&self) -> Option<&[Step]> {
@@ -337,6 +347,7 @@ impl Op {
             Self::Try(shortcut) if shortcut.arithmetic.compares() => Types::BOOLEAN | Types::UNSET,
             Self::Try(_) if all_are(Types::INTEGER) => Types::INTEGER | Types::UNSET,
             Self::Try(_) => Types::NUMBER | Types::UNSET,
+            Self::Briefly(op) => op.gives(arguments) | Types::UNSET,
             Self::Call(..) | Self::Shared(_) | Self::Link(_) => {
                 Types::ANY | Types::UNSET | Types::VARIABLE | Types::PLACE
             }
@@ -347,7 +358,7 @@ impl Op {
             Self::Force(_) => forced,
             Self::Known if first.meets(Types::LAZY) => forced | Types::UNSET,
             Self::Known => first,
-            Self::Delay(_) | Self::Lazy(_) => Types::THUNK,
+            Self::Delay(_) | Self::Evaluated(_) | Self::Lazy(_) => Types::THUNK,
             Self::Pass(..) => Types::ANY | Types::LAZY,
             Self::Spoil => Types::LAZY,
             Self::Callable(_) => Types::CALLABLE,
@@ -388,7 +399,9 @@ impl Op {
                 {
                     Effects::NONE
                 }
-                _ if primitive.name == "exact_real" || primitive.name == "list" && first == Types::LIST => {
+                _ if primitive.name == "exact_real"
+                    || matches!(primitive.name, "list" | "append") && first == Types::LIST =>
+                {
                     Effects::NONE
                 }
                 (_, Nature::Pure | Nature::Costly) => Effects::FAILS,
@@ -417,6 +430,7 @@ impl Op {
             Self::Try(_) | Self::Known | Self::Delay(_) | Self::Lazy(_) | Self::Pass(..) | Self::Spoil => Effects::NONE,
             Self::Callable(_) | Self::Capture(..) | Self::Construct(_) | Self::List => Effects::NONE,
             Self::NewVariable(_) | Self::Recall(_) | Self::Narrow(_) => Effects::NONE,
+            Self::Briefly(_) | Self::Evaluated(_) => Effects::NONE,
         }
     }
 
@@ -430,6 +444,8 @@ impl Op {
             Self::Defer(check) => (check.unit.parameters.len() - 1, true),
             Self::Construct(constructor) => (constructor.tag.arity(), true),
             Self::Delay(template) | Self::Lazy(template) => (template.captures.len(), true),
+            Self::Evaluated(template) => (template.captures.len() + 1, true),
+            Self::Briefly(op) => op.arity(),
             Self::Callable(template) => (template.captures.len(), false),
             Self::Routine(_) | Self::List => (0, false),
             Self::Store(store) | Self::With(store, _) => (2 + Step::indexes(&store.path), false),

@@ -94,6 +94,8 @@ pub fn describe(op: &Op) -> String {
         Op::Defer(check) => format!("defer {}", check.unit.name),
         Op::Routine(routine) => routine.name.into(),
         Op::Delay(template) => format!("delay {}", closure(template)),
+        Op::Evaluated(template) => format!("evaluated {}", closure(template)),
+        Op::Briefly(op) => format!("briefly {}", describe(op)),
         Op::Lazy(template) => format!("lazy {}", closure(template)),
         Op::Callable(template) => format!("callable {}", closure(template)),
         Op::Capture(at, _) => format!("capture {at} of"),

@@ -124,18 +124,43 @@ impl Test {
 /// The ways in which code looks at how an argument was written.
 #[derive(Clone, Default, PartialEq)]
 pub struct Probes {
-    /// Heads that a pattern tests for, each with the kinds that its first part must have, and whether a term of that
-    /// shape would do as well.
-    pub heads: Vec<(Head, Types, bool)>,
+    pub heads: Vec<HeadProbe>,
     /// Whether it looks at any argument, as a tree parameter does.
     pub any: bool,
     /// Whether it looks even at the name that a value was passed by, as `bind` does.
     pub binds: bool,
 }
 
+/// A pattern's test for the head of an argument.
+#[derive(Clone, Copy, PartialEq)]
+pub struct HeadProbe {
+    pub head: Head,
+    /// The kinds that the first part must have.
+    pub first: Types,
+    /// Whether a term of that shape would do as well.
+    pub takes_term: bool,
+    /// Whether its rule only evaluates the two sides, and operands that the rules after it evaluate too.
+    pub only_evaluates: bool,
+}
+
+impl HeadProbe {
+    pub fn new(head: Head) -> Self {
+        Self { head, first: Types::ANY, takes_term: false, only_evaluates: false }
+    }
+}
+
 impl Probes {
     pub const NONE: Self = Self { heads: Vec::new(), any: false, binds: false };
     pub const ALL: Self = Self { heads: Vec::new(), any: true, binds: true };
+
+    pub fn for_heads(heads: impl IntoIterator<Item = Head>) -> Self {
+        Self { heads: heads.into_iter().map(HeadProbe::new).collect(), ..Self::NONE }
+    }
+
+    /// Those after which code may run that a summary does not cover.
+    pub fn far_reaching(&self) -> Self {
+        Self { heads: self.heads.iter().copied().filter(|probe| !probe.only_evaluates).collect(), ..*self }
+    }
 
     pub fn is_empty(&self) -> bool {
         self.heads.is_empty() && !self.any && !self.binds
@@ -159,7 +184,7 @@ impl Probes {
         self.any
             || self.binds
             || match written {
-                Written::As(head) => self.heads.iter().any(|probe| probe.0 == head),
+                Written::As(head) => self.heads.iter().any(|probe| probe.head == head),
                 Written::Unknown => !self.heads.is_empty(),
                 Written::Plain => false,
             }

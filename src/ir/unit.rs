@@ -41,7 +41,12 @@ pub struct Stage(RefCell<Option<Rc<dyn Any>>>);
 impl Stage {
     #[inline]
     pub fn get<T: Any>(&self) -> Option<Rc<T>> {
-        self.0.borrow().clone()?.downcast().ok()
+        self.untyped()?.downcast().ok()
+    }
+
+    #[inline]
+    pub fn untyped(&self) -> Option<Rc<dyn Any>> {
+        self.0.borrow().clone()
     }
 
     pub fn set<T: Any>(&self, made: T) -> Rc<T> {
@@ -78,6 +83,11 @@ impl Unit {
     pub fn forcing(template: &Template, forcing: Forcing) -> Rc<Self> {
         let unit = template.items.as_ref().filter(|_| forcing == Forcing::Operand).or(template.unit.as_ref());
         unit.and_then(|unit| unit.clone().downcast().ok()).expect("an argument's template has a unit")
+    }
+
+    /// The units for the sides of such an argument, each with the positions of the captures that it takes.
+    pub fn sides(template: &Template) -> impl Iterator<Item = (&[usize], Rc<Self>)> {
+        template.sides.iter().filter_map(|(positions, unit)| Some((&positions[..], unit.clone().downcast().ok()?)))
     }
 
     pub fn id(&self) -> usize {

@@ -200,9 +200,7 @@ impl Lowering<'_> {
         let (written, scope) = (form[operand].behind, map.env.scope);
         let members: Vec<Rc<Group>> = self.tables.all_members(scope, floor).cloned().collect();
         let heads = members.iter().filter(|group| group.slot.is_none() && group.head != Head::Key);
-        let probes =
-            Probes { heads: heads.map(|group| (group.head, Types::ANY, false)).collect(), ..Probes::default() };
-        form.probe(self, operand, &probes);
+        form.probe(self, operand, &Probes::for_heads(heads.map(|group| group.head)));
         let is_written = !form.has_value(self, &path, written)
             && matches!(form[written].holds, super::operands::Holds::Tree | super::operands::Holds::Argument(_));
         let head = form[written].tree.as_ref().and_then(|tree| tree.unbracketed().head()).filter(|_| is_written);

@@ -133,6 +133,8 @@ impl Lowering<'_> {
             Binding::Argument(argument) if argument.original().is_written() => {
                 self.directs(rule, &argument.original().tree, &argument.original().env)
             }
+            // A unit would have to follow the path at each use.
+            Binding::Place(place) if !place.path.is_empty() => true,
             Binding::Argument(_) | Binding::Place(_) => rule.is_library(),
             _ => false,
         };

@@ -127,9 +127,9 @@ impl Selection<'_> {
                 self.form.probe(lowering, leaf, &probe_for_lists());
             }
             let is_spent = self.form.has_value(lowering, path, leaf);
-            for field in patterns.iter().filter_map(|fields| fields.get(at)) {
-                if let Pattern::Shape(shape) = field.unguarded() {
-                    self.form.probe_for_shape(lowering, leaf, shape, is_spent);
+            for (rule, fields) in rules.iter().zip(&patterns) {
+                if let Some(Pattern::Shape(shape)) = fields.get(at).map(|field| field.unguarded()) {
+                    self.form.probe_for_shape(lowering, leaf, (rule, shape), is_spent);
                 }
             }
         }

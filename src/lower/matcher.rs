@@ -13,7 +13,7 @@ use crate::context::{Guard, Parameter, Pattern, Rule, Shape, TreeKinds, Type, Ty
 use crate::ir::{Probes, Reg, Test};
 use crate::stack::guarded;
 use crate::syntax::Name;
-use crate::tree::{Joint, Kind, Tree};
+use crate::tree::{Head, Joint, Kind, Tree};
 use crate::value::{Types, Value};
 
 pub enum Halt {
@@ -158,7 +158,7 @@ impl Attempt<'_, '_> {
             Pattern::Any(slot) => self.bind(*slot, Bound::ByName(id)),
             Pattern::Lazy(slot) => self.bind(*slot, Bound::Lazy(id)),
             Pattern::Typed(slot, typed) => self.typed(*slot, typed, id),
-            Pattern::Tree(slot, kinds, _) => self.tree(*slot, *kinds, id),
+            Pattern::Tree(slot, kinds, typed) => self.tree(*slot, *kinds, typed, id),
             Pattern::Variable(slot, typed) => self.variable(*slot, typed.as_ref(), id),
             Pattern::Shape(shape) => guarded(|| self.shape(shape, id)),
             Pattern::Equal(expected, _) => self.need(id).and_then(|()| self.require(id, Test::Equal(expected.clone()))),
@@ -220,17 +220,24 @@ impl Attempt<'_, '_> {
         self.bind(slot, Bound::Value(value))
     }
 
-    fn tree(&mut self, slot: u32, kinds: TreeKinds, id: Id) -> Match {
+    /// Notes a pattern that tells a tree from its term, if the operand may be a part of another argument.
+    fn note_look_at_writing(&mut self, id: Id) {
         let (operand, tables) = (&self.form[id], &mut self.lowering.tables);
         let named = |tree: &Tree| tables.slot_named(operand.env.scope, tree.unbracketed().word()?.name);
         let is_part =
             operand.tree.as_ref().is_none_or(|tree| named(tree).is_some_and(|slot| slot.holds().meets(Types::LAZY)));
         tables.reads_parts_as_trees |= is_part;
+    }
+
+    fn tree(&mut self, slot: u32, kinds: TreeKinds, typed: &Typed, id: Id) -> Match {
+        self.note_look_at_writing(id);
         if let Some((tree, env)) = self.written_tree(id).filter(|(written, _)| kinds.admits_tree(written)) {
             return self.bind(slot, Bound::Tree(tree, env));
         }
         self.need(id)?;
-        self.require(id, Test::Is(Rc::new(Type::Trees(kinds))))?;
+        let is_such = self.holds(id, Test::Is(Rc::new(Type::Trees(kinds))))?;
+        // Nothing converts to a tree, but the second pass tries.
+        is_such.then_some(()).ok_or_else(|| Halt::WrongType(typed.clone(), Types::NONE))?;
         self.bind(slot, Bound::Evaluated(id))
     }
 
@@ -288,7 +295,10 @@ impl Attempt<'_, '_> {
     fn shape(&mut self, shape: &Shape, id: Id) -> Match {
         let written = self.form[id].behind;
         let is_spent = self.form.has_value(self.lowering, self.path, written);
-        self.form.probe_for_shape(self.lowering, id, shape, is_spent);
+        self.form.probe_for_shape(self.lowering, id, (self.rule, shape), is_spent);
+        if shape.only_written && !self.rule.is_library() {
+            self.note_look_at_writing(id);
+        }
         if !is_spent && self.form[written].tree.as_ref().is_some_and(|tree| shape.fits(tree.unbracketed())) {
             self.path.has_acted |= id != FORM && !self.form.is_comma_list(written);
             let parts = self.form.parts(self.lowering, written);
@@ -328,8 +338,8 @@ impl Attempt<'_, '_> {
     fn optional(&mut self, parameters: &[Parameter], id: Id) -> Match {
         let mut given = vec![None; parameters.len()];
         for (position, item) in self.items(id).into_iter().enumerate() {
-            let (written, pair) = (self.form[item].behind, (crate::tree::Head::Infix(Name::PAIR), Types::ANY, false));
-            self.form.probe(self.lowering, item, &Probes { heads: vec![pair], ..Probes::default() });
+            let written = self.form[item].behind;
+            self.form.probe(self.lowering, item, &Probes::for_heads([Head::Infix(Name::PAIR)]));
             let name = self.form[written].tree.as_ref().and_then(|tree| tree.infix(Name::PAIR)?.0.word());
             let named = parameters.iter().position(|parameter| name.is_some() && parameter.name == name);
             let (position, item) =

@@ -7,7 +7,7 @@ use super::env::{Argument, Binding, Env, State};
 use super::path::{Id, Path};
 use super::state::Lowering;
 use crate::context::{Body, Pattern, Rule, Shape};
-use crate::ir::{Op, Probes, Reg};
+use crate::ir::{HeadProbe, Op, Probes, Reg};
 use crate::runtime::is_empty_brackets;
 use crate::stack::guarded;
 use crate::syntax::Name;
@@ -64,7 +64,7 @@ impl std::ops::Index<Id> for Form {
 }
 
 pub fn probe_for_lists() -> Probes {
-    Probes { heads: vec![(Head::Infix(Name::COMMA), Types::ANY, false)], ..Probes::default() }
+    Probes::for_heads([Head::Infix(Name::COMMA)])
 }
 
 impl Form {
@@ -215,7 +215,7 @@ impl Form {
     }
 
     /// Probes for the thunks that a shape would take apart as they were written.
-    pub fn probe_for_shape(&self, lowering: &mut Lowering, id: Id, shape: &Shape, is_spent: bool) {
+    pub fn probe_for_shape(&self, lowering: &mut Lowering, id: Id, (rule, shape): (&Rule, &Shape), is_spent: bool) {
         if shape.head == Head::Infix(Name::COMMA) {
             return self.probe(lowering, id, &probe_for_lists());
         } else if is_spent {
@@ -235,8 +235,12 @@ impl Form {
             other => !other.looks_at_writing(),
         };
         let takes_term = !shape.only_written && shape.parts.iter().flatten().flat_map(Pattern::walk).all(is_plain);
-        let any = shape.head.name().is_none();
-        self.probe(lowering, id, &Probes { heads: vec![(shape.head, first, takes_term)], any, binds: false });
+        let is_typed = |pattern: &Pattern| matches!(pattern, Pattern::Typed(..));
+        let only_evaluates = rule.is_library()
+            && shape.parts.iter().all(|side| side.as_ref().is_some_and(is_typed))
+            && rule.pattern.walk().all(|pattern| is_typed(pattern) || matches!(pattern, Pattern::Shape(_)));
+        let heads = vec![HeadProbe { head: shape.head, first, takes_term, only_evaluates }];
+        self.probe(lowering, id, &Probes { heads, any: shape.head.name().is_none(), binds: false });
     }
 
     /// Whether matching has evaluated it or a part of it.

@@ -115,8 +115,14 @@ impl Path {
     pub fn gather(lowering: &mut Lowering, paths: &mut [Path]) -> Reg {
         let held: Vec<BTreeSet<Reg>> =
             paths.iter_mut().map(|path| path.registers().into_iter().map(|reg| *reg).collect()).collect();
-        let is_own =
-            |reg: &Reg| lowering.code.function.value(*reg).is_none() && !held.iter().all(|regs| regs.contains(reg));
+        // A declared variable was there before the form. As a parameter, it could not be kept in registers.
+        let places = paths.iter().flat_map(|path| path.places.values().flatten().flatten());
+        let variables: Vec<Reg> = places.filter(|place| place.declared.is_some()).map(|place| place.root).collect();
+        let is_own = |reg: &Reg| {
+            lowering.code.function.value(*reg).is_none()
+                && !variables.contains(reg)
+                && !held.iter().all(|regs| regs.contains(reg))
+        };
         let own: Vec<Reg> =
             held.iter().flatten().copied().filter(is_own).collect::<BTreeSet<_>>().into_iter().collect();
         let (nil, mut ways) = (lowering.nil(), Vec::new());

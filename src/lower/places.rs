@@ -7,7 +7,8 @@ use super::routines::routine;
 use super::state::Lowering;
 use super::units::{Task, source_of};
 use crate::context::{Group, Slot};
-use crate::ir::{BlockId, Effects, Op, Reg, Step, Store, Test};
+use crate::ir::{BlockId, Effects, Op, Reg, Shortcut, Step, Store, Test};
+use crate::primitives;
 use crate::runtime::Runtime;
 use crate::source::Diagnostic;
 use crate::stack::guarded;
@@ -51,6 +52,33 @@ impl Lowering<'_> {
             value = self.settled(field, flow);
         }
         value
+    }
+
+    /// Whether neither place is a part of the other. Two paths mostly part at a field or a number.
+    pub fn are_apart(&mut self, [one, other]: [Place; 2]) -> Reg {
+        let (yes, mut ways) = (self.constant(Value::Boolean(true)), Vec::new());
+        let mut indexes = one.indexes.iter().zip(&other.indexes);
+        let start_alike = one.root == other.root || one.declared.and(other.declared).is_some();
+        for steps in one.path.iter().zip(&other.path).filter(|_| start_alike) {
+            match steps {
+                (Step::Index, Step::Index) => {
+                    let equal = primitives::named("equal").and_then(Shortcut::of).expect("it is arithmetic");
+                    let (&one, &other) = indexes.next().expect("each step has its index");
+                    let are_equal = self.make(Op::Try(equal), &[one, other]);
+                    self.when(Test::Equal(Value::Boolean(false)), are_equal, true, |this| {
+                        this.code.leave(&mut ways, &[yes])
+                    });
+                }
+                (one, other) if one == other => {}
+                _ => {
+                    self.code.leave(&mut ways, &[yes]);
+                    break;
+                }
+            }
+        }
+        let rest = self.test_apart([one, other]);
+        self.code.leave(&mut ways, &[rest]);
+        self.code.meet(ways, 1)[0]
     }
 
     /// Gives the variable of `group` its initial value, if it has one and no value yet.

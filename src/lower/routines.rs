@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::env::{Env, Flow, Place};
+use super::env::{Binding, Env, Flow, Place};
 use super::state::Lowering;
 use crate::context::FileId;
 use crate::ir::{Effects, Op, Reg, Routine, Step};
@@ -107,9 +107,11 @@ impl Lowering<'_> {
         self.make(routine("place", Types::PLACE, Effects::NONE, make), &[&[place.root], &place.indexes[..]].concat())
     }
 
-    pub fn overlap(&mut self, one: Reg, other: Reg) -> Reg {
-        let test = |_: &mut Runtime, values: &mut [Value]| Ok(Value::Boolean(Runtime::overlap(&values[0], &values[1])));
-        self.make(routine("overlap", Types::BOOLEAN, Effects::NONE, test), &[one, other])
+    pub fn test_apart(&mut self, places: [Place; 2]) -> Reg {
+        let test =
+            |_: &mut Runtime, values: &mut [Value]| Ok(Value::Boolean(!Runtime::overlap(&values[0], &values[1])));
+        let places = places.map(|place| self.materialise(&Binding::Place(place)));
+        self.make(routine("apart", Types::BOOLEAN, Effects::NONE, test), &places)
     }
 
     /// A tree as a value, with what its holes stand for. With `fills`, each `[[E]]` is replaced by the value of `E`.

@@ -352,12 +352,7 @@ impl<'a> Selection<'a> {
                 lowering.when(Test::Kinds(Types::BOOLEAN), holds, false, |this| this.refuse(&[holds], flow, refuse));
                 holds
             }
-            Action::Apart(places) => {
-                let [one, other] = *places;
-                let [one, other] = [one, other].map(|place| lowering.materialise(&Binding::Place(place)));
-                let (overlaps, no) = (lowering.overlap(one, other), lowering.constant(Value::Boolean(false)));
-                equal(lowering, overlaps, no)
-            }
+            Action::Apart(places) => lowering.are_apart(*places),
             Action::PlaceType(place, typed) => {
                 let value = lowering.read_place(&place, flow);
                 let ways = lowering.passes(value, &typed.kind, &around, None, flow);

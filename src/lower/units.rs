@@ -381,12 +381,17 @@ impl Units {
             template.unit = Some(unit);
             template.variable = inner.word().and_then(|word| variable_named(tables, scope, word, &template.captures));
             template.is_term = builds_term(tables, inner, scope, |_, _| false);
-            if let Kind::Infix(_, first, _) = &inner.kind {
-                template.first = Some(units.form(tables, first, scope, Goal::Value, depth)).map(|unit| {
+            if let Kind::Infix(operator, ..) = &inner.kind
+                && operator.precedence > tables.table.statement
+                && ![Name::COMMA, Name::DOT].contains(&operator.word.name)
+            {
+                let side = |side| {
+                    let unit = units.form(tables, side, scope, Goal::Value, depth);
                     let positions =
                         source_of(&unit).captures.iter().filter_map(|one| template.captures.binary_search(one).ok());
                     (positions.collect(), unit as Rc<dyn Any>)
-                });
+                };
+                template.sides = inner.children().map(side).collect();
             }
         })
     }

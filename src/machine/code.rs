@@ -104,6 +104,9 @@ pub struct Code {
     pub size: usize,
     /// The same, with room for the operands of any operation after a note.
     pub reach: usize,
+    /// Whether any of its own actions changes a variable.
+    #[cfg(feature = "native")]
+    pub assigns: bool,
     /// What must live as long as it does.
     pub _keeps: Vec<Rc<dyn Any>>,
 }

@@ -22,7 +22,14 @@ pub fn generate(mut function: Function) -> Code {
     let graph = Graph::new(&function);
     let (trails, keeps, parameters) =
         (function.trails.clone(), function.keeps.clone(), function.blocks[0].parameters.len());
-    let code = Code { trails, _keeps: keeps, parameters, ..Code::default() };
+    let code = Code {
+        trails,
+        _keeps: keeps,
+        parameters,
+        #[cfg(feature = "native")]
+        assigns: function.instructions().any(|one| one.op.assigns()),
+        ..Code::default()
+    };
     let (live, slots) = (graph.live(&function), vec![None; function.kinds.len()]);
     let live_after = function.blocks.iter().map(|block| live_in_any(block.end.targets(), &live)).collect();
     let mut generator =

@@ -10,7 +10,7 @@ use crate::lower::{Version, follow, key_of};
 use crate::primitives::pay_for_key;
 use crate::profile::Recorder;
 use crate::runtime::fields_of;
-use crate::value::{Callable, Closure, Moving, Outcome, Stop, Term, Value, Variable, fail};
+use crate::value::{Callable, Moving, Outcome, Stop, Term, Value, Variable, fail};
 
 pub fn out_of_reach<T>() -> Outcome<T> {
     fail("this name is out of reach here")
@@ -96,11 +96,12 @@ impl Run<'_> {
             Op::Try(shortcut) => numbers::shortcut(*shortcut, values).unwrap_or(Value::Unset),
             Op::Routine(routine) => (routine.run)(self.runtime, values)?,
             Op::Known => super::thunks::known(values[0].take()),
-            Op::Delay(template) => self.delay(template, values),
+            Op::Briefly(op) => self.briefly(op, values).unwrap_or(Value::Unset),
+            Op::Delay(template) | Op::Evaluated(template) => self.delay(template, values),
             Op::Lazy(template) => self.lazy_field(template, values),
             Op::Pass(name, keeps) => super::thunks::pass(name.as_ref(), *keeps, &values[0], &values[1]),
             Op::Spoil => super::thunks::spoil(&values[0], Stop::of(&values[1]).catch()?),
-            Op::Callable(template) => Callable::in_place(|| Closure::taking(template, values)),
+            Op::Callable(template) => Callable::flat(template, values.iter_mut().map(Moving::out_of)),
             Op::Capture(at, _) => {
                 values[0].captured().and_then(|(_, all)| all.get(*at as usize)).cloned().unwrap_or_default()
             }

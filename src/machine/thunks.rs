@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::run::{Next, Run};
 use crate::ir::{Forcing, Unit};
-use crate::value::{Captured, Closure, Failure, Moving, Outcome, Stop, Template, Thunk, Value};
+use crate::value::{Failure, Moving, Outcome, Stop, Template, Thunk, Value};
 
 pub fn known(binding: Value) -> Value {
     match binding {
@@ -17,17 +17,13 @@ pub fn known(binding: Value) -> Value {
 /// What a parameter is bound to that gets another by `name`. `value` is set if matching has evaluated that.
 #[inline(always)]
 pub fn pass(name: Option<&Rc<Template>>, keeps: bool, binding: &Value, value: &Value) -> Value {
-    let closure = |name: &Rc<Template>| Closure::Flat(name.clone(), Captured::new());
-    let (name, value) = match (binding, name) {
-        (Value::Thunk(thunk), Some(name)) if thunk.is_settled => (name, thunk.known().unwrap_or_default()),
-        (Value::Thunk(_) | Value::Failed(_), _) if !value.is_unset() => return value.clone(),
-        (Value::Thunk(thunk), Some(name)) if !keeps => {
-            return Value::Thunk(Rc::new(Thunk::passed(closure(name), thunk)));
-        }
-        (Value::Thunk(_) | Value::Failed(_), _) | (_, None) => return binding.clone(),
-        (_, Some(name)) => (name, Moving::copy_of(binding).into_value()),
-    };
-    Value::Thunk(Rc::new(Thunk::settled(closure(name), value)))
+    match (binding, name) {
+        (Value::Thunk(thunk), Some(name)) if thunk.is_settled => Value::Thunk(Thunk::named(name, binding)),
+        (Value::Thunk(_) | Value::Failed(_), _) if !value.is_unset() => value.clone(),
+        (Value::Thunk(_), Some(_)) if keeps => binding.clone(),
+        (Value::Failed(_), _) | (_, None) => binding.clone(),
+        (_, Some(name)) => Value::Thunk(Thunk::named(name, binding)),
+    }
 }
 
 pub fn spoil(binding: &Value, failure: Rc<Failure>) -> Value {
@@ -42,15 +38,17 @@ pub fn spoil(binding: &Value, failure: Rc<Failure>) -> Value {
 }
 
 impl Run<'_> {
-    pub fn delay(&mut self, template: &Rc<Template>, captured: &mut [Value]) -> Value {
+    /// The captures may be followed by the thunk's value.
+    pub fn delay(&mut self, template: &Rc<Template>, values: &mut [Value]) -> Value {
+        let (captured, value) = values.split_at_mut(template.captures.len());
         let length = Thunk::chain_after(captured);
-        let thunk = Thunk::argument(|| Closure::taking(template, captured), length);
+        let thunk = Thunk::argument(template, captured.iter_mut().map(Moving::out_of), length, value.first());
         Value::Thunk(if super::trial::is_due(length) { self.shorten(thunk) } else { thunk })
     }
 
     pub fn lazy_field(&mut self, template: &Rc<Template>, captured: &mut [Value]) -> Value {
         self.runtime.world.has_lazy_fields = true;
-        Value::Thunk(Thunk::field(|| Closure::taking(template, captured)))
+        Value::Thunk(Thunk::field(template, captured.iter_mut().map(Moving::out_of)))
     }
 
     /// The value of the binding in `window`'s second slot. A thunk's last use, in tail position, is a tail call.

@@ -5,10 +5,14 @@
 
 use std::rc::Rc;
 
+use smallvec::SmallVec;
+
 use super::run::Run;
 use crate::budgets;
+use crate::ir::{Effects, Op};
 use crate::lower::{is_plain_term, is_taken_apart, would_hide};
-use crate::value::{Closure, Thunk, Value};
+use crate::primitives::is_brief_slice;
+use crate::value::{Closure, Outcome, Thunk, Types, Value};
 
 #[inline]
 pub fn is_due(length: u16) -> bool {
@@ -21,28 +25,55 @@ impl Run<'_> {
         if self.runtime.world.is_on_trial || self.runtime.observer.is_some() {
             return thunk;
         }
-        if self.try_out(&thunk).is_some() { self.cut(&thunk, budgets::KEPT_LINKS) } else { thunk }
+        let is_pure = !thunk.is_pending() || self.try_out(&thunk).is_some();
+        self.cut(&thunk, budgets::KEPT_LINKS, is_pure)
     }
 
-    /// Its value or its failure, unless it would use a variable, have an effect or take too much.
-    fn try_out(&mut self, thunk: &Rc<Thunk>) -> Option<Value> {
-        let (runtime, links) = (&mut *self.runtime, u64::from(thunk.chain.get()));
+    /// What `work` gives, unless it would use a variable, have an effect, or take more than those steps and links allow.
+    #[inline]
+    fn on_trial(&mut self, steps: u64, links: usize, work: impl FnOnce(&mut Self) -> Outcome<Value>) -> Option<Value> {
+        let runtime = &mut *self.runtime;
         let (world, progress) = (&mut runtime.world, (runtime.steps, runtime.fuel));
         let (limits, effects, was_cut_short) = (world.limits, world.effects, world.is_cut_short.get());
-        let paid = (world.steps_counted, world.steps_spent.get());
-        let counts = runtime.recorder.clone().map(|recorder| (recorder.counts(), recorder.top(), recorder));
+        let (paid, was_on_trial) = ((world.steps_counted, world.steps_spent.get()), world.is_on_trial);
         world.is_on_trial = true;
-        world.limits.steps = Some(runtime.steps + paid.1 + budgets::TRIAL_STEPS * links);
-        world.limits.memory = limits.memory.min(world.used_memory() + budgets::TRIAL_BYTES);
+        world.limits.steps = Some(if steps == 0 { 0 } else { runtime.steps + paid.1 + steps });
+        world.limits.memory = limits.memory.min(world.used_memory() + budgets::TRIAL_BYTES * links);
 
-        let outcome = runtime.force_in_tail(thunk).or_else(|stop| stop.catch().map(Value::Failed));
+        let outcome = work(self);
 
+        let runtime = &mut *self.runtime;
         let world = &mut runtime.world;
         let value = outcome.ok().filter(|_| world.effects == effects);
-        (world.limits, world.effects, world.is_on_trial) = (limits, effects, false);
+        (world.limits, world.effects, world.is_on_trial) = (limits, effects, was_on_trial);
         world.is_cut_short.set(was_cut_short);
         (runtime.steps, runtime.fuel) = progress;
         (world.steps_counted, world.steps_spent) = (paid.0, paid.1.into());
+        value
+    }
+
+    /// An operation's result, if it is too little work to count as a step.
+    pub fn briefly(&mut self, op: &Op, values: &mut [Value]) -> Option<Value> {
+        // A host's code, a slice and the search for lazy fields are not paid for.
+        let kinds: SmallVec<[Types; 3]> = values.iter().map(Types::of).collect();
+        let is_brief = match (op, &mut *values) {
+            _ if kinds.contains(&Types::HOST) => false,
+            (Op::Index, [Value::Dictionary(_), _]) => true,
+            (Op::Index, [whole, range @ Value::Term(_)]) => {
+                return is_brief_slice(whole, range).then(|| whole.index_owned(range).ok())?;
+            }
+            _ => !self.runtime.world.has_lazy_fields || !op.effects(&kinds).has(Effects::SETTLES),
+        };
+        is_brief.then(|| self.on_trial(0, 1, |run| run.compute(op, values)))?
+    }
+
+    /// A thunk's value or its failure.
+    fn try_out(&mut self, thunk: &Rc<Thunk>) -> Option<Value> {
+        let counts = self.runtime.recorder.clone().map(|recorder| (recorder.counts(), recorder.top(), recorder));
+        let links = thunk.chain.get().max(1);
+        let value = self.on_trial(budgets::TRIAL_STEPS * u64::from(links), links.into(), |run| {
+            run.runtime.force_in_tail(thunk).or_else(|stop| stop.catch().map(Value::Failed))
+        });
         if let Some((counts, top, recorder)) = counts.filter(|_| value.is_none()) {
             recorder.set_counts(counts);
             recorder.set_top(top);
@@ -50,8 +81,9 @@ impl Run<'_> {
         value
     }
 
-    /// The thunk, with values for those that lie more than `kept` links behind it.
-    fn cut(&mut self, thunk: &Rc<Thunk>, kept: usize) -> Rc<Thunk> {
+    /// The thunk, with values for those that lie more than `kept` links behind it. Unless it `is_pure`, those are only
+    /// the values that are known.
+    fn cut(&mut self, thunk: &Rc<Thunk>, kept: usize, is_pure: bool) -> Rc<Thunk> {
         let original = thunk.original();
         let Some((template, captured)) = original.closure.flat().filter(|_| !original.is_field) else {
             return thunk.clone();
@@ -60,11 +92,12 @@ impl Run<'_> {
         let shortened = |value: &Value| {
             let Value::Thunk(inner) = value else { return value.clone() };
             if kept == 0
+                && (is_pure || !inner.original().is_pending())
                 && let Some(value) = self.stand_in(inner.original())
             {
                 return value;
             }
-            let inner = if kept == 0 { inner.clone() } else { self.cut(inner, kept - 1) };
+            let inner = if kept == 0 { inner.clone() } else { self.cut(inner, kept - 1, is_pure) };
             length = length.max(inner.original().chain.get());
             Value::Thunk(inner)
         };

@@ -14,21 +14,26 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::speculate::{Seen, Steady};
-use super::summary::{Summary, Use, callee, uses};
+use super::summary::{Use, uses, uses_by_callees};
 use super::{Derived, Optimiser};
 use crate::ir::{BlockId, End, Function, Instruction, Op, Reg, Test, TrailId, Unit};
 use crate::value::{Template, Types, Value, Written};
 
-/// The kinds that an argument's first part must not have, if probes see it by its head. `None` if they always see it.
-fn unseen_unless(used: &Use, template: &Template, is_term: bool) -> Option<Types> {
-    let seen = |head| used.opens.heads.iter().filter(move |probe| probe.0 == head && !(probe.2 && is_term));
-    match template.head {
-        _ if template.items.is_some() || used.is_shown || used.opens.any || used.opens.binds => None,
+/// What may be seen of an argument with that use. `None` if a pattern always takes it apart.
+fn seen(used: &Use, template: &Template, terms_are_plain: bool) -> Option<Seen> {
+    let is_probed = used.opens.see_head(template.head);
+    let is_term = template.is_term && is_probed && terms_are_plain;
+    let first = match template.head {
+        _ if template.items.is_some() || used.opens.any || used.opens.binds => return None,
         Written::As(head) => {
-            Some(seen(head).fold(Types::NONE, |kinds, probe| kinds | probe.1)).filter(|kinds| *kinds != Types::ANY)
+            let probes = used.opens.heads.iter().filter(|probe| probe.head == head);
+            let opening = probes.filter(|probe| !(probe.takes_term && is_term && !used.is_shown));
+            opening.fold(Types::NONE, |kinds, probe| kinds | probe.first)
         }
-        head => (!used.opens.see_head(head)).then_some(Types::NONE),
-    }
+        _ if is_probed => Types::ANY,
+        _ => Types::NONE,
+    };
+    (first != Types::ANY).then_some(Seen { is_shown: used.is_shown, first, is_term })
 }
 
 impl Optimiser<'_> {
@@ -47,23 +52,19 @@ impl Optimiser<'_> {
                     }
                     Op::Spoil if !used.is_shown && used.opens.is_empty() => replaced.push((*result, arguments[1])),
                     Op::Delay(template) => {
-                        let may_read = if !used.is_kept && counts[result.index()] == 1 {
-                            self.steady(function, id, at)
-                        } else {
-                            Steady::None
-                        };
-                        let is_term =
-                            template.is_term && used.opens.see_head(template.head) && !self.tables.reads_parts_as_trees;
-                        let seen = unseen_unless(used, template, is_term).map(|first| Seen { first, is_term });
-                        delays.extend(seen.map(|seen| (id, at, seen, may_read)));
+                        let Some(seen) = seen(used, template, !self.tables.reads_parts_as_trees) else { continue };
+                        let is_passing = !used.is_kept && !used.is_shown && counts[result.index()] == 1;
+                        let steady = is_passing.then(|| self.steady(function, id, at)).flatten();
+                        delays.push((id, at, seen, steady.unwrap_or((Steady::None, None))));
                     }
                     _ => {}
                 }
             }
         }
         let (guarded, mut has_changed) = (function.blocks.len(), !replaced.is_empty());
-        for (block, at, seen, may_read) in delays.into_iter().rev() {
-            has_changed |= self.speculate(function, block, at, seen, may_read);
+        for (block, at, seen, (may_read, others)) in delays.into_iter().rev() {
+            has_changed |= self.speculate(function, block, at, seen, (may_read, &[]))
+                || others.is_some_and(|others| self.speculate(function, block, at, seen, (Steady::All, &others)));
         }
         function.replace(&replaced);
         if has_changed {
@@ -71,35 +72,36 @@ impl Optimiser<'_> {
         }
     }
 
-    /// The variables that keep their values until the call that gets the thunk at that position has ended.
-    fn steady(&self, function: &Function, block: BlockId, at: usize) -> Steady {
+    /// The variables that keep their values until the call that gets the thunk at that position has ended. All do if the
+    /// bindings that follow turn out to have values, since then nothing runs but the callee.
+    fn steady(&self, function: &Function, block: BlockId, at: usize) -> Option<(Steady, Option<Vec<Reg>>)> {
         let code = &function.blocks[block].code;
-        let Some(end) = code.iter().position(|later| later.arguments.contains(&code[at].result)) else {
-            return Steady::None;
-        };
-        let (call, Op::Call(..)) = (&code[end], &code[end].op) else { return Steady::None };
-        if !code[at + 1..end]
-            .iter()
-            .all(|between| matches!(between.op, Op::Delay(_) | Op::Pass(..) | Op::Narrow(_) | Op::Callable(_)))
-        {
-            return Steady::None;
+        let end = code.iter().position(|later| later.arguments.contains(&code[at].result))?;
+        let wraps = |one: &Instruction| matches!(one.op, Op::Delay(_) | Op::Pass(..) | Op::Narrow(_));
+        let (call, Op::Call(..)) = (&code[end], &code[end].op) else { return None };
+        if !code[at + 1..end].iter().all(|between| wraps(between) || matches!(between.op, Op::Callable(_))) {
+            return None;
         }
-        let is_quiet = |reg: &Reg| match code.iter().find(|earlier| earlier.result == *reg) {
-            Some(made @ Instruction { op: Op::Delay(_), arguments, .. }) => {
-                !self.may_write(function, made)
-                    && arguments.iter().all(|&captured| !function.kinds(captured).meets(Types::LAZY))
+        let (mut writes, mut waiting, mut others) =
+            (self.may_write(function, call), call.arguments.to_vec(), Vec::new());
+        while let Some(reg) = waiting.pop() {
+            match code[..end].iter().find(|earlier| earlier.result == reg && wraps(earlier)) {
+                _ if !function.kinds(reg).meets(Types::THUNK) => {}
+                Some(made) => {
+                    writes |= self.may_write(function, made);
+                    waiting.extend(&made.arguments);
+                }
+                None => others.push(reg),
             }
-            _ => !function.kinds(*reg).meets(Types::LAZY),
-        };
+        }
+        others.sort_unstable();
+        others.dedup();
         let reads_own = |reg: &Reg| {
             !function.kinds(*reg).meets(Types::VARIABLE | Types::PLACE)
                 || (is_private(function, *reg) && !call.arguments.contains(reg))
         };
-        match !self.may_write(function, call) && call.arguments.iter().all(is_quiet) {
-            true => Steady::All,
-            false if code[at].arguments.iter().all(reads_own) => Steady::Captured,
-            false => Steady::None,
-        }
+        let own = if code[at].arguments.iter().all(reads_own) { Steady::Captured } else { Steady::None };
+        Some(if !writes && others.is_empty() { (Steady::All, None) } else { (own, (!writes).then_some(others)) })
     }
 
     /// The summaries hold while no argument is opened. If a callee would open one, a careful copy takes over.
@@ -108,10 +110,11 @@ impl Optimiser<'_> {
         let careful = Derived::Careful(self.plain(unit)).into_unit(unit, unit.parameters.clone());
         for id in 0..blocks {
             let End::Branch(Test::Written(own), reg, [_, rest]) = function.blocks[id].end.clone() else { continue };
-            let Some(all) = uses.get(&reg).map(|used| &used.opens).filter(|all| !all.is_within(&own)) else { continue };
+            let all = uses.get(&reg).map(|used| used.opens.far_reaching());
+            let Some(all) = all.filter(|all| !all.is_within(&own)) else { continue };
             let (test, opens) = (function.block(), function.block());
             function.blocks[id].end.targets_mut()[1] = test;
-            function.blocks[test].end = End::Branch(Test::Written(Rc::new(all.clone())), reg, [opens, rest]);
+            function.blocks[test].end = End::Branch(Test::Written(Rc::new(all)), reg, [opens, rest]);
             let result = function.push(opens, Op::Call(careful.clone(), None), &parameters, TrailId::default());
             (function.blocks[opens].end, function.blocks[opens].is_cold) = (End::Return(result), true);
         }
@@ -123,11 +126,10 @@ fn is_private(function: &Function, variable: Reg) -> bool {
     let lends = |instruction: &Instruction| {
         let mut places =
             instruction.arguments.iter().enumerate().filter(|(_, reg)| **reg == variable).map(|(at, _)| at);
-        let summary = callee(&instruction.op).and_then(|unit| Summary::of(&unit));
-        places.any(|at| match (&instruction.op, &summary) {
+        places.any(|at| match (&instruction.op, uses_by_callees(&instruction.op)) {
             // What a call does to it has ended with the call.
-            (Op::Call(..), Some(summary)) => summary.parameters[at].is_kept,
-            (Op::Delay(_), Some(summary)) => summary.parameters[at].is_assigned || summary.parameters[at].is_kept,
+            (Op::Call(..), Some(uses)) => uses[at].is_kept,
+            (Op::Delay(_), Some(uses)) => uses[at].is_assigned || uses[at].is_kept,
             (Op::Peek | Op::Load | Op::Set | Op::Initialising(_) | Op::Store(_) | Op::Update(..), _) => at > 0,
             _ => true,
         })

@@ -10,7 +10,7 @@ use std::rc::Rc;
 
 use super::Optimiser;
 use crate::budgets;
-use crate::ir::{BlockId, Effects, End, Function, Instruction, Mark, Op, Reg, Trail, TrailId, Unit};
+use crate::ir::{BlockId, Effects, End, Function, Instruction, Loops, Mark, Op, Reg, Trail, TrailId, Unit};
 use crate::value::Types;
 
 /// Ends `block` with a copy of `callee`, whose trails lead on to `trail` and whose returns `exit` replaces. Gives the
@@ -82,13 +82,7 @@ fn replace_call(function: &mut Function, block: BlockId, at: usize, callee: &Fun
 
 /// Makes a call of each thunk that is evaluated at most once, and by this function alone.
 fn call_thunks(function: &mut Function) {
-    let (uses, definitions) = (function.use_counts(), function.definitions());
-    let edges = function
-        .blocks
-        .iter()
-        .enumerate()
-        .flat_map(|(id, block)| block.end.targets().iter().map(move |&head| (head, id)));
-    let loops: Vec<(BlockId, BlockId)> = edges.filter(|(head, last)| head <= last).collect();
+    let (uses, definitions, loops) = (function.use_counts(), function.definitions(), Loops::new(function));
     for id in 0..function.blocks.len() {
         for at in 0..function.blocks[id].code.len() {
             if let Instruction { op: Op::Force(_), arguments, .. } = &function.blocks[id].code[at]
@@ -96,7 +90,7 @@ fn call_thunks(function: &mut Function) {
                 && let Instruction { op: Op::Delay(template), arguments, .. } =
                     function.blocks[home].code[position].clone()
                 && template.items.is_none()
-                && !loops.iter().any(|&(head, last)| home < head && head <= id && id <= last)
+                && !loops.repeat(id, home)
             {
                 let force = &mut function.blocks[id].code[at];
                 (force.op, force.arguments) = (Op::Call(Unit::of(&template), None), arguments);

@@ -12,6 +12,7 @@ mod rest;
 mod share;
 mod shortcuts;
 mod simplify;
+mod sink;
 mod speculate;
 mod summary;
 mod switch;
@@ -26,7 +27,8 @@ use crate::lower::{Units, lower};
 use crate::value::Types;
 
 /// The names of the optimiser's passes, in their order.
-pub const PASSES: [&str; 8] = ["shortcuts", "early", "inline", "promote", "simplify", "switch", "tails", "share"];
+pub const PASSES: [&str; 9] =
+    ["shortcuts", "early", "inline", "promote", "simplify", "sink", "switch", "tails", "share"];
 
 #[derive(Clone, Copy, Default)]
 pub struct Passes {
@@ -87,6 +89,14 @@ impl<'a> Optimiser<'a> {
         self.run("simplify", function, |_, function| simplify::simplify(function));
     }
 
+    fn promote(&mut self, unit: &Unit, function: &mut Function) {
+        self.run("promote", function, |this, function| {
+            if promote::promote(unit, function) {
+                this.simplify(function);
+            }
+        });
+    }
+
     fn plain(&mut self, unit: &Rc<Unit>) -> Rc<Function> {
         unit.plain.get().unwrap_or_else(|| {
             self.units.note_lowered(unit);
@@ -122,11 +132,8 @@ impl<'a> Optimiser<'a> {
         self.open.push(unit.id());
         self.run("inline", &mut function, Self::inline);
         self.open.pop();
-        self.run("promote", &mut function, |this, function| {
-            if promote::promote(unit, function) {
-                this.simplify(function);
-            }
-        });
+        self.promote(unit, &mut function);
+        self.run("sink", &mut function, |_, function| sink::sink(function));
         self.run("switch", &mut function, |_, function| switch::make_tables(function));
         self.run("tails", &mut function, |_, function| tails::expose(function));
         self.run("share", &mut function, |this, function| share::share(function, this.units.recorder.is_none()));

@@ -84,7 +84,7 @@ fn answer_for(maker: &Op, test: &Test) -> Option<bool> {
         (Op::Construct(made), Test::Shape(tag)) if made.tag == *tag || !made.tag.shares_head(*tag) => {
             Some(made.tag == *tag)
         }
-        (Op::Delay(template), Test::Written(probes)) => Some(probes.see_head(template.head)),
+        (Op::Delay(template) | Op::Evaluated(template), Test::Written(probes)) => Some(probes.see_head(template.head)),
         _ => None,
     }
 }

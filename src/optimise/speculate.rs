@@ -7,6 +7,7 @@ use super::inline::splice;
 use crate::budgets;
 use crate::ir::{BlockId, Effects, End, Function, Instruction, Op, Probe, Reg, Test, TrailId, Unit};
 use crate::lower::test_for_hiding;
+use crate::primitives::{Nature, Primitive};
 use crate::value::{Types, Value};
 
 const MEASURED: Types = Types::LIST.or(Types::TEXT).or(Types::DICTIONARY);
@@ -20,11 +21,22 @@ pub enum Steady {
 }
 
 /// What a callee could see of how an argument was written.
+#[derive(Clone, Copy)]
 pub struct Seen {
+    /// Whether code that is not known may get it, so that it has to stay a thunk.
+    pub is_shown: bool,
     /// The kinds of its first part with which a pattern takes it apart.
     pub first: Types,
     /// Whether a pattern takes it apart as it does a term, and so gets the parts by name.
     pub is_term: bool,
+}
+
+/// Whether a builtin does nothing but give its result, and pays for any long work before it starts.
+fn pays_first(primitive: &Primitive) -> bool {
+    match primitive.nature {
+        Nature::Costly => primitive.gives.is_within(Types::NUMBER),
+        nature => nature != Nature::Effect && primitive.gives != Types::NONE,
+    }
 }
 
 /// What stands in for an operation: another, the kinds that its arguments must have, and the kind of result that tells
@@ -49,12 +61,29 @@ fn harmless(
             (Op::Peek, Vec::new(), Types::NONE)
         }
         Op::Field(_) => (op.clone(), vec![Types::TERM], Types::NONE),
-        Op::Index => (Op::Index, vec![MEASURED, Types::ANY - Types::TERM], Types::LEAVING),
+        Op::Index
+            if !function.kinds(arguments[1]).meets(Types::TERM)
+                || function.kinds(arguments[1]).meets(Types::INTEGER) =>
+        {
+            (Op::Index, vec![MEASURED, Types::ANY - Types::TERM], Types::LEAVING)
+        }
         Op::Primitive(primitive) if primitive.name == "length" => (op.clone(), vec![MEASURED], Types::LEAVING),
-        Op::Primitive(primitive) if primitive.name == "negate" => (op.clone(), vec![Types::NUMBER], Types::LEAVING),
+        Op::Primitive(primitive) if primitive.name == "append" => (op.clone(), vec![Types::LIST], Types::NONE),
+        Op::Primitive(primitive)
+            if primitive.name == "negate"
+                || primitive.gives == Types::REAL && primitive.nature == Nature::Pure && primitive.arity == 1 =>
+        {
+            (op.clone(), vec![Types::NUMBER], Types::LEAVING)
+        }
         Op::NewVariable(_) | Op::Lazy(_) | Op::Routine(_) => return None,
         Op::Probe(_, Probe::Top | Probe::Drop(_)) => (op.clone(), Vec::new(), Types::NONE),
         _ if function.effects(instruction) == Effects::NONE => (op.clone(), Vec::new(), Types::NONE),
+        Op::Index | Op::With(..) if !function.effects(instruction).has(Effects::CALLS) => {
+            (Op::Briefly(Rc::new(op.clone())), Vec::new(), Types::UNSET)
+        }
+        Op::Primitive(primitive) if pays_first(primitive) => {
+            (Op::Briefly(Rc::new(op.clone())), Vec::new(), Types::UNSET)
+        }
         _ => return None,
     };
     Some((op, arguments, needs, gives_up))
@@ -102,28 +131,28 @@ fn attempt(function: &Function, may_read: Steady) -> Option<Function> {
 
 impl Optimiser<'_> {
     fn attempt(&mut self, unit: &Rc<Unit>, may_read: Steady) -> Option<Function> {
-        let function = self.small(unit, budgets::EARLY_SIZE)?;
+        let mut function = Function::clone(&*self.small(unit, budgets::EARLY_SIZE)?);
+        self.promote(unit, &mut function);
         attempt(&function, may_read)
     }
 
-    /// Makes the `delay` at that position give its value, if that can be had and no callee could tell.
+    /// Makes the `delay` at that position give its value, if that can be had and no callee could tell. The bindings that
+    /// are `settled` must have their values by then.
     pub(super) fn speculate(
         &mut self,
         function: &mut Function,
         block: BlockId,
         at: usize,
         seen: Seen,
-        may_read: Steady,
+        (may_read, settled): (Steady, &[Reg]),
     ) -> bool {
         let delay = function.blocks[block].code[at].clone();
         let Op::Delay(template) = &delay.op else { return false };
         let Some(whole) = self.attempt(&Unit::of(template), may_read) else { return false };
         let mut steps = vec![(whole, delay.arguments.to_vec(), Types::UNSET)];
         if seen.first != Types::NONE {
-            let Some((positions, unit)) = &template.first else { return false };
-            let Some(first) = unit.clone().downcast().ok().and_then(|unit| self.attempt(&unit, may_read)) else {
-                return false;
-            };
+            let Some((positions, unit)) = Unit::sides(template).next() else { return false };
+            let Some(first) = self.attempt(&unit, may_read) else { return false };
             steps.insert(
                 0,
                 (first, positions.iter().map(|&at| delay.arguments[at]).collect(), seen.first | Types::UNSET),
@@ -133,6 +162,11 @@ impl Optimiser<'_> {
         function.kinds[delay.result.index()] = Types::ANY | Types::THUNK;
         let thunk = function.push(late, delay.op.clone(), &delay.arguments, delay.trail);
         (function.blocks[late].end, function.blocks[late].is_cold) = (End::Jump(rest, vec![thunk]), true);
+        for &binding in settled {
+            let (known, next) = (function.push(block, Op::Known, &[binding], TrailId::default()), function.block());
+            function.blocks[block].end = End::Branch(Test::Kinds(Types::UNSET), known, [late, next]);
+            block = next;
+        }
         let mut value = thunk;
         for (step, arguments, refused) in steps {
             let (after, next) = (function.block(), function.block());
@@ -153,6 +187,10 @@ impl Optimiser<'_> {
             let hides = function.push(thunk, test_for_hiding(), &[part], TrailId::default());
             function.blocks[thunk].end = End::Branch(Test::TRUE, hides, [late, plain]);
             block = plain;
+        }
+        if seen.is_shown {
+            let arguments = [&delay.arguments[..], &[value]].concat();
+            value = function.push(block, Op::Evaluated(template.clone()), &arguments, delay.trail);
         }
         function.blocks[block].end = End::Jump(rest, vec![value]);
         true

@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use super::Optimiser;
 use super::facts::Facts;
 use crate::ir::{Effects, End, Function, Instruction, Op, Probes, Reg, Test, Unit};
-use crate::value::Types;
+use crate::value::{Template, Types};
 
 #[derive(Default, PartialEq)]
 pub struct Summary {
@@ -35,6 +35,12 @@ pub struct Use {
 impl Use {
     const UNKNOWN: Self = Self { opens: Probes::NONE, is_shown: true, is_kept: true, is_assigned: true };
 
+    /// Whether code that no summary covers may get what a thunk with that template has captured.
+    fn sees_captures(&self, template: &Template) -> bool {
+        let opens = if template.sides.is_empty() { &self.opens } else { &self.opens.far_reaching() };
+        self.is_shown || opens.see_head(template.head)
+    }
+
     fn add(&mut self, other: &Self) {
         self.opens.add(&other.opens);
         (self.is_shown, self.is_kept) = (self.is_shown || other.is_shown, self.is_kept || other.is_kept);
@@ -49,13 +55,31 @@ impl Summary {
 }
 
 /// The unit that an operation runs, now or later, with its arguments as the parameters.
-pub fn callee(op: &Op) -> Option<Rc<Unit>> {
+fn callee(op: &Op) -> Option<Rc<Unit>> {
     match op {
         Op::Call(unit, _) => Some(unit.clone()),
         Op::Check(check) => Some(check.unit.clone()),
         Op::Delay(template) => Some(Unit::of(template)),
         _ => None,
     }
+}
+
+/// The same, and those of a thunk's sides, which a pattern may evaluate one by one.
+fn callees(op: &Op) -> impl Iterator<Item = Rc<Unit>> {
+    callee(op).into_iter().chain(sides(op).map(|(_, unit)| unit))
+}
+
+fn sides(op: &Op) -> impl Iterator<Item = (&[usize], Rc<Unit>)> {
+    if let Op::Delay(template) = op { Some(Unit::sides(template)) } else { None }.into_iter().flatten()
+}
+
+/// What those do with each of the operation's arguments.
+pub fn uses_by_callees(op: &Op) -> Option<Vec<Use>> {
+    let mut uses = Summary::of(&*callee(op)?)?.parameters.clone();
+    for (positions, unit) in sides(op) {
+        positions.iter().zip(&Summary::of(&unit)?.parameters).for_each(|(&at, used)| uses[at].add(used));
+    }
+    Some(uses)
 }
 
 const TRACKED: Types = Types::LAZY.or(Types::VARIABLE).or(Types::PLACE);
@@ -121,10 +145,10 @@ fn uses_by<'a>(
 ) -> Vec<Use> {
     let (arguments, op) = (&instruction.arguments, &instruction.op);
     let first_and_rest = |first: Use, rest: Use| [vec![first], vec![rest; arguments.len() - 1]].concat();
-    if let Some(summary) = callee(op).and_then(|unit| Summary::of(&unit)) {
-        let is_opened = |(&reg, used): (&Reg, &Use)| may_open(function, reg, &used.opens, maker);
-        let is_seen = matches!(op, Op::Delay(template) if own.is_shown || own.opens.see_head(template.head));
-        let opened: Vec<bool> = arguments.iter().zip(&summary.parameters).map(is_opened).collect();
+    if let Some(uses) = uses_by_callees(op) {
+        let is_opened = |(&reg, used): (&Reg, &Use)| may_open(function, reg, &used.opens.far_reaching(), maker);
+        let is_seen = matches!(op, Op::Delay(template) if own.sees_captures(template));
+        let opened: Vec<bool> = arguments.iter().zip(&uses).map(is_opened).collect();
         let through = |(at, used): (usize, &Use)| {
             let mut used = Use { is_kept: used.is_kept || own.is_kept, ..used.clone() };
             if is_seen || opened.iter().enumerate().any(|(other, &is_opened)| is_opened && other != at) {
@@ -132,7 +156,7 @@ fn uses_by<'a>(
             }
             used
         };
-        return summary.parameters.iter().enumerate().map(through).collect();
+        return uses.iter().enumerate().map(through).collect();
     }
     let assigned = Use { is_assigned: true, ..Use::default() };
     match op {
@@ -149,7 +173,7 @@ fn uses_by<'a>(
 impl Optimiser<'_> {
     pub(super) fn summarise_callees(&mut self, function: &Function) {
         let mut waiting: Vec<(Rc<Unit>, Option<usize>)> =
-            function.instructions().filter_map(|one| Some((callee(&one.op)?, None))).collect();
+            function.instructions().flat_map(|one| callees(&one.op)).map(|unit| (unit, None)).collect();
         let (mut found, mut numbers) =
             (Vec::<(Rc<Unit>, Rc<Function>, Vec<usize>)>::new(), FxHashMap::<usize, usize>::default());
         while let Some((unit, caller)) = waiting.pop() {
@@ -157,7 +181,9 @@ impl Optimiser<'_> {
                 let plain = self.plain(&unit);
                 unit.summary
                     .set(Summary { parameters: vec![Use::default(); unit.parameters.len()], ..Summary::default() });
-                waiting.extend(plain.instructions().filter_map(|one| Some((callee(&one.op)?, Some(found.len())))));
+                waiting.extend(
+                    plain.instructions().flat_map(|one| callees(&one.op)).map(|unit| (unit, Some(found.len()))),
+                );
                 numbers.insert(unit.id(), found.len());
                 found.push((unit.clone(), plain, Vec::new()));
             }
@@ -205,7 +231,7 @@ impl Optimiser<'_> {
     pub(super) fn may_write(&self, function: &Function, instruction: &Instruction) -> bool {
         let (effects, has_lazy_fields) = (function.effects(instruction), !self.tables.lazy_heads.is_empty());
         match (&instruction.op, callee(&instruction.op)) {
-            (_, Some(unit)) => Summary::of(&unit).is_none_or(|summary| summary.writes),
+            (op, Some(_)) => callees(op).any(|unit| Summary::of(&unit).is_none_or(|summary| summary.writes)),
             (Op::Link(link), _) => !link.reopens,
             (Op::Force(_), _) => has_lazy_fields,
             _ => effects.has(Effects::WRITES | Effects::CALLS) || (effects.has(Effects::SETTLES) && has_lazy_fields),

@@ -91,6 +91,15 @@ fn join(world: &mut World, sides: &mut [Value]) -> Outcome<Value> {
             };
             Ok(Value::List(left.concatenate(right)))
         }
+        [Value::Dictionary(left), Value::Dictionary(right)] if left.len() < right.len() => {
+            world.spend(work::entries(left.len()))?;
+            for (key, value) in left.unsorted() {
+                // Of two equal keys, such as `1` and `1.0`, the left one stays.
+                let value = right.get(&key).inspect(|_| right.remove(&key)).unwrap_or(value);
+                right.insert(key, value);
+            }
+            Ok(sides[1].take())
+        }
         [Value::Dictionary(left), Value::Dictionary(right)] => {
             world.spend(work::entries(right.len()))?;
             right.unsorted().into_iter().for_each(|(key, value)| left.insert(key, value));

@@ -29,7 +29,7 @@ pub use format::unused_item;
 pub use numbers::floor_modulo;
 #[cfg(feature = "native")]
 pub use text::join_briefly;
-pub use work::pay_for_key;
+pub use work::{is_brief_slice, pay_for_key};
 pub use world::{Limits, World};
 
 use crate::value::{Outcome, Text, Types, Value, fail};

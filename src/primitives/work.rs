@@ -32,6 +32,16 @@ pub fn sort(count: usize) -> u64 {
     items(count).saturating_mul(count.checked_ilog2().unwrap_or(0).into())
 }
 
+/// Whether taking that slice is less work than a step. It takes time for the shorter of what it keeps and leaves out.
+pub fn is_brief_slice(whole: &Value, range: &Value) -> bool {
+    let length = match whole {
+        Value::List(list) => list.len(),
+        Value::Text(text) => text.length(),
+        _ => return false,
+    };
+    range.positions_in(length).is_some_and(|kept| items(kept.len().min(length - kept.len())) < PER_STEP)
+}
+
 /// Pays for comparing two values up to their first difference. Values share their parts, so only a walk can tell
 /// how much that is, and it is taken only if steps are counted.
 #[inline]

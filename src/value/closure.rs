@@ -25,6 +25,11 @@ pub fn has_framed_closures() -> bool {
 
 pub type Captured = SmallVec<[Value; 2]>;
 
+/// The captures of a closure that is being made.
+pub trait Values: ExactSizeIterator<Item = Moving> {}
+
+impl<T: ExactSizeIterator<Item = Moving>> Values for T {}
+
 #[derive(Clone)]
 pub enum Closure<T> {
     Framed(T, Env),
@@ -43,8 +48,8 @@ pub struct Template {
     pub unit: Option<Rc<dyn Any>>,
     /// The same for a comma list as an operand, if that differs: it has `()` in it, or the program has a rule for `,`.
     pub items: Option<Rc<dyn Any>>,
-    /// The same for the left side of an infix, with the positions of the captures that it takes.
-    pub first: Option<(Vec<usize>, Rc<dyn Any>)>,
+    /// The same for the operands of an operator, each with the positions of the captures that it takes.
+    pub sides: Vec<(Vec<usize>, Rc<dyn Any>)>,
     /// Whether a pattern sees the same in the argument's value as in its tree.
     pub is_term: bool,
     /// The variable that an argument is the name of.
@@ -86,8 +91,8 @@ pub struct Capture {
 impl Template {
     /// One that captures nothing yet.
     pub fn new(code: Code, scope: ScopeId, lease: Lease) -> Self {
-        let (captures, unit, items, first, variable) = Default::default();
-        Self { code, scope, captures, head: Written::Plain, unit, items, first, is_term: false, variable, lease }
+        let (captures, unit, items, sides, variable) = Default::default();
+        Self { code, scope, captures, head: Written::Plain, unit, items, sides, is_term: false, variable, lease }
     }
 
     pub fn tree(&self) -> &Tree {
@@ -121,29 +126,21 @@ impl Template {
 }
 
 impl<T> Closure<T> {
-    /// A flat one, which takes those values.
+    /// A flat one without its values, which [`Self::fill`] brings once it has its place on the heap. Copying
+    /// what was just written to the stack stalls the processor.
     #[inline(always)]
-    pub fn taking(template: &Rc<Template>, values: &mut [Value]) -> Self {
-        let captured = match values {
-            [only] => Captured::from_buf_and_len([only.take(), Value::Nil], 1),
-            [first, second] => Captured::from_buf([first.take(), second.take()]),
-            _ => values.iter_mut().map(Value::take).collect(),
-        };
-        Self::Flat(template.clone(), captured)
+    fn blank(template: &Rc<Template>) -> Self {
+        Self::Flat(template.clone(), Captured::from_buf([Value::Nil, Value::Nil]))
     }
 
-    /// A flat one, with copies of those values.
-    #[cfg(feature = "native")]
     #[inline(always)]
-    pub fn copying(template: &Rc<Template>, values: &[Value]) -> Self {
-        let copy = |value| Moving::copy_of(value).into_value();
-        let captured = match values {
-            [] => Captured::new(),
-            [only] => Captured::from_buf_and_len([copy(only), Value::Nil], 1),
-            [first, second] => Captured::from_buf([copy(first), copy(second)]),
-            _ => Captured::from_vec(values.to_vec()),
-        };
-        Self::Flat(template.clone(), captured)
+    fn fill(&mut self, values: impl Values) {
+        let Self::Flat(_, captured) = self else { unreachable!("it was blank") };
+        match values.len() {
+            count @ 0..=2 => captured.truncate(count),
+            count => *captured = Captured::from_vec(vec![Value::Nil; count]),
+        }
+        captured.iter_mut().zip(values).for_each(|(slot, value)| value.store(slot));
     }
 
     pub fn env(&self) -> Env {
@@ -226,12 +223,13 @@ impl Thunk {
         Self::uncounted(closure)
     }
 
-    /// Builds it in its place on the heap. Copying what was just written to the stack stalls the processor.
     #[inline(always)]
-    fn in_place(closure: impl FnOnce() -> Closure<Tree>, finish: impl FnOnce(&mut Self)) -> Rc<Self> {
-        let mut thunk = Rc::new_cyclic(|_| Self::uncounted(closure()));
-        thunk.closure.count(size_of::<Self>(), 1);
-        finish(Rc::get_mut(&mut thunk).expect("it is new"));
+    fn flat(template: &Rc<Template>, captured: impl Values, finish: impl FnOnce(&mut Self)) -> Rc<Self> {
+        let mut thunk = Rc::new(Self::uncounted(Closure::blank(template)));
+        let own = Rc::get_mut(&mut thunk).expect("it is new");
+        own.closure.fill(captured);
+        own.closure.count(size_of::<Self>(), 1);
+        finish(own);
         thunk
     }
 
@@ -250,16 +248,30 @@ impl Thunk {
 
     /// An argument that compiled code passes, which ends a chain of that length.
     #[inline(always)]
-    pub fn argument(closure: impl FnOnce() -> Closure<Tree>, chain: u16) -> Rc<Self> {
-        Self::in_place(closure, |thunk| {
+    pub fn argument(template: &Rc<Template>, captured: impl Values, chain: u16, value: Option<&Value>) -> Rc<Self> {
+        Self::flat(template, captured, |thunk| {
+            value.into_iter().for_each(|value| Moving::copy_of(value).store(thunk.memo.get_mut()));
             thunk.variable = thunk.closure.flat().and_then(|(template, captured)| template.variable_among(captured));
             thunk.chain.set(chain);
         })
     }
 
     #[inline(always)]
-    pub fn field(closure: impl FnOnce() -> Closure<Tree>) -> Rc<Self> {
-        Self::in_place(closure, |thunk| thunk.is_field = true)
+    pub fn field(template: &Rc<Template>, captured: impl Values) -> Rc<Self> {
+        Self::flat(template, captured, |thunk| thunk.is_field = true)
+    }
+
+    /// What compiled code binds a parameter to that gets another by that name: [`Self::passed`] or [`Self::settled`].
+    #[inline(always)]
+    pub fn named(name: &Rc<Template>, binding: &Value) -> Rc<Self> {
+        Self::flat(name, std::iter::empty(), |own| match binding {
+            Value::Thunk(thunk) if !thunk.is_settled => own.behind = Some(thunk.original().clone()),
+            _ => {
+                let value = if let Value::Thunk(name) = binding { &*name.memo.borrow() } else { binding };
+                Moving::copy_of(value).store(own.memo.get_mut());
+                own.is_settled = true;
+            }
+        })
     }
 
     pub fn new(tree: Tree, env: Env) -> Self {
@@ -304,7 +316,6 @@ impl Thunk {
     }
 
     /// Whether it has to be evaluated for its value.
-    #[cfg(feature = "native")]
     #[inline(always)]
     pub fn is_pending(&self) -> bool {
         self.memo.borrow().is_unset()
@@ -410,15 +421,19 @@ impl Callable {
         Self::of(Closure::Framed(target, env))
     }
 
-    #[inline(always)]
     pub fn of(closure: Closure<Target>) -> Value {
-        Self::in_place(|| closure)
+        Self::in_place(closure, |_| {})
     }
 
-    /// Builds it in its place on the heap, as a thunk is.
     #[inline(always)]
-    pub fn in_place(closure: impl FnOnce() -> Closure<Target>) -> Value {
-        let callable = Rc::new_cyclic(|_| Self { flat: Cell::new([usize::MAX, 0, 0]), closure: closure() });
+    pub fn flat(template: &Rc<Template>, captured: impl Values) -> Value {
+        Self::in_place(Closure::blank(template), |closure| closure.fill(captured))
+    }
+
+    #[inline(always)]
+    fn in_place(closure: Closure<Target>, finish: impl FnOnce(&mut Closure<Target>)) -> Value {
+        let mut callable = Rc::new(Self { flat: Cell::new([usize::MAX, 0, 0]), closure });
+        finish(&mut Rc::get_mut(&mut callable).expect("it is new").closure);
         callable.closure.count(size_of::<Self>(), 1);
         if let Some((template, values)) = callable.closure.flat() {
             callable.flat.set([Rc::as_ptr(template).addr(), values.as_ptr().expose_provenance(), values.len()]);

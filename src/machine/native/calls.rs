@@ -149,7 +149,16 @@ impl Emitter<'_, '_> {
         };
         let ended = self.either(entry, false, call, |this| vec![this.word(helpers::UNOPENED as i64), entry]);
         let site = self.site(self.at, Guess::Other);
-        self.help(helpers::close as _, &[self.runtime, self.frame, self.depth, site, ended[0], ended[1]])
+        let is_value = self.is(ended[0], IntCC::UnsignedLessThan, helpers::CALL as i64);
+        let close = |this: &mut Self| {
+            this.help::<2>(helpers::close as _, &[this.runtime, window, machine, ended[0], ended[1]]).into()
+        };
+        let force = |this: &mut Self| {
+            this.help::<2>(helpers::force as _, &[this.runtime, this.frame, this.depth, site, ended[0], ended[1]])
+                .into()
+        };
+        let result = self.either(is_value, false, close, force);
+        [result[0], result[1]]
     }
 
     /// The helper has emptied the frame, or filled it for a tail call.

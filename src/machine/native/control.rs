@@ -62,6 +62,7 @@ impl Emitter<'_, '_> {
     }
 
     /// Hands the call back to Rust unless there is room for it, in the frames, the stack, the depth and the fuel.
+    /// Code that assigns does so on trial too.
     fn prologue(&mut self) {
         let (end, reach) = (self.load(self.runtime, offset_of!(Runtime, room)), (self.code.reach * SIZE) as i64);
         let needed = self.b.ins().iadd_imm_s(self.frame, reach);
@@ -73,6 +74,11 @@ impl Emitter<'_, '_> {
         for (low, high) in [(needed, end), (floor, top), (self.depth, deepest)] {
             let fits = self.b.ins().icmp(IntCC::UnsignedLessThanOrEqual, low, high);
             self.guard(fits);
+        }
+        if self.code.assigns {
+            let is_on_trial =
+                self.load_as(cranelift_codegen::ir::types::I8, self.runtime, offset_of!(Runtime, world.is_on_trial));
+            self.guard_is(is_on_trial, IntCC::Equal, 0);
         }
         let fuel = self.load(self.runtime, offset_of!(Runtime, fuel));
         self.guard_is(fuel, IntCC::UnsignedGreaterThan, 1);

@@ -40,7 +40,7 @@ pub const CALL: u64 = 32;
 pub const DEOPTIMISE: u64 = 33;
 /// The state's `outcome` has the rest.
 pub const OTHER: u64 = 34;
-/// For [`close`]: nothing was called.
+/// For [`force`]: nothing was called.
 pub const UNOPENED: u64 = 35;
 
 /// An action of some native code.
@@ -246,13 +246,12 @@ pub unsafe extern "C" fn open(runtime: &Runtime, window: *mut Value, machine: &M
     let window =
         unsafe { std::slice::from_raw_parts_mut(window, (runtime.room[0] - window.addr()) / size_of::<Value>()) };
     let [effects, Value::Thunk(thunk), note, rest @ ..] = window else { return 0 };
-    let Some((template, captured)) = thunk.original().closure.flat().filter(|_| thunk.original().is_pending()) else {
-        return 0;
-    };
+    let may_run = thunk.original().is_pending() && !(thunk.original().is_field && runtime.world.is_on_trial);
+    let Some((template, captured)) = thunk.original().closure.flat().filter(|_| may_run) else { return 0 };
     let unit =
         template.unit.as_deref().filter(|_| template.items.is_none()).and_then(|unit| unit.downcast_ref::<Unit>());
     let Some(unit) = unit.filter(|unit| unit.entry.get() != 0 && captured.len() <= rest.len()) else { return 0 };
-    let Some(compiled) = unit.code.get() else { return 0 };
+    let Some(compiled) = unit.code.untyped() else { return 0 };
     // No code names this callee, so nothing else would pin it.
     machine.native.entered.borrow_mut().push(compiled);
     effects.set(Value::Integer(runtime.world.effects as i64));
@@ -261,8 +260,36 @@ pub unsafe extern "C" fn open(runtime: &Runtime, window: *mut Value, machine: &M
     unit.entry.get()
 }
 
-/// Ends the call that [`open`] has readied, or with `UNOPENED` evaluates the thunk itself.
+/// Keeps the value of the thunk that [`open`] has left in the window, if another evaluation could not differ.
+#[inline(always)]
+fn remember(runtime: &Runtime, window: &[Value], value: &Value) {
+    if let [Value::Integer(before), Value::Thunk(thunk), ..] = window
+        && (*before as u64 == runtime.world.effects || thunk.original().is_field)
+    {
+        thunk.original().remember(value);
+    }
+}
+
+/// Ends the call that [`open`] has readied, which has given that value.
 pub unsafe extern "C" fn close(
+    runtime: &Runtime,
+    window: &mut [Value; 2],
+    machine: &Machine,
+    tag: u64,
+    payload: u64,
+) -> Returned {
+    shielded(machine, || {
+        let _ended = machine.native.entered.borrow_mut().pop();
+        machine.native.unpin();
+        // SAFETY: by the invariant.
+        unsafe { look(tag, payload, |value| remember(runtime, window, value)) };
+        Moving::out_of(&mut window[1]).release();
+        Returned(tag, payload)
+    })
+}
+
+/// Sees such a call through that has not ended with a value, or with `UNOPENED` evaluates the thunk itself.
+pub unsafe extern "C" fn force(
     runtime: *mut Runtime,
     frame: *mut Value,
     depth: usize,
@@ -274,24 +301,15 @@ pub unsafe extern "C" fn close(
     unsafe {
         at_site((runtime, frame, depth, site), |run, compiled, operation, frame| {
             let window = &mut frame[compiled.code().size..];
-            let outcome = if tag == UNOPENED {
-                let Op::Force(forcing) = operation.op else { unreachable!("only a thunk is opened") };
-                run.force(window, forcing, false).and_then(|next| run.follow(next, window))
-            } else {
-                let ((own, inner), state) = (window.split_at_mut(2), &run.machine.native);
-                let _running = state.entered.borrow_mut().pop();
-                let outcome = if tag < CALL {
-                    state.unpin();
-                    Ok(Moving::from_bits([tag, payload]).into_value())
-                } else {
-                    run.see_through(Returned(tag, payload), inner)
-                };
-                if let ([Value::Integer(before), Value::Thunk(thunk)], Ok(value)) = (&*own, &outcome)
-                    && (*before as u64 == run.runtime.world.effects || thunk.original().is_field)
-                {
-                    thunk.original().remember(value);
+            let outcome = match operation.op {
+                Op::Force(forcing) if tag == UNOPENED => {
+                    run.force(window, forcing, false).and_then(|next| run.follow(next, window))
                 }
-                outcome
+                _ => {
+                    let _running = run.machine.native.entered.borrow_mut().pop();
+                    let outcome = run.see_through(Returned(tag, payload), &mut window[2..]);
+                    outcome.inspect(|value| remember(run.runtime, window, value))
+                }
             };
             clear(&mut window[..2]);
             run.hand_back(outcome, compiled, operation, frame)

@@ -16,7 +16,7 @@ use super::helpers;
 use super::slots::{Held, Holder, SIZE, Tags};
 use crate::ir::{Op, Step};
 use crate::primitives::{Nature, Primitive, Work, World, join_briefly};
-use crate::value::{Callable, Change, Closure, List, Thunk, Types, Value, Variable};
+use crate::value::{Callable, Change, List, Moving, Thunk, Types, Value, Variable};
 
 /// Whether hashing the key runs nothing, and need not be paid for.
 pub fn is_free_key(world: &World, key: &Value) -> bool {
@@ -63,16 +63,17 @@ pub fn attempt(world: &mut World, op: &Op, values: &mut [Value], spent: usize) -
             Value::Character(text.character(usize::try_from(*at).ok()?)?)
         }
         (Op::Index, [Value::Text(text), range]) => Value::Text(text.slice(range.positions_in(text.length())?)),
-        (Op::Delay(template), _) => {
-            let chain = Some(Thunk::chain_after(values)).filter(|&chain| !trial::is_due(chain))?;
-            Value::Thunk(Thunk::argument(|| Closure::copying(template, values), chain))
+        (Op::Delay(template) | Op::Evaluated(template), _) => {
+            let (captured, value) = values.split_at(template.captures.len());
+            let chain = Some(Thunk::chain_after(captured)).filter(|&chain| !trial::is_due(chain))?;
+            Value::Thunk(Thunk::argument(template, captured.iter().map(Moving::copy_of), chain, value.first()))
         }
         (Op::Lazy(template), _) => {
             world.has_lazy_fields = true;
-            Value::Thunk(Thunk::field(|| Closure::copying(template, values)))
+            Value::Thunk(Thunk::field(template, values.iter().map(Moving::copy_of)))
         }
         (Op::Pass(name, keeps), [binding, value]) => thunks::pass(name.as_ref(), *keeps, binding, value),
-        (Op::Callable(template), _) => Callable::in_place(|| Closure::copying(template, values)),
+        (Op::Callable(template), _) => Callable::flat(template, values.iter().map(Moving::copy_of)),
         (Op::List, _) => Value::list(values.to_vec()),
         (Op::NewVariable(declared), _) if declared.existing.is_none() => {
             world.effects += 1;
@@ -91,7 +92,8 @@ impl Emitter<'_, '_> {
                 Work::Takes(_) => matches!(primitive.name, "append" | "join"),
             },
             Op::NewVariable(declared) => declared.existing.is_none(),
-            Op::Index | Op::Delay(_) | Op::Lazy(_) | Op::Pass(..) | Op::Callable(_) | Op::List => true,
+            Op::Delay(_) | Op::Evaluated(_) | Op::Lazy(_) | Op::Pass(..) => true,
+            Op::Index | Op::Callable(_) | Op::List => true,
             _ => false,
         }
     }

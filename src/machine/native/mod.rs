@@ -44,7 +44,7 @@ pub struct State {
     /// `None` where the platform allows no native code.
     compiler: OnceCell<Option<RefCell<Compiler>>>,
     /// The code that Rust has entered and that has not returned, outermost first.
-    entered: RefCell<Vec<Rc<Compiled>>>,
+    entered: RefCell<Vec<Rc<dyn Any>>>,
     /// Code that may be running, with the position of the entry that leads to it.
     pinned: RefCell<Vec<(usize, Rc<Compiled>)>>,
     /// What a helper has to tell the Rust code that gets control next.
@@ -104,7 +104,7 @@ impl State {
         let (mut earlier, mut seen) = (self.pinned.take().into_iter().peekable(), FxHashSet::default());
         let mut pinned = Vec::new();
         for (level, entered) in self.entered.borrow().iter().enumerate() {
-            let mut waiting = vec![entered.clone()];
+            let mut waiting = Vec::from_iter(entered.clone().downcast::<Compiled>());
             waiting.extend(std::iter::from_fn(|| earlier.next_if(|pin| pin.0 == level)).map(|pin| pin.1));
             while let Some(compiled) = waiting.pop() {
                 if seen.insert(Rc::as_ptr(&compiled)) {
@@ -143,8 +143,8 @@ impl Run<'_> {
     fn native_address(&mut self, compiled: &Rc<Compiled>, frame: &[Value], at: usize) -> Option<usize> {
         let (machine, is_always) = (self.machine, self.machine.settings.native == NativeCode::Always);
         let patience = |budget| machine.settings.native.patience(budget);
-        // On trial, each effect must be refused, and only the interpreter tests for that.
-        if machine.settings.native == NativeCode::Never || self.runtime.world.is_on_trial {
+        // On trial, an assignment must be refused, and only the interpreter tests for that.
+        if machine.settings.native == NativeCode::Never || (self.runtime.world.is_on_trial && compiled.code().assigns) {
             return None;
         }
         if at == 0
