@@ -41,7 +41,7 @@ impl Test {
         match value {
             Value::Term(term) if term.tag() == tag => true,
             Value::Term(term) if !term.tag().shares_head(tag) => false,
-            _ => fields_of(value, tag).is_some(),
+            _ => value.tree_sides(tag).is_some() || fields_of(value, tag).is_some(),
         }
     }
 

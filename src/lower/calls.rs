@@ -69,7 +69,7 @@ impl Lowering<'_> {
         if self.loops_back(&call, &flow) {
             return;
         }
-        if self.unfolds(&call) {
+        if self.unfolds(&call, flow.goal) {
             self.share_arguments(&mut call);
             return self.unfold(call, &flow);
         }
@@ -117,7 +117,7 @@ impl Lowering<'_> {
         rule.is_library() || is_clause || self.is_statement(tree, env)
     }
 
-    fn unfolds(&mut self, call: &Call) -> bool {
+    fn unfolds(&mut self, call: &Call, goal: Goal) -> bool {
         let (rule, has_more) =
             (&call.rule, |most| call.rule.body_tree().is_some_and(|body| body.nodes().nth(most).is_some()));
         let nested = call.site.unfoldings().filter(|outer| outer.rule.id == rule.id).count();
@@ -138,7 +138,7 @@ impl Lowering<'_> {
             Binding::Argument(_) | Binding::Place(_) => rule.is_library(),
             _ => false,
         };
-        call.slots.iter().any(is_directed) || {
+        goal != Goal::Value || call.slots.iter().any(is_directed) || {
             let unit = self.units.body(self.tables, rule);
             self.captures_control(&call.around(), &source_of(&unit).captures)
         }

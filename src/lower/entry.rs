@@ -13,7 +13,7 @@ use crate::value::{Capture, Code, ScopeId, Template, Types};
 /// The plain IR of a unit that lowering made.
 pub fn lower(tables: &mut Declarations, units: &mut Units, unit: &Rc<Unit>) -> Function {
     let source = source_of(unit);
-    let (joins, unopened, origins, callables, copies, copied, open_trees) = Default::default();
+    let (joins, unopened, origins, callables, parts, copies, copied, open_trees) = Default::default();
     let (code, depth, is_transient) = (Builder::new(), source.depth, source.is_transient);
     let mut lowering = Lowering {
         tables,
@@ -25,6 +25,7 @@ pub fn lower(tables: &mut Declarations, units: &mut Units, unit: &Rc<Unit>) -> F
         unopened,
         origins,
         callables,
+        parts,
         copies,
         copied,
         open_trees,

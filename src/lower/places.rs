@@ -128,6 +128,9 @@ impl Lowering<'_> {
 
     /// What a register holds that is `nil` or a place.
     fn found_in(&mut self, place: Reg) -> Found {
+        if let Some(part) = self.parts.get(&place) {
+            return self.found(Some(part.clone()));
+        }
         let [none, some] = self.code.split(Test::Kinds(Types::NIL), place);
         some.map(|block| (block, Some(Place::new(place, None))))
             .into_iter()

@@ -104,7 +104,10 @@ impl Lowering<'_> {
         let make = move |_: &mut Runtime, values: &mut [Value]| {
             Ok(Step::place(&values[0], &path, &values[1..]).map_or(Value::Nil, |place| Value::Place(Rc::new(place))))
         };
-        self.make(routine("place", Types::PLACE, Effects::NONE, make), &[&[place.root], &place.indexes[..]].concat())
+        let arguments = [&[place.root], &place.indexes[..]].concat();
+        let part = self.make(routine("place", Types::PLACE, Effects::NONE, make), &arguments);
+        self.parts.insert(part, Place { declared: None, ..place.clone() });
+        part
     }
 
     pub fn test_apart(&mut self, places: [Place; 2]) -> Reg {

@@ -28,6 +28,8 @@ pub struct Lowering<'a> {
     /// For a register that holds one of those, which.
     pub origins: FxHashMap<Reg, usize>,
     pub callables: FxHashMap<Reg, Rc<Known>>,
+    /// The part of a variable that a register stands for.
+    pub parts: FxHashMap<Reg, Place>,
     /// How often each tree has been lowered, in each unfolding.
     pub copies: FxHashMap<(NodeId, usize), usize>,
     /// Keeps the addresses in `copies` from being used again.

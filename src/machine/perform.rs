@@ -108,6 +108,9 @@ impl Run<'_> {
             Op::Narrow(_) => values[0].take(),
             Op::Construct(constructor) => Value::Term(Term::new(constructor, values)),
             Op::List => Value::list(values.iter_mut().map(Value::take).collect()),
+            Op::Part(tag, at, _) if let Some(sides) = values[0].tree_sides(*tag).filter(|_| !tag.has_lazy_fields()) => {
+                self.runtime.settle(Value::of_tree(sides[*at as usize]))?
+            }
             Op::Part(tag, at, _) => {
                 let part = fields_of(&values[0], *tag)
                     .and_then(|fields| fields.into_iter().nth(*at as usize))

@@ -112,6 +112,13 @@ impl Run<'_> {
             entries.put(key, value.take());
             return Ok(values[0].take());
         }
+        if let ([Step::Field(word)], [Value::Term(term), value, ..]) = (&store.path[..], &mut *values)
+            && let Some(&[at]) =
+                term.constructor().field(word.name).filter(|field| field.takes(value)).map(|field| &field.path[..])
+        {
+            term.fields_mut()[at].set(value.take());
+            return Ok(values[0].take());
+        }
         let (path, at) = (Step::selectors(&store.path, &values[1..]).collect::<Path>(), 1 + Step::indexes(&store.path));
         let value = values[at].take();
         let value = self.fit_field(store, &values[0], &path, value, &values[at + 1..])?;

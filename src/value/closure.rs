@@ -225,7 +225,7 @@ impl Thunk {
 
     #[inline(always)]
     fn flat(template: &Rc<Template>, captured: impl Values, finish: impl FnOnce(&mut Self)) -> Rc<Self> {
-        let mut thunk = Rc::new(Self::uncounted(Closure::blank(template)));
+        let mut thunk = Rc::new_cyclic(|_| Self::uncounted(Closure::blank(template)));
         let own = Rc::get_mut(&mut thunk).expect("it is new");
         own.closure.fill(captured);
         own.closure.count(size_of::<Self>(), 1);
@@ -422,17 +422,17 @@ impl Callable {
     }
 
     pub fn of(closure: Closure<Target>) -> Value {
-        Self::in_place(closure, |_| {})
+        Self::in_place(|| closure, |_| {})
     }
 
     #[inline(always)]
     pub fn flat(template: &Rc<Template>, captured: impl Values) -> Value {
-        Self::in_place(Closure::blank(template), |closure| closure.fill(captured))
+        Self::in_place(|| Closure::blank(template), |closure| closure.fill(captured))
     }
 
     #[inline(always)]
-    fn in_place(closure: Closure<Target>, finish: impl FnOnce(&mut Closure<Target>)) -> Value {
-        let mut callable = Rc::new(Self { flat: Cell::new([usize::MAX, 0, 0]), closure });
+    fn in_place(closure: impl FnOnce() -> Closure<Target>, finish: impl FnOnce(&mut Closure<Target>)) -> Value {
+        let mut callable = Rc::new_cyclic(|_| Self { flat: Cell::new([usize::MAX, 0, 0]), closure: closure() });
         finish(&mut Rc::get_mut(&mut callable).expect("it is new").closure);
         callable.closure.count(size_of::<Self>(), 1);
         if let Some((template, values)) = callable.closure.flat() {

@@ -174,6 +174,14 @@ impl Value {
         }
     }
 
+    /// The same for a tree, if the tag is that of its operator.
+    #[inline]
+    pub fn tree_sides(&self, tag: Tag) -> Option<[&Tree; 2]> {
+        let Self::Tree(tree) = self else { return None };
+        let Kind::Infix(operator, left, right) = &tree.unbracketed().kind else { return None };
+        (tag.head() == crate::tree::Head::Infix(operator.word.name) && tag.arity() == 2).then_some([left, right])
+    }
+
     /// The items of a tuple; any other value is its own only item.
     pub fn tuple_items(&self) -> impl Iterator<Item = &Value> {
         let mut rest = Some(self);
