@@ -66,8 +66,14 @@ pub const TRIAL_LENGTHS: std::ops::RangeInclusive<u16> = 32..=256;
 /// Steps that a trial may take for each link of its chain.
 pub const TRIAL_STEPS: u64 = 1000;
 
-/// Bytes that a trial may add for each link. That also bounds the time of one operation on a big integer or a text.
-pub const TRIAL_BYTES: usize = 128 << 10;
+/// Bytes that a trial may add. That also bounds the time of one operation on a big integer or a text.
+pub const TRIAL_BYTES: usize = 2 << 20;
+
+/// The same for one builtin in an argument that is passed early: about what a call in progress takes.
+pub const EARLY_BYTES: usize = 2 << 10;
+
+/// A trial takes at most one part in this many of the room under the limit, since the thunks keep what it has found.
+pub const TRIAL_SHARE: usize = 8;
 
 /// Links at the end of a chain that stay as they were written, for tree parameters to see.
 pub const KEPT_LINKS: usize = 3;

@@ -69,6 +69,7 @@ fn the_ends_of_a_dictionary_are_cheap() {
             "for Key in D loop { D := remove(D, Key); break }",
             "D[(Turn, \"a\")] := 0; D := remove(D, first(D))",
             "first(remove(Other, Turn))",
+            "D := dictionary(-Turn => 0) & D",
         ],
     );
 }

@@ -93,11 +93,20 @@ go((lambda(A, B) is (A + B) mod 7), Turns, {start})"
         around("F(Sofar, N)", "1 / 0"),
         around("Sofar + sum(1..3) + fold(1..3, 0, F)", "0"),
         around("point(F(norm(Sofar), 1), N)", "point(1, 2)"),
+        around("{ P := Sofar; P.X += P.Y; P }", "point(1, 2)"),
         around("(try Sofar + 1 / (N mod 2) catch 0)", "0"),
     ];
     assert_constant_memory(&programs.each_ref().map(String::as_str));
     assert_constant_memory(&[r#"Go := (lambda(F, N, A, B) is if N = 0 then "done" else Go(F, N - 1, B, F(A, B)))
 Go((lambda(A, B) is (A + B) mod 7), Turns, 0, 1)"#]);
+}
+
+#[test]
+fn a_stream_that_is_passed_by_name_is_let_go() {
+    assert_constant_memory(&[r#"data cons(Head, Tail:lazy)
+upwards N:integer is cons(N, upwards(N + 1))
+go(S, N:integer) is if S.Head > N then "done" else go(S.Tail, N)
+go(upwards(1), Turns)"#]);
 }
 
 #[test]

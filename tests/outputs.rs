@@ -182,6 +182,72 @@ fn an_argument_that_is_used_at_once_makes_no_thunk() {
     assert!(listing.contains("call `ack") && !listing.contains("delay `ack"), "{listing}");
 }
 
+/// The operations on the paths that are not cold, without the listing's comments.
+fn hot_operations(text: &str) -> String {
+    let (listing, mut is_cold) = (program(text).listing().unwrap(), false);
+    let is_hot = |line: &&str| {
+        is_cold = if line.starts_with(' ') { is_cold } else { line.ends_with("cold") };
+        !is_cold && !line.trim_start().starts_with("//")
+    };
+    listing.lines().filter(is_hot).collect::<Vec<_>>().join("\n")
+}
+
+#[test]
+fn an_argument_that_is_little_work_makes_no_thunk() {
+    let cases = [
+        ("N / 2", "7"),
+        ("(Sofar + N) / 2", "7"),
+        ("Sofar + real(N)", "0.5"),
+        ("append(Sofar, N)", "list()"),
+        ("Sofar & N", "\"\""),
+        ("rest(Sofar)", "collect(1..9)"),
+        ("{ Next := Sofar + 1; Next }", "0"),
+        ("Sofar + Step", "0"),
+    ];
+    for (next, start) in cases {
+        let rule = format!("go(N, Sofar) is if N = 0 then Sofar else go(N - 1, {next})");
+        let operations = hot_operations(&format!("Step := 1\n{rule}\ngo(5, {start})"));
+        let (_, body) = operations.split_once("\n`go(N, Sofar)`").unwrap();
+        assert!(!body.split("\n\n").next().unwrap().contains("delay"), "{next}\n{operations}");
+    }
+}
+
+#[test]
+fn a_part_of_a_variable_is_reached_in_place() {
+    let programs = [
+        "L := list(1, 2)\nswap(var A, var B) is A, B := B, A\nswap(L[0], L[1])",
+        "L := list(1, 2)\ncell I:integer as variable integer is L[I]\ncell(0) += 1",
+    ];
+    for operations in programs.map(hot_operations) {
+        assert!(operations.contains("[]") && !operations.contains("= place"), "{operations}");
+    }
+}
+
+#[test]
+fn a_local_record_whose_fields_change_stays_in_registers() {
+    let operations = hot_operations("data point(X, Y)\nmoved P:value is { Q := P; Q.X += Q.Y; Q }\nmoved(point(1, 2))");
+    assert!(operations.contains("with.X") && !operations.contains("= variable"), "{operations}");
+}
+
+#[test]
+fn a_list_that_changes_inside_try_has_one_holder() {
+    let operations = hot_operations("L := list(1, 2)\ntry { for I in 0..1 loop L[I] += 1 } catch print L");
+    assert!(operations.contains("store[]") && !operations.contains("with[]"), "{operations}");
+}
+
+#[test]
+fn a_list_is_sliced_after_its_first_item_is_read() {
+    let operations = hot_operations("add(L:list, N:integer) is add(rest(L), N + first(L))\nadd");
+    assert!(operations.find("= first").unwrap() < operations.find("= index").unwrap(), "{operations}");
+}
+
+#[test]
+fn a_list_is_changed_after_its_record_is_read() {
+    let rule = "add(S:state, X:integer) is state(append(S.Items, X), S.Count + 1)";
+    let operations = hot_operations(&format!("data state(Items:list, Count:integer)\n{rule}\nadd"));
+    assert!(operations.find("field Count").unwrap() < operations.find("= append").unwrap(), "{operations}");
+}
+
 #[test]
 fn formats() {
     let programs = [

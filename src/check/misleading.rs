@@ -3,7 +3,7 @@
 use super::analysis::assigned;
 use super::forms::{Aligned, Kinds};
 use super::{At, Checker};
-use crate::context::{Body, Header, Home, Pattern, Role, Rule};
+use crate::context::{Body, Header, Home, Pattern, Role, Rule, Sequence};
 use crate::source::Diagnostic;
 use crate::syntax::{Literal, Name, Word};
 use crate::tree::{Head, Kind, Tree};
@@ -159,6 +159,16 @@ impl Checker<'_> {
                 warning
                     .help("write `sort(Items, lambda X is -X)`, or `reverse(sort(Items))`, to put the greatest first"),
             );
+        }
+    }
+
+    /// After a statement, a lambda on a line of its own is a declaration, and not the block's value.
+    pub(super) fn lambda_after_statements(&mut self, sequence: &Sequence) {
+        let is_lambda = |(pattern, _)| Header::of(pattern).core.prefix(Name::LAMBDA).is_some();
+        let last = sequence.tree.items().last().filter(|last| last.definition().is_some_and(is_lambda));
+        if let Some(last) = last.filter(|_| !sequence.is_map) {
+            let warning = Diagnostic::warning(last.span, "this lambda is only declared, and is not the block's value");
+            self.found.push(warning.help("after a statement, put it in brackets: `(lambda X is …)`"));
         }
     }
 

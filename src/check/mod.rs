@@ -131,6 +131,7 @@ impl Checker<'_> {
         }
         let sequence = self.tables.declare(tree, at.scope, Mode::Block);
         self.found.extend(sequence.errors.iter().filter(|_| !at.is_open).cloned());
+        self.lambda_after_statements(&sequence);
         self.items(&sequence, at, false)
     }
 

@@ -9,6 +9,7 @@ use crate::primitives::{Nature, Primitive};
 use crate::profile::{Counter, Recorder};
 use crate::runtime::Runtime;
 use crate::syntax::Word;
+use crate::tree::Head;
 use crate::value::{Constructor, Lease, Outcome, Place, ScopeId, Selector, Tag, Template, Types, Value, Variable};
 
 #[derive(Clone)]
@@ -156,6 +157,8 @@ pub struct Check {
     pub accepts: Types,
     /// The small integers that do too.
     pub integers: Option<RangeInclusive<i64>>,
+    /// The head of the terms that do.
+    pub head: Option<Head>,
     pub gives: Types,
     /// Equal for equal types.
     pub kind: usize,
@@ -168,6 +171,7 @@ impl Check {
     pub fn passes(&self, value: &Value) -> bool {
         self.accepts.admits(value)
             || matches!((value, &self.integers), (Value::Integer(small), Some(range)) if range.contains(small))
+            || matches!(value, Value::Term(term) if Some(term.constructor().head) == self.head)
     }
 }
 
@@ -353,6 +357,7 @@ impl Op {
             }
             Self::Check(check) if first.is_within(check.accepts) => first,
             Self::Check(check) => check.gives,
+            Self::Index if first.is_within(Types::LIST | Types::TEXT) && arguments[1].is_within(Types::TERM) => first,
             Self::Resume | Self::Index | Self::Load => Types::ANY,
             Self::Routine(routine) => routine.gives,
             Self::Force(_) => forced,

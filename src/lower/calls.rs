@@ -6,7 +6,7 @@ use super::env::{Argument, Binding, Env, Flow, Frame, Goal, Pending, State, Targ
 use super::state::Lowering;
 use super::units::source_of;
 use crate::budgets;
-use crate::context::{Body, Pattern, Role, Rule};
+use crate::context::{Body, Pattern, Role, Rule, Type};
 use crate::ir::{Check, End, Mark, Note, Op, Reg};
 use crate::primitives::Primitive;
 use crate::source::Diagnostic;
@@ -265,6 +265,7 @@ impl Lowering<'_> {
         let check = Rc::new(Check {
             accepts: typed.kind.accepts(),
             integers: typed.kind.small_integers(),
+            head: if let Type::Terms(head) = typed.kind { Some(head) } else { None },
             gives: typed.kind.kinds(),
             kind,
             unit,

@@ -2,6 +2,8 @@
 //!
 //! Only the run can tell whether such an argument is pure and soon done. So a long chain is evaluated *on trial*, within
 //! a budget, and given up without a trace at its first effect. Then its older links are replaced by their values.
+//!
+//! A builtin in an argument that is passed early is on trial too, with no step to spend.
 
 use std::rc::Rc;
 
@@ -25,20 +27,28 @@ impl Run<'_> {
         if self.runtime.world.is_on_trial || self.runtime.observer.is_some() {
             return thunk;
         }
+        let before = self.runtime.world.used_memory();
         let is_pure = !thunk.is_pending() || self.try_out(&thunk).is_some();
-        self.cut(&thunk, budgets::KEPT_LINKS, is_pure)
+        let shorter = self.cut(&thunk, budgets::KEPT_LINKS, is_pure);
+        drop(thunk);
+        // A value that outgrows its chain may turn out to be unwanted, so it must leave half the memory to the rest.
+        let world = &self.runtime.world;
+        if world.used_memory() > before.max(world.room()) {
+            shorter.chain.set(*budgets::TRIAL_LENGTHS.end());
+        }
+        shorter
     }
 
-    /// What `work` gives, unless it would use a variable, have an effect, or take more than those steps and links allow.
+    /// What `work` gives, unless it would use a variable, have an effect, or take more than those steps and bytes.
     #[inline]
-    fn on_trial(&mut self, steps: u64, links: usize, work: impl FnOnce(&mut Self) -> Outcome<Value>) -> Option<Value> {
+    fn on_trial(&mut self, steps: u64, bytes: usize, work: impl FnOnce(&mut Self) -> Outcome<Value>) -> Option<Value> {
         let runtime = &mut *self.runtime;
         let (world, progress) = (&mut runtime.world, (runtime.steps, runtime.fuel));
         let (limits, effects, was_cut_short) = (world.limits, world.effects, world.is_cut_short.get());
         let (paid, was_on_trial) = ((world.steps_counted, world.steps_spent.get()), world.is_on_trial);
         world.is_on_trial = true;
         world.limits.steps = Some(if steps == 0 { 0 } else { runtime.steps + paid.1 + steps });
-        world.limits.memory = limits.memory.min(world.used_memory() + budgets::TRIAL_BYTES * links);
+        world.limits.memory = world.used_memory() + bytes.min(world.room() / budgets::TRIAL_SHARE);
 
         let outcome = work(self);
 
@@ -56,22 +66,25 @@ impl Run<'_> {
     pub fn briefly(&mut self, op: &Op, values: &mut [Value]) -> Option<Value> {
         // A host's code, a slice and the search for lazy fields are not paid for.
         let kinds: SmallVec<[Types; 3]> = values.iter().map(Types::of).collect();
-        let is_brief = match (op, &mut *values) {
+        let is_brief = match (op, &*values) {
             _ if kinds.contains(&Types::HOST) => false,
-            (Op::Index, [Value::Dictionary(_), _]) => true,
-            (Op::Index, [whole, range @ Value::Term(_)]) => {
-                return is_brief_slice(whole, range).then(|| whole.index_owned(range).ok())?;
-            }
+            (Op::Index, [whole, range]) if kinds[0] != Types::DICTIONARY => is_brief_slice(whole, range),
             _ => !self.runtime.world.has_lazy_fields || !op.effects(&kinds).has(Effects::SETTLES),
         };
-        is_brief.then(|| self.on_trial(0, 1, |run| run.compute(op, values)))?
+        let most = self.runtime.world.used_memory() + budgets::EARLY_BYTES;
+        let value = match (op, &mut *values) {
+            _ if !is_brief => None,
+            (Op::Index, [whole, index]) if kinds[0] != Types::DICTIONARY => whole.index_owned(index).ok(),
+            _ => self.on_trial(0, budgets::EARLY_BYTES, |run| run.compute(op, values)),
+        };
+        value.filter(|_| self.runtime.world.used_memory() <= most)
     }
 
     /// A thunk's value or its failure.
     fn try_out(&mut self, thunk: &Rc<Thunk>) -> Option<Value> {
         let counts = self.runtime.recorder.clone().map(|recorder| (recorder.counts(), recorder.top(), recorder));
         let links = thunk.chain.get().max(1);
-        let value = self.on_trial(budgets::TRIAL_STEPS * u64::from(links), links.into(), |run| {
+        let value = self.on_trial(budgets::TRIAL_STEPS * u64::from(links), budgets::TRIAL_BYTES, |run| {
             run.runtime.force_in_tail(thunk).or_else(|stop| stop.catch().map(Value::Failed))
         });
         if let Some((counts, top, recorder)) = counts.filter(|_| value.is_none()) {

@@ -7,7 +7,8 @@
 //! ```
 //!
 //! That takes a proof that no callee looks at how the argument was written. If it reads a variable, it also takes one
-//! that the variable stays as it is for as long as the thunk would live.
+//! that the variable stays as it is for as long as the thunk would live. A thunk that a closure may get stays one, but is
+//! made with its value. One that nothing reads is not made at all.
 
 use std::rc::Rc;
 
@@ -39,7 +40,7 @@ fn seen(used: &Use, template: &Template, terms_are_plain: bool) -> Option<Seen> 
 impl Optimiser<'_> {
     pub(super) fn pass_early(&mut self, unit: &Rc<Unit>, function: &mut Function) {
         let (uses, counts, mut replaced) = (uses(function), function.use_counts(), Vec::new());
-        let (mut delays, unused) = (Vec::new(), Use::default());
+        let (mut delays, mut unread, unused) = (Vec::new(), Vec::new(), Use::default());
         for (id, block) in function.blocks.iter().enumerate() {
             for (at, Instruction { result, op, arguments, .. }) in block.code.iter().enumerate() {
                 let used = uses.get(result).unwrap_or(&unused);
@@ -51,6 +52,7 @@ impl Optimiser<'_> {
                         ));
                     }
                     Op::Spoil if !used.is_shown && used.opens.is_empty() => replaced.push((*result, arguments[1])),
+                    Op::Delay(_) if used.is_none() => unread.push(*result),
                     Op::Delay(template) => {
                         let Some(seen) = seen(used, template, !self.tables.reads_parts_as_trees) else { continue };
                         let is_passing = !used.is_kept && !used.is_shown && counts[result.index()] == 1;
@@ -61,6 +63,8 @@ impl Optimiser<'_> {
                 }
             }
         }
+        let nil = function.constant(Value::Nil);
+        replaced.extend(unread.into_iter().map(|thunk| (thunk, nil)));
         let (guarded, mut has_changed) = (function.blocks.len(), !replaced.is_empty());
         for (block, at, seen, (may_read, others)) in delays.into_iter().rev() {
             has_changed |= self.speculate(function, block, at, seen, (may_read, &[]))

@@ -25,8 +25,10 @@ type Variables = FxHashMap<Reg, Rc<Declaration>>;
 fn is_direct(instruction: &Instruction, declared: &Declaration) -> bool {
     match &instruction.op {
         Op::Peek | Op::Load | Op::Set | Op::Initialising(_) => true,
-        Op::Update(path, _) => path.is_empty(),
         Op::Store(store) if store.path.is_empty() => declared.accepts == Types::ANY,
+        // A handler would hold the old value too, and then it could not change in place.
+        Op::Store(_) | Op::Update(..) if instruction.catches => false,
+        Op::Update(path, _) => path.is_empty(),
         Op::Store(_) => declared.accepts != Types::NONE,
         _ => false,
     }
@@ -138,23 +140,13 @@ fn use_whole_values(function: &mut Function, block: BlockId, variables: &Variabl
             (Op::Store(store), Some(declared)) => {
                 (one.op, one.arguments[0]) =
                     (Op::With(store, declared.slot), function.push(block, Op::Peek, &[root], trail));
-                function.kinds[one.result.index()] = Types::ANY | Types::LEAVING;
+                function.kinds[one.result.index()] = Types::ANY;
                 set = Some([root, one.result]);
             }
             _ => {}
         }
-        let catches = one.catches;
         function.blocks[block].code.push(one);
-        match (set, function.blocks[block].end.clone()) {
-            (Some(set), End::Branch(_, _, [_, passed])) if catches => {
-                let edge = function.block();
-                function.push(edge, Op::Set, &set, trail);
-                (function.blocks[edge].end, function.blocks[block].end.targets_mut()[1]) =
-                    (End::Jump(passed, Vec::new()), edge);
-            }
-            (Some(set), _) => _ = function.push(block, Op::Set, &set, trail),
-            (None, _) => {}
-        }
+        set.into_iter().for_each(|set| _ = function.push(block, Op::Set, &set, trail));
     }
 }
 

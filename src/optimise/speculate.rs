@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::Optimiser;
 use super::inline::splice;
 use crate::budgets;
-use crate::ir::{BlockId, Effects, End, Function, Instruction, Op, Probe, Reg, Test, TrailId, Unit};
+use crate::ir::{BlockId, Effects, End, Function, Instruction, Op, Probe, Reg, Step, Test, TrailId, Unit};
 use crate::lower::test_for_hiding;
 use crate::primitives::{Nature, Primitive};
 use crate::value::{Types, Value};
@@ -31,6 +31,11 @@ pub struct Seen {
     pub is_term: bool,
 }
 
+/// Whether a builtin gives a number for a number. The back ends do the commonest themselves.
+fn is_numeric(primitive: &Primitive) -> bool {
+    primitive.name == "negate" || (primitive.gives, primitive.nature, primitive.arity) == (Types::REAL, Nature::Pure, 1)
+}
+
 /// Whether a builtin does nothing but give its result, and pays for any long work before it starts.
 fn pays_first(primitive: &Primitive) -> bool {
     match primitive.nature {
@@ -51,6 +56,7 @@ fn harmless(
         return Some((Op::Try(shortcut), arguments[first..first + 2].to_vec(), Vec::new(), Types::UNSET));
     }
     let is_captured = || function.blocks[0].parameters.contains(&arguments[0]);
+    let briefly = || (Op::Briefly(Rc::new(op.clone())), Vec::new(), Types::UNSET);
     let (op, needs, gives_up) = match op {
         Op::Force(_) => (Op::Known, Vec::new(), Types::UNSET),
         Op::Defined(..) => (Op::Narrow(Types::ANY), vec![Types::ANY], Types::NONE),
@@ -61,29 +67,16 @@ fn harmless(
             (Op::Peek, Vec::new(), Types::NONE)
         }
         Op::Field(_) => (op.clone(), vec![Types::TERM], Types::NONE),
-        Op::Index
-            if !function.kinds(arguments[1]).meets(Types::TERM)
-                || function.kinds(arguments[1]).meets(Types::INTEGER) =>
-        {
-            (Op::Index, vec![MEASURED, Types::ANY - Types::TERM], Types::LEAVING)
-        }
+        Op::Index if function.kinds(arguments[1]) == Types::TERM => briefly(),
+        Op::Index => (Op::Index, vec![MEASURED, Types::ANY - Types::TERM], Types::LEAVING),
         Op::Primitive(primitive) if primitive.name == "length" => (op.clone(), vec![MEASURED], Types::LEAVING),
         Op::Primitive(primitive) if primitive.name == "append" => (op.clone(), vec![Types::LIST], Types::NONE),
-        Op::Primitive(primitive)
-            if primitive.name == "negate"
-                || primitive.gives == Types::REAL && primitive.nature == Nature::Pure && primitive.arity == 1 =>
-        {
-            (op.clone(), vec![Types::NUMBER], Types::LEAVING)
-        }
+        Op::Primitive(primitive) if is_numeric(primitive) => (op.clone(), vec![Types::NUMBER], Types::LEAVING),
         Op::NewVariable(_) | Op::Lazy(_) | Op::Routine(_) => return None,
         Op::Probe(_, Probe::Top | Probe::Drop(_)) => (op.clone(), Vec::new(), Types::NONE),
         _ if function.effects(instruction) == Effects::NONE => (op.clone(), Vec::new(), Types::NONE),
-        Op::Index | Op::With(..) if !function.effects(instruction).has(Effects::CALLS) => {
-            (Op::Briefly(Rc::new(op.clone())), Vec::new(), Types::UNSET)
-        }
-        Op::Primitive(primitive) if pays_first(primitive) => {
-            (Op::Briefly(Rc::new(op.clone())), Vec::new(), Types::UNSET)
-        }
+        Op::With(store, _) if !store.may_call && Step::indexes(&store.path) == 0 => briefly(),
+        Op::Primitive(primitive) if pays_first(primitive) => briefly(),
         _ => return None,
     };
     Some((op, arguments, needs, gives_up))

@@ -30,10 +30,16 @@ pub struct Use {
     /// Whether it may outlive the call.
     pub is_kept: bool,
     pub is_assigned: bool,
+    /// Whether its value may be asked for.
+    pub is_read: bool,
 }
 
 impl Use {
-    const UNKNOWN: Self = Self { opens: Probes::NONE, is_shown: true, is_kept: true, is_assigned: true };
+    const UNKNOWN: Self = Self { opens: Probes::NONE, is_shown: true, is_kept: true, is_assigned: true, is_read: true };
+
+    pub fn is_none(&self) -> bool {
+        *self == Self::default()
+    }
 
     /// Whether code that no summary covers may get what a thunk with that template has captured.
     fn sees_captures(&self, template: &Template) -> bool {
@@ -44,7 +50,7 @@ impl Use {
     fn add(&mut self, other: &Self) {
         self.opens.add(&other.opens);
         (self.is_shown, self.is_kept) = (self.is_shown || other.is_shown, self.is_kept || other.is_kept);
-        self.is_assigned |= other.is_assigned;
+        (self.is_assigned, self.is_read) = (self.is_assigned || other.is_assigned, self.is_read || other.is_read);
     }
 }
 
@@ -145,7 +151,9 @@ fn uses_by<'a>(
 ) -> Vec<Use> {
     let (arguments, op) = (&instruction.arguments, &instruction.op);
     let first_and_rest = |first: Use, rest: Use| [vec![first], vec![rest; arguments.len() - 1]].concat();
-    if let Some(uses) = uses_by_callees(op) {
+    if matches!(op, Op::Delay(_)) && own.is_none() {
+        return Vec::new();
+    } else if let Some(uses) = uses_by_callees(op) {
         let is_opened = |(&reg, used): (&Reg, &Use)| may_open(function, reg, &used.opens.far_reaching(), maker);
         let is_seen = matches!(op, Op::Delay(template) if own.sees_captures(template));
         let opened: Vec<bool> = arguments.iter().zip(&uses).map(is_opened).collect();
@@ -161,7 +169,9 @@ fn uses_by<'a>(
     let assigned = Use { is_assigned: true, ..Use::default() };
     match op {
         Op::Link(link) if link.reopens => Vec::new(),
-        Op::Force(_) | Op::Known | Op::Peek | Op::Load | Op::Throw | Op::Capture(..) => Vec::new(),
+        Op::Force(_) | Op::Known | Op::Peek | Op::Load | Op::Throw | Op::Capture(..) => {
+            vec![Use { is_read: true, ..Use::default() }]
+        }
         Op::Routine(routine) if routine.gives == Types::NONE => Vec::new(),
         Op::Pass(..) | Op::Spoil | Op::Narrow(_) => vec![own.clone()],
         Op::Set | Op::Initialising(_) | Op::Update(..) => vec![assigned],

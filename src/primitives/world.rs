@@ -144,7 +144,7 @@ impl World {
         self.memory.bytes()
     }
 
-    pub(super) fn room(&self) -> usize {
+    pub fn room(&self) -> usize {
         self.limits.memory.saturating_sub(self.used_memory())
     }
 

@@ -231,11 +231,12 @@ fn slip(tables: &Declarations, form: &Tree) -> Option<Hint> {
             "`catch` takes no name: the error is `caught`, and its text `message caught`".into()
         }
         (Kind::Infix(_, clause, body), Some("loop"))
-            if let Some(Head::Infix(Name::THEN | Name::ELSE)) = clause.head()
-                && let [_, Some(start)] = clause.operands() =>
+            if let Kind::Infix(outer, _, start) = &clause.kind
+                && matches!(outer.word.name.spelling(), "then" | "else" | "loop") =>
         {
             let body = if body.is_block() && !body.is_bracketed() { "…".into() } else { body.brief() };
-            format!("a loop on the line of its `then` needs braces: `{{ {} loop {body} }}`", start.brief()).into()
+            let outer = if outer.word.name.spelling() == "loop" { "another" } else { "its `then`" };
+            format!("a loop on the line of {outer} needs braces: `{{ {} loop {body} }}`", start.brief()).into()
         }
         (Kind::Infix(_, before, _), Some("catch" | "finally"))
             if before.infix(Name::new("catch")).is_none() && before.prefix(Name::new("try")).is_none() && before.mentions(Name::new("try")) =>

@@ -42,6 +42,9 @@ pub enum Miss {
     NothingConverted,
 }
 
+/// What the argument of a `var` parameter has to be.
+pub const APART: &str = "a variable of its own: an earlier `var` parameter holds it";
+
 pub enum Halt {
     Miss(Miss),
     Stop(Stop),
@@ -330,7 +333,7 @@ impl<'r> Matcher<'r> {
             place => place,
         };
         if attempt.bound.iter().any(|bound| matches!(bound, Bound::Value(other) if Runtime::overlap(&place, other))) {
-            return miss(Miss::Not("a variable of its own: an earlier `var` parameter holds it", id));
+            return miss(Miss::Not(APART, id));
         }
         if let Some(typed) = typed {
             let next = self.runtime.read_binding(place.clone())?;

@@ -3,10 +3,10 @@
 use std::rc::Rc;
 
 use super::Runtime;
-use super::matcher::{Attempt, Halt, Matcher, Miss};
+use super::matcher::{APART, Attempt, Halt, Matcher, Miss};
 use super::operands::{FORM, Id};
 use crate::context::{Group, Header, Rule};
-use crate::source::{Diagnostic, Span};
+use crate::source::{Diagnostic, SourceId, Span};
 use crate::stack::guarded;
 use crate::syntax::Name;
 use crate::tree::{Brackets, Kind, Origin, Tree};
@@ -123,6 +123,9 @@ impl Matcher<'_> {
         let with_values = self.with_values(FORM).map(|tree| tree.abridged(LONGEST_FORM));
         let with_values = with_values.filter(|shown| *shown != self.form.abridged(LONGEST_FORM));
         error.notes.extend(with_values.map(|shown| format!("{}{shown}`", Failure::WITH_VALUES)));
+        let help =
+            "both name the same variable or item this time, or one holds the other; test first, as in `if I <> J`";
+        error.help.extend(found.iter().any(|(.., reason)| reason.ends_with(APART)).then(|| help.into()));
         for (rule, part, reason) in found {
             match rule.is_library() {
                 true => {
@@ -136,9 +139,10 @@ impl Matcher<'_> {
         error
             .notes
             .extend((count > CANDIDATES_SHOWN).then(|| format!("nor any of {} more rules", count - CANDIDATES_SHOWN)));
-        error.notes.extend(
-            self.form.span.is_library().then(|| "that form is in the library, which was called from here".into()),
-        );
+        error.notes.extend(match self.form.span {
+            span if span == Span::new(SourceId::PRELUDE, 0..0) => Some("that form is written in no file".into()),
+            span => span.is_library().then(|| "that form is in the library, which was called from here".into()),
+        });
         let seen = self.looked_at.iter().filter(|&&id| self.has_value(id)).map(|&id| Types::of(&self[id].value));
         error.help.extend(super::operator_for(&self.form, seen.fold(Types::NONE, |all, kind| all | kind)));
         let has_tuple = self.operands.iter().any(|operand| operand.value.sides(Name::COMMA).is_some());

@@ -16,6 +16,7 @@ use crate::ir::{Arithmetic, Note, Op, Probe};
 use crate::profile::Recorder;
 use crate::runtime::Runtime;
 use crate::syntax::Word as Name;
+use crate::tree::Head;
 use crate::value::{Callable, Constructor, Tag, Term, Thunk, Types, Value, Variable, block_of, cycles, memory};
 
 const VARIABLE: Tags = Tags::of(Types::VARIABLE);
@@ -32,6 +33,7 @@ impl Emitter<'_, '_> {
             Op::Force(_) | Op::Known => &[Tags::of(Types::ANY), THUNK],
             Op::Defined(..) => &[Tags::of(Types::ANY)],
             Op::Check(check) if check.integers.is_some() => &[Tags::INTEGER],
+            Op::Check(check) if check.head.is_some() => &[Tags::TERM],
             Op::Check(check) => &[Tags::of(check.accepts)],
             Op::Part(..) => &[Tags::TERM],
             Op::Field(name) if self.known_field(*name).is_some() => &[Tags::TERM],
@@ -125,6 +127,9 @@ impl Emitter<'_, '_> {
                 first
             }
             Op::Force(_) | Op::Known | Op::Defined(..) | Op::Check(_) => {
+                if let Op::Check(check) = &operation.op {
+                    check.head.into_iter().for_each(|head| self.expect_head(payload, head));
+                }
                 self.expect_operand(
                     operands[0],
                     Some(self.result_tags()).filter(|tags| tags.meets(first.tags)).unwrap_or(Tags::ALL),
@@ -217,6 +222,12 @@ impl Emitter<'_, '_> {
         }
         let held = self.read_expecting(place, 0, self.result_tags().and(Tags::of(Types::ANY)));
         self.retain(held)
+    }
+
+    pub fn expect_head(&mut self, term: Word, head: Head) {
+        let tag = self.load(term, Term::TAG);
+        let own = self.b.ins().ushr_imm_u(tag, i64::from(Tag::HEAD_SHIFT));
+        self.guard_is(own, IntCC::Equal, Tag::new(head, 0, false).head_bits() as i64);
     }
 
     pub fn expect_constructor(&mut self, term: Word, constructor: &Rc<Constructor>) {

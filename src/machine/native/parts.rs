@@ -10,7 +10,7 @@ use super::emitter::Emitter;
 use super::helpers;
 use super::slots::{Held, Holder, PAYLOAD, SIZE, Tags};
 use crate::ir::{Op, Step};
-use crate::value::{Field, Tag, Term, Types, Variable};
+use crate::value::{Field, Term, Types, Variable};
 
 const DICTIONARY: Tags = Tags::of(Types::DICTIONARY);
 const VARIABLE: Tags = Tags::of(Types::VARIABLE);
@@ -109,9 +109,7 @@ impl Emitter<'_, '_> {
         };
         let term = self.expect_operand(stored, Tags::TERM);
         let term = self.bits(term);
-        let tag = self.load(term, Term::TAG);
-        let own = self.b.ins().ushr_imm_u(tag, i64::from(Tag::HEAD_SHIFT));
-        self.guard_is(own, IntCC::Equal, Tag::new(head, 0, false).head_bits() as i64);
+        self.expect_head(term, head);
     }
 
     /// The same, in a variable whose type does not look inside its value.

@@ -116,7 +116,7 @@ impl Generator {
             "node(Step(Sofar), Hops)",
             "node(Sofar, Step(Hops))",
         ]);
-        let (before, hops) = (self.statement(0), self.random.u8(6..20));
+        let (before, hops) = (self.statement(0), self.random.u8(28..42));
         let end = self.pick(&["0", "Sofar", "Sofar", "size(Sofar)", &format!("{{ {before}; Sofar }}")]);
         let turn = format!("if Hops = 0 then {end} else laps(Step, Hops - 1, {next})");
         let rules = match self.pick(&["", "Sofar", "node(Unused, Sofar)", "(Sofar + Unused)"]).as_str() {
