@@ -78,3 +78,14 @@ fn the_ends_of_a_dictionary_are_cheap() {
 fn the_ends_of_a_text_are_cheap() {
     assert_cheap("T := \"é\" * 5 * Size", &["T := rest(T)", "T := T[0..length(T) - 2]", "T &= T[Turn]"]);
 }
+
+#[test]
+fn an_unused_argument_leaves_the_end_of_a_text_free() {
+    assert_cheap(
+        "data note(Text)
+N := note(\"x\" * Size)
+log(On, Line) is if On then print Line
+show(On:boolean, Text:text) is log(On, Text & \"!\")",
+        &["N := note(N.Text & \"y\"); show(Turn < 0, N.Text)"],
+    );
+}

@@ -13,7 +13,7 @@ use super::run::Run;
 use crate::budgets;
 use crate::ir::{Effects, Op};
 use crate::lower::{is_plain_term, is_taken_apart, would_hide};
-use crate::primitives::is_brief_slice;
+use crate::primitives::{Primitive, is_brief_slice};
 use crate::value::{Closure, Outcome, Thunk, Types, Value};
 
 #[inline]
@@ -64,17 +64,21 @@ impl Run<'_> {
 
     /// An operation's result, if it is too little work to count as a step.
     pub fn briefly(&mut self, op: &Op, values: &mut [Value]) -> Option<Value> {
-        // A host's code, a slice and the search for lazy fields are not paid for.
         let kinds: SmallVec<[Types; 3]> = values.iter().map(Types::of).collect();
-        let is_brief = match (op, &*values) {
-            _ if kinds.contains(&Types::HOST) => false,
-            (Op::Index, [whole, range]) if kinds[0] != Types::DICTIONARY => is_brief_slice(whole, range),
-            _ => !self.runtime.world.has_lazy_fields || !op.effects(&kinds).has(Effects::SETTLES),
-        };
         let most = self.runtime.world.used_memory() + budgets::EARLY_BYTES;
         let value = match (op, &mut *values) {
-            _ if !is_brief => None,
-            (Op::Index, [whole, index]) if kinds[0] != Types::DICTIONARY => whole.index_owned(index).ok(),
+            // A slice, a host's code and the search for lazy fields are not paid for.
+            (Op::Index, [whole, range]) if kinds[0] != Types::DICTIONARY => {
+                is_brief_slice(whole, range).then(|| whole.index_owned(range).ok())?
+            }
+            _ if kinds.contains(&Types::HOST) => None,
+            _ if self.runtime.world.has_lazy_fields && op.effects(&kinds).has(Effects::SETTLES) => None,
+            // Only the first to append to a text is spared a copy, and that must be one whose result is wanted.
+            (Op::Primitive(Primitive { name: "join", .. }), [Value::Text(text), _])
+                if text.len() > budgets::EARLY_BYTES =>
+            {
+                None
+            }
             _ => self.on_trial(0, budgets::EARLY_BYTES, |run| run.compute(op, values)),
         };
         value.filter(|_| self.runtime.world.used_memory() <= most)

@@ -21,6 +21,7 @@ mod term;
 #[cfg(test)]
 mod tests;
 mod text;
+mod thunk;
 mod types;
 
 use std::rc::Rc;
@@ -30,7 +31,7 @@ use num_bigint::BigInt;
 pub(crate) use crate::memory;
 pub use access::NO_LIST;
 pub use closure::{
-    Callable, Capture, Captured, Closure, Code, Hole, Named, Target, Template, Thunk, Written, has_framed_closures,
+    Callable, Capture, Captured, Closure, Code, Hole, Named, Target, Template, Written, has_framed_closures,
 };
 pub use compare::Key;
 pub use dictionary::Dictionary;
@@ -47,6 +48,7 @@ pub use moving::Moving;
 pub use show::{Reader, Style};
 pub use term::{Constructor, Field, Tag, Term};
 pub use text::Text;
+pub use thunk::Thunk;
 pub use types::Types;
 
 use crate::source::Span;
