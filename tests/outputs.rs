@@ -213,6 +213,15 @@ fn an_argument_that_is_little_work_makes_no_thunk() {
 }
 
 #[test]
+fn an_argument_of_a_small_rule_is_evaluated_where_it_is_used() {
+    let listing = program("log(On, Line) is if On then write Line\nfor I in 1..3 loop log(I > 5, \"at \" & I)")
+        .listing()
+        .unwrap();
+    let (statements, _) = listing.split_once("\n\n").unwrap();
+    assert!(statements.contains("join") && !statements.contains("briefly"), "{listing}");
+}
+
+#[test]
 fn a_part_of_a_variable_is_reached_in_place() {
     let programs = [
         "L := list(1, 2)\nswap(var A, var B) is A, B := B, A\nswap(L[0], L[1])",

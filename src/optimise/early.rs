@@ -34,7 +34,7 @@ fn seen(used: &Use, template: &Template, terms_are_plain: bool) -> Option<Seen> 
         _ if is_probed => Types::ANY,
         _ => Types::NONE,
     };
-    (first != Types::ANY).then_some(Seen { is_shown: used.is_shown, first, is_term })
+    (first != Types::ANY).then_some(Seen { is_shown: used.is_shown, first, is_term, is_inlined: false })
 }
 
 impl Optimiser<'_> {
@@ -57,6 +57,7 @@ impl Optimiser<'_> {
                         let Some(seen) = seen(used, template, !self.tables.reads_parts_as_trees) else { continue };
                         let is_passing = !used.is_kept && !used.is_shown && counts[result.index()] == 1;
                         let steady = is_passing.then(|| self.steady(function, id, at)).flatten();
+                        let seen = Seen { is_inlined: self.is_used_in_place(function, id, *result), ..seen };
                         delays.push((id, at, seen, steady.unwrap_or((Steady::None, None))));
                     }
                     _ => {}

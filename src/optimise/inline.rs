@@ -137,6 +137,23 @@ impl Optimiser<'_> {
             .filter(|function| function.hot_size() <= most && function.size() <= 4 * most)
     }
 
+    fn inlinable(&mut self, unit: &Rc<Unit>) -> Option<Rc<Function>> {
+        let calls_itself = |one: &Instruction| matches!(&one.op, Op::Call(own, _) if Rc::ptr_eq(own, unit));
+        self.small(unit, budgets::INLINED_SIZE)
+            .filter(|callee| !super::share::is_worth_sharing(callee) && !callee.instructions().any(calls_itself))
+    }
+
+    /// Whether that thunk goes to a callee that is inlined, and has at most one use there.
+    pub(super) fn is_used_in_place(&mut self, function: &Function, block: BlockId, thunk: Reg) -> bool {
+        let user = function.blocks[block].code.iter().find(|one| one.arguments.contains(&thunk));
+        let Some(Instruction { op: Op::Call(unit, None), arguments, .. }) = user else { return false };
+        self.inlinable(unit).zip(arguments.iter().position(|reg| *reg == thunk)).is_some_and(|(callee, at)| {
+            let hot = callee.blocks.iter().zip(callee.cold_blocks()).filter(|(_, is_cold)| !is_cold);
+            let uses = hot.flat_map(|(block, _)| &block.code).flat_map(|one| &one.arguments);
+            uses.filter(|reg| **reg == callee.blocks[0].parameters[at]).count() <= 1
+        })
+    }
+
     pub(super) fn inline(&mut self, function: &mut Function) {
         // Only calls that were not there before are new to the second round: those of thunks.
         let mut tried: Vec<Reg> = Vec::new();
@@ -152,11 +169,7 @@ impl Optimiser<'_> {
                     };
                     if tried.binary_search(&result).is_err()
                         && function.kinds.len() < budgets::FUNCTION_SIZE
-                        && let Some(callee) = self.small(&unit, budgets::INLINED_SIZE)
-                        && !super::share::is_worth_sharing(&callee)
-                        && !callee
-                            .instructions()
-                            .any(|one| matches!(&one.op, Op::Call(own, _) if Rc::ptr_eq(own, &unit)))
+                        && let Some(callee) = self.inlinable(&unit)
                     {
                         replace_call(function, id, at, &callee);
                         has_changed = true;

@@ -29,6 +29,8 @@ pub struct Seen {
     pub first: Types,
     /// Whether a pattern takes it apart as it does a term, and so gets the parts by name.
     pub is_term: bool,
+    /// Whether inlining will put its code where it is used, which is better than any trial.
+    pub is_inlined: bool,
 }
 
 /// Whether a builtin gives a number for a number. The back ends do the commonest themselves.
@@ -142,6 +144,9 @@ impl Optimiser<'_> {
         let delay = function.blocks[block].code[at].clone();
         let Op::Delay(template) = &delay.op else { return false };
         let Some(whole) = self.attempt(&Unit::of(template), may_read) else { return false };
+        if seen.is_inlined && whole.instructions().any(|one| matches!(one.op, Op::Briefly(_))) {
+            return false;
+        }
         let mut steps = vec![(whole, delay.arguments.to_vec(), Types::UNSET)];
         if seen.first != Types::NONE {
             let Some((positions, unit)) = Unit::sides(template).next() else { return false };
