@@ -33,6 +33,8 @@ pub enum Action {
     Computed(Id, Tree),
     Same(Bound, Id),
     Guard(Tree),
+    /// Evaluates a part, if it is a lazy field that the pattern does not expect.
+    Settle(Id),
     /// Goes on only if that register says that something was converted.
     Converted(Reg),
     Apart(Box<[Place; 2]>),
@@ -310,7 +312,14 @@ impl Attempt<'_, '_> {
         self.need(id)?;
         self.require(id, Test::Shape(shape.constructor.tag))?;
         let fields = self.form.fields(written, shape.constructor.tag);
-        shape.fields().into_iter().zip(fields).try_for_each(|(pattern, field)| self.test(pattern, field))
+        let settles = self.lowering.may_settle(shape.constructor.tag);
+        for (pattern, field) in shape.fields().into_iter().zip(fields) {
+            if settles {
+                self.perform(Action::Settle(field))?;
+            }
+            self.test(pattern, field)?;
+        }
+        Ok(())
     }
 
     /// The items that written commas separate, seen through parameters.

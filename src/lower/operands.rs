@@ -183,8 +183,7 @@ impl Form {
             (Holds::Value(value, _), _) | (_, Some(&value)) => return value,
             (Holds::Part(whole, tag, at), _) => {
                 let whole = guarded(|| self.value(lowering, path, whole));
-                let settles = !tag.has_lazy_fields() && lowering.tables.lazy_heads.contains(&tag.head());
-                lowering.make(Op::Part(tag, at, settles), &[whole])
+                lowering.make(Op::Part(tag, at, false), &[whole])
             }
             _ => {
                 let items = self.list_items(lowering, id);

@@ -305,7 +305,7 @@ impl Lowering<'_> {
         });
         self.code.leave(&mut ways, &[value]);
         let value = self.code.meet(ways, 1)[0];
-        [0, 1].map(|at| self.make(Op::Part(Tag::tuple(), at, false), &[value]))
+        [0, 1].map(|at| self.emit(Op::Part(Tag::tuple(), at, self.may_settle(Tag::tuple())), &[value], flow))
     }
 
     /// An operation on a collection, which may change it in place if its result is to be assigned over it.

@@ -352,6 +352,12 @@ impl<'a> Selection<'a> {
                 lowering.when(Test::Kinds(Types::BOOLEAN), holds, false, |this| this.refuse(&[holds], flow, refuse));
                 holds
             }
+            Action::Settle(id) => {
+                let Holds::Part(whole, tag, at) = self.form[id].holds else { unreachable!("only a part is settled") };
+                let whole = self.form.value(lowering, &mut path, whole);
+                lowering.emit(Op::Part(tag, at, true), &[whole], flow);
+                lowering.constant(Value::Boolean(true))
+            }
             Action::Apart(places) => lowering.are_apart(*places),
             Action::PlaceType(place, typed) => {
                 let value = lowering.read_place(&place, flow);

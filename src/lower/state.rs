@@ -11,7 +11,7 @@ use crate::context::{Declarations, Group, Home, ScopeKind};
 use crate::ir::{BlockId, Builder, End, Mark, Op, Probes, Reg, Test, TrailId};
 use crate::source::{Diagnostic, Span};
 use crate::tree::{Head, NodeId, Tree};
-use crate::value::{Capture, Hole, ScopeId, Stop, Types, Value};
+use crate::value::{Capture, Hole, ScopeId, Stop, Tag, Types, Value};
 
 /// Blocks that are to meet, each with a row of registers.
 pub type Ways = Vec<(BlockId, Vec<Reg>)>;
@@ -154,6 +154,11 @@ impl Lowering<'_> {
         let failure = Stop::from(error).catch().map_or(Value::Nil, Value::Failed);
         let failure = self.constant(failure);
         self.emit(Op::Throw, &[failure], flow);
+    }
+
+    /// Whether a term with that head may have lazy fields, though the tag says that it has none.
+    pub fn may_settle(&self, tag: Tag) -> bool {
+        !tag.has_lazy_fields() && self.tables.lazy_heads.contains(&tag.head())
     }
 
     pub fn level(&self, scope: ScopeId) -> u32 {

@@ -74,8 +74,11 @@ fn collect(world: &mut World, value: &[Value]) -> Outcome<Value> {
 }
 
 fn dictionary(world: &mut World, pairs: &[Value]) -> Outcome<Value> {
+    // The caller has evaluated any side that is lazy.
+    let known =
+        |side: &Value| if let Value::Thunk(field) = side { field.known().unwrap_or_default() } else { side.clone() };
     let entry = |pair: &Value| match pair.sides(Name::PAIR) {
-        Some((key, value)) => Ok((work::pay_for_key(world, key)?.clone(), value.clone())),
+        Some((key, value)) => Ok((known(work::pay_for_key(world, key)?), known(value))),
         None => expected("`Key => Value`", pair),
     };
     Ok(Value::Dictionary(Dictionary::new(items(world, &pairs[0])?.iter().map(entry).collect::<Outcome<Vec<_>>>()?)))

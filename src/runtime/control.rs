@@ -178,7 +178,7 @@ impl Runtime {
         let Some(names) = names.filter(is_rebound) else { return Ok(Next::Force(target)) };
         let mut slots = SmallVec::new();
         self.tables.binder(target.closure.scope(), names, Some(Types::ANY))?;
-        take_apart(names, value, &mut slots)?;
+        take_apart(self, names, value, &mut slots)?;
         Ok(Next::Evaluate(target.tree().clone(), self.extended(&target.env(), names, Some(Types::ANY), slots)?))
     }
 
@@ -262,11 +262,11 @@ impl Stop {
     }
 }
 
-fn take_apart(names: &Tree, value: Value, slots: &mut SmallVec<[Value; 2]>) -> Outcome<()> {
+fn take_apart(runtime: &mut Runtime, names: &Tree, value: Value, slots: &mut SmallVec<[Value; 2]>) -> Outcome<()> {
     let Some((first, rest)) = names.unbracketed().infix(Name::COMMA) else {
         slots.push(value);
         return Ok(());
     };
-    let [head, tail] = Runtime::halves(names, &value)?;
-    guarded(|| take_apart(first, head, slots).and_then(|()| take_apart(rest, tail, slots)))
+    let [head, tail] = runtime.halves(names, &value)?;
+    guarded(|| take_apart(runtime, first, head, slots).and_then(|()| take_apart(runtime, rest, tail, slots)))
 }

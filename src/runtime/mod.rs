@@ -330,6 +330,12 @@ impl Runtime {
         if self.world.has_lazy_fields {
             match (primitive.nature, &*arguments) {
                 (Nature::Compares, [one, other]) => self.settle_to_compare(one, other)?,
+                (_, [Value::List(pairs)]) if primitive.name == "dictionary" => {
+                    for pair in pairs.iter() {
+                        let mut sides = pair.sides(Name::PAIR).into_iter().flat_map(<[&Value; 2]>::from);
+                        sides.try_for_each(|side| self.settle(side.clone()).map(drop))?;
+                    }
+                }
                 (Nature::Shows | Nature::Effect, _) => {
                     let shown =
                         arguments.iter().filter(|value| primitive.name != "join" || !matches!(value, Value::List(_)));

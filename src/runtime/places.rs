@@ -270,7 +270,7 @@ impl Runtime {
 
     pub fn assign(&mut self, mut target: &Tree, mut value: Value, env: &Env) -> Outcome<()> {
         while let Some((first, rest)) = target.unbracketed().infix(Name::COMMA) {
-            let [head, tail] = Self::halves(target, &value)?;
+            let [head, tail] = self.halves(target, &value)?;
             guarded(|| self.assign(first, head, env))?;
             (target, value) = (rest, tail);
         }
@@ -281,14 +281,15 @@ impl Runtime {
     }
 
     /// The first item and the rest, of a tuple or of a tree that is a comma list.
-    pub fn halves(targets: &Tree, value: &Value) -> Outcome<[Value; 2]> {
+    pub fn halves(&mut self, targets: &Tree, value: &Value) -> Outcome<[Value; 2]> {
         let fields = fields_of(value, Tag::tuple());
         let fields = fields.map_or_else(
             || Self::as_tuple(targets, value).map(|tuple| fields_of(&tuple, Tag::tuple())),
             |own| Ok(Some(own)),
         )?;
         let mut fields = fields.into_iter().flatten();
-        Ok([(); 2].map(|()| fields.next().unwrap_or_default()))
+        let [first, rest] = [(); 2].map(|()| fields.next().unwrap_or_default());
+        Ok([self.settle(first)?, self.settle(rest)?])
     }
 
     /// A list that has an item for each target, as a tuple.
