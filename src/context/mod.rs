@@ -74,7 +74,7 @@ pub struct Declarations {
     pub base: ScopeId,
     /// The rules that library code tries before its own, newest file first.
     pub extensions: Extensions,
-    /// Changes whenever `extensions` does, and with it the meaning of library code.
+    /// Changes whenever compiled code may no longer hold, as when `extensions` or `lazy_heads` does.
     pub generation: u64,
     /// The names of the host's types, each with the module that it takes a `use` of, if any.
     pub host_types: FxHashMap<Name, Option<FileId>>,

@@ -308,9 +308,8 @@ impl Reader<'_> {
                 return Ok(Pattern::Variable(slot, typed));
             }
             Some(_) if is("lazy") => {
-                // Code that was compiled before took no field to be lazy.
-                self.tables.generation += u64::from(self.tables.lazy_heads.is_empty());
-                self.tables.lazy_heads.insert(self.declared.head);
+                // Code that was compiled before took no field under this head to be lazy.
+                self.tables.generation += u64::from(self.tables.lazy_heads.insert(self.declared.head));
                 (Pattern::Lazy(slot), Types::ANY | Types::LAZY)
             }
             Some(_) if is("items") => (Pattern::Items(slot), Types::LIST),

@@ -87,9 +87,15 @@ impl Machine {
 
     #[cold]
     fn compile(&self, runtime: &mut Runtime, unit: &Rc<Unit>) -> Rc<Compiled> {
-        self.keep_up(runtime);
-        let (tables, units) = (&mut runtime.tables, &mut *self.units.borrow_mut());
-        let function = Optimiser::new(tables, units, self.settings.passes).optimised(unit);
+        // Lowering reads declarations, and one of them may outdate what was lowered before it.
+        let function = loop {
+            self.keep_up(runtime);
+            let (tables, units) = (&mut runtime.tables, &mut *self.units.borrow_mut());
+            let function = Optimiser::new(tables, units, self.settings.passes).optimised(unit);
+            if tables.generation == self.generation.get() {
+                break function;
+            }
+        };
         let compiled = verify(&function).and_then(|()| Compiled::new(generate::generate(function)));
         let compiled = compiled.unwrap_or_else(|fault| panic!("the code for {} is malformed: {fault}", unit.name));
         #[cfg(feature = "native")]

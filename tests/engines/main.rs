@@ -50,6 +50,12 @@ fn a_form_is_named_though_its_code_is_dropped_during_its_tail_call() {
     assert!(matches!(compare("(case 2 of { A:lazy is 1 }) + (2 > 4)", Variant::Once), Verdict::Failed));
 }
 
+#[test]
+fn a_lazy_field_counts_though_it_is_declared_after_its_pattern_is_compiled() {
+    let program = "head(make)\nhead cons(1, B) is 1\nmake is { data cons(1, Tail:lazy); cons(1, 1 / 0) }";
+    assert!(matches!(compare(program, Variant::Once), Verdict::Failed));
+}
+
 /// A template with a mistake would test only the report of that mistake.
 #[test]
 fn each_template_runs() {
