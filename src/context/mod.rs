@@ -205,7 +205,9 @@ impl Declarations {
             self.inner_heads.extend(inner.filter(|node| node.children().next().is_some()).filter_map(Tree::head));
         }
         self.rules_searched = self.rules.len();
+        // A prefix whose left side is no word fits any prefix.
         self.inner_heads.contains(&head)
+            || (matches!(head, Head::Prefix(_)) && self.inner_heads.contains(&Head::Applied))
     }
 
     /// The tree of each file that is not the library's.
